@@ -1,0 +1,132 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Build what is stale into build/, safely beside other callers.
+
+Kbuild writes next to its sources, so each kernel gets a mirror of the tree,
+made of symbolic links, in build/KERNEL/obj. Finished modules are published in
+build/KERNEL. A stamp of the inputs spares an up-to-date target even the
+start-up of make, which for Kbuild takes seconds.
+"""
+
+import os
+import shutil
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from .host import BUILD, CPUS, ROOT, SCRIPTS, locked, need, run, say
+from .kernel_source import CROSS_COMPILE
+from .kernels import Kernel
+
+EXTRA_MODULES = ["kunit", "tests/kmod", "examples", "examples/*", "bench/kmod"]
+MODULE_PATTERNS = ["Kbuild*", "*.c", "*.h"]
+
+
+def _files(directory: str) -> list[Path]:
+    return [Path(parent, name) for parent, _, names in os.walk(ROOT / directory)
+            for name in names
+            if not name.startswith(".") and not name.endswith(".pyc")]
+
+
+def _module_sources(top: str = "") -> list[Path]:
+    """Return klru's own sources, and those under the directory TOP."""
+    nearby = [*ROOT.iterdir(), *(_files(top) if top else [])]
+    return _files("include") + [
+        path for path in nearby if not path.match("*.mod.c")
+        and not path.name.startswith(".")
+        and any(path.match(pattern) for pattern in MODULE_PATTERNS)]
+
+
+def _refresh(stamp: Path, what: str, inputs: Iterable[Path],
+             make: Callable[[], object]) -> None:
+    """Call MAKE unless STAMP shows that it has succeeded on these INPUTS."""
+    with locked(stamp.with_suffix(".lock"), f"building {what}"):
+        state = "".join(f"{path} {path.stat().st_mtime_ns}\n"
+                        for path in sorted(inputs) if path.exists())
+        if stamp.exists() and stamp.read_text() == state:
+            return
+        need("vm")
+        say(f"building {what}")
+        stamp.unlink(missing_ok=True)
+        make()
+        stamp.write_text(state)
+
+
+def extra_modules(kernel: Kernel) -> list[str]:
+    """Return the directories of the other modules that KERNEL can build."""
+    found = [str(path.parent.relative_to(ROOT)) for pattern in EXTRA_MODULES
+             for path in sorted(ROOT.glob(f"{pattern}/Kbuild"))]
+    kunit = kernel.has("KUNIT") or kernel.has("KUNIT", "m")
+    return [name for name in found if kunit or name != "kunit"]
+
+
+class Modules:
+    """klru.ko and the modules that use it, for one kernel."""
+
+    def __init__(self, kernel: Kernel, variant: str = ""):
+        self.kernel = kernel
+        self.name = f"{kernel.name}-{variant}" if variant else kernel.name
+        self.output = BUILD / self.name
+        self.objects = self.output / "obj"
+        self._gcov = variant == "gcov"
+
+    def build(self, extras: Iterable[str] = ()) -> None:
+        """Bring klru.ko and the modules in the directories EXTRAS up to date."""
+        with locked(self.output / ".lock", f"building for {self.name}"):
+            for directory in ["", *extras]:
+                self._build(directory)
+
+    def kbuild(self, directory: str, *arguments: str) -> str:
+        """Run Kbuild on the mirror of DIRECTORY and return what it prints."""
+        self._mirror(directory.partition("/")[0])
+        command = ["make", "-s", f"-j{CPUS}", "-C", str(self.kernel.build),
+                   f"M={self.objects / directory}", *arguments]
+        if self.kernel.arch == "arm64":
+            command += ["ARCH=arm64", f"CROSS_COMPILE={CROSS_COMPILE['arm64']}"]
+        if directory:
+            command += [f"KBUILD_EXTRA_SYMBOLS={self.objects}/Module.symvers",
+                        f"KCPPFLAGS=-I{self.objects}/include"]
+        elif self._gcov:
+            command.append("KLRU_GCOV=1")
+        return run(*command, "CFLAGS_MODULE=-g", "modules")
+
+    def _build(self, directory: str) -> None:
+        def make() -> None:
+            if warnings := self.kbuild(directory).rstrip():
+                say(warnings)
+            for module in (self.objects / directory).glob("*.ko"):
+                # A running guest may be reading the old file.
+                partial = shutil.copy(module, self.output / ".partial")
+                os.replace(partial, self.output / module.name)
+
+        inputs = _module_sources(directory.partition("/")[0])
+        stamp = f".{directory.replace('/', '-') or 'klru'}.stamp"
+        _refresh(self.output / stamp, f"{directory or 'klru.ko'} for {self.name}",
+                 [*inputs, self.kernel.build / "Module.symvers"], make)
+
+    def _mirror(self, top: str) -> None:
+        for link in list(self.objects.rglob("*")):
+            if link.is_symlink() and not link.exists():
+                link.unlink()
+        for source in _module_sources(top):
+            link = self.objects / source.relative_to(ROOT)
+            if link.resolve() != source.resolve():
+                link.parent.mkdir(parents=True, exist_ok=True)
+                link.unlink(missing_ok=True)
+                link.symlink_to(os.path.relpath(source, link.parent))
+
+
+def user_space(directory: str) -> None:
+    """Run the Makefile of DIRECTORY, such as tools or tests."""
+    inputs = {*_files(directory), *_files("tools"), *_files("include/uapi")}
+    _refresh(BUILD / directory / ".stamp", directory, inputs,
+             lambda: run("make", "-s", f"-j{CPUS}", "-C", ROOT / directory,
+                         f"O={BUILD}"))
+
+
+def guest_programs(arch: str) -> Path:
+    """Build init and run-tests for ARCH, and return their directory."""
+    output = BUILD / "guest" / arch
+    _refresh(output / ".stamp", f"the guest's init for {arch}",
+             _files("scripts/guest"),
+             lambda: run("make", "-s", "-C", SCRIPTS / "guest", f"O={output}",
+                         f"CC={CROSS_COMPILE[arch]}gcc"))
+    return output

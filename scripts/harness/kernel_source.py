@@ -1,0 +1,107 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Build small test kernels from Debian's linux-source packages."""
+
+import hashlib
+import shutil
+import subprocess
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from . import apt
+from .host import (CACHE, CPUS, SCRIPTS, Failure, clean_environment, locked,
+                   need, run, say)
+
+CROSS_COMPILE = {"x86_64": "", "arm64": "aarch64-linux-gnu-"}
+
+# The sanitizers cover every external module, but of the kernel only the
+# directories that handle klru's memory. That shortens the build and the boot.
+SANITIZED = {
+    "KASAN": "kernel kernel/% lib lib/% mm fs fs/debugfs net/netfilter",
+    "UBSAN": "lib",
+    "KCSAN": "lib",
+}
+PROGRESS_SECONDS = 30
+
+
+class Recipe(NamedTuple):
+    """A kernel series, and the fragments in scripts/configs to apply."""
+
+    series: str
+    arch: str
+    fragments: str
+
+    def options(self) -> list[str]:
+        names = ["base", self.arch, *self.fragments.split()]
+        return [line for name in names
+                for line in (SCRIPTS / "configs" / f"{name}.config")
+                .read_text().splitlines() if line.startswith("CONFIG_")]
+
+    def digest(self) -> str:
+        text = repr((self.series, sorted(self.options()), SANITIZED))
+        return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+    def version(self) -> str:
+        return apt.version(f"linux-source-{self.series}")
+
+    def provide(self, directory: Path) -> None:
+        """Build the kernel in DIRECTORY, resuming an interrupted build."""
+        need("kernel", *(["arm64"] if self.arch == "arm64" else []))
+        output = directory / "build"
+        output.mkdir(parents=True, exist_ok=True)
+        make = ["make", "-C", str(source_tree(self.series)), f"O={output}",
+                f"ARCH={self.arch}",
+                f"CROSS_COMPILE={CROSS_COMPILE[self.arch]}"]
+        _configure(make, output, self.options())
+        image = "Image" if self.arch == "arm64" else "bzImage"
+        _compile([*make, f"-j{CPUS}", image, "modules"], directory)
+
+
+def source_tree(series: str) -> Path:
+    """Return the unpacked source of SERIES, which builds leave untouched."""
+    package = f"linux-source-{series}"
+    tree = CACHE / "source" / apt.version(package)
+    with locked(CACHE / "locks" / package, f"unpacking {package}"):
+        if not tree.exists():
+            scratch = tree.with_name(f"{tree.name}.partial")
+            shutil.rmtree(scratch, ignore_errors=True)
+            scratch.mkdir(parents=True)
+            apt.unpack(package, scratch)
+            say(f"unpacking {package}")
+            run("tar", "-I", "xz -T0", "-xf", f"usr/src/{package}.tar.xz",
+                cwd=scratch)
+            (scratch / package).rename(tree)
+            shutil.rmtree(scratch)
+    return tree
+
+
+def _configure(make: list[str], output: Path, options: list[str]) -> None:
+    wanted = output / "wanted.config"
+    wanted.write_text("\n".join(options) + "\n")
+    run(*make, f"KCONFIG_ALLCONFIG={wanted}", "allnoconfig")
+    lost = set(options) - set((output / ".config").read_text().splitlines())
+    if lost:
+        raise Failure(f"Kconfig refused: {' '.join(sorted(lost))}")
+
+
+def _compile(make: list[str], directory: Path) -> None:
+    # Unlike arguments, the environment yields to the kernel's own opt-outs.
+    environment = clean_environment()
+    for tool, covered in SANITIZED.items():
+        environment[f"{tool}_SANITIZE"] = f"$(if $(filter {covered},$(obj)),,n)"
+
+    log = directory / "build.log"
+    say(f"compiling {directory.name}, once; the log is {log}")
+    start = time.monotonic()
+    with log.open("w") as sink, subprocess.Popen(
+            make, env=environment, stdin=subprocess.DEVNULL, stdout=sink,
+            stderr=sink) as build:
+        while build.returncode is None:
+            try:
+                build.wait(PROGRESS_SECONDS)
+            except subprocess.TimeoutExpired:
+                say(f"{log.read_text().count('  CC ')} files compiled in "
+                    f"{time.monotonic() - start:.0f} s, of about 1400")
+    if build.returncode:
+        tail = "\n".join(log.read_text().splitlines()[-30:])
+        raise Failure(f"the kernel did not build:\n{tail}")

@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The QEMU command line for a guest."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from .kernels import Kernel
+
+# Emulated AVX and byte-wise "rep movsb" are slow, so "max" is not used. SMAP
+# catches stray accesses to user memory, and RDRAND seeds the guest at once.
+EMULATED_X86 = ("qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt,+smap,+smep,+rdrand,"
+                "+rdtscp,+fsgsbase,+arat")
+KERNEL_ARGUMENTS = {
+    "any": "loglevel=5 panic=-1 oops=panic nokaslr mitigations=off "
+           "printk.devkmsg=on random.trust_cpu=on cryptomgr.notests audit=0",
+    # A busy host would fail the guest's checks of its timers.
+    "x86_64": "console=ttyS0 reboot=t no_timer_check tsc=reliable",
+    "arm64": "console=ttyAMA0",
+}
+
+
+class Export(NamedTuple):
+    """A host directory that the guest can mount over 9p."""
+
+    tag: str
+    path: Path
+    writable: bool
+
+
+class Machine(NamedTuple):
+    """A guest's hardware and kernel."""
+
+    kernel: Kernel
+    cpus: int
+    memory: int
+    icount: bool
+    append: list[str]
+    exports: list[Export]
+    gdb_socket: Path | None
+
+    def command(self, initramfs: int, console: int, channel: int) -> list[str]:
+        """Return the command, given a file and two sockets as descriptors."""
+        arch = self.kernel.arch
+        bus = "device" if arch == "arm64" else "pci"
+        arguments = [KERNEL_ARGUMENTS["any"], KERNEL_ARGUMENTS[arch]]
+        command = [
+            emulator(self.kernel), *self._processor(),
+            "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none",
+            "-smp", str(self.cpus), "-m", str(self.memory),
+            "-kernel", str(self.kernel.image),
+            "-initrd", f"/proc/self/fd/{initramfs}",
+            "-append", " ".join(arguments + self.append),
+            "-chardev", f"socket,id=console,fd={console}",
+            "-serial", "chardev:console",
+            "-chardev", f"socket,id=channel,fd={channel}",
+            "-device", f"virtio-serial-{bus},max_ports=2",
+            "-device", "virtserialport,chardev=channel,nr=1",
+        ]
+        for tag, path, writable in self.exports:
+            command += [
+                "-fsdev", f"local,id={tag},path={_escape(path)},"
+                "security_model=none,multidevs=remap,"
+                f"readonly={'off' if writable else 'on'}",
+                "-device", f"virtio-9p-{bus},fsdev={tag},mount_tag={tag}"]
+        if self.gdb_socket:
+            command += ["-chardev", "socket,id=gdb,server=on,wait=off,"
+                        f"path={_escape(self.gdb_socket)}",
+                        "-gdb", "chardev:gdb"]
+        return command
+
+    def _processor(self) -> list[str]:
+        emulate = ["-accel", "tcg,thread=multi"]
+        if self.icount:
+            emulate = ["-accel", "tcg,thread=single",
+                       "-icount", "shift=0,sleep=off"]
+        if self.kernel.arch == "arm64":
+            return ["-machine", "virt,gic-version=3", "-cpu", "cortex-a72",
+                    *emulate]
+        board = ["-machine", "pc,smm=off,vmport=off"]
+        if not self.icount and os.access("/dev/kvm", os.R_OK | os.W_OK):
+            # QEMU takes the first accelerator that works.
+            return [*board, "-cpu", "max", "-accel", "kvm", *emulate]
+        return [*board, "-cpu", EMULATED_X86, *emulate]
+
+
+def emulator(kernel: Kernel) -> str:
+    return f"qemu-system-{'aarch64' if kernel.arch == 'arm64' else 'x86_64'}"
+
+
+def _escape(path: Path) -> str:
+    return str(path).replace(",", ",,")
