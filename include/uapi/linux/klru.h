@@ -1,0 +1,594 @@
+/* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
+/*
+ * The ioctl interface of /dev/klru.
+ *
+ * A descriptor is attached to one cache, once, by KLRU_IOC_CREATE or
+ * KLRU_IOC_ATTACH. The caller's credentials at that moment stay with the
+ * descriptor, and each later call checks them against the mode that the cache
+ * has by then.
+ *
+ * Every structure has the same layout for 32-bit and 64-bit programs, and may
+ * grow at its end. The kernel takes the size from the command number: it
+ * accepts a longer input whose extra bytes are zero (otherwise E2BIG), and
+ * fills the extra bytes of a longer output with zeros. Unknown flags and
+ * nonzero reserved fields get EINVAL, unknown commands ENOTTY.
+ *
+ * Errors that any call on a cache may give:
+ *
+ *   EBADFD	the descriptor is not attached
+ *   EIDRM	the cache has been destroyed
+ *   EACCES	the cache's mode does not give the caller this right
+ *   EFAULT	a pointer is bad
+ *   ENOMEM	the kernel, or the cgroup that pays, has no memory left
+ *   EDQUOT	the module has reached its memory ceiling
+ */
+#ifndef _UAPI_LINUX_KLRU_H
+#define _UAPI_LINUX_KLRU_H
+
+#include <linux/ioctl.h>
+#include <linux/types.h>
+
+#define KLRU_ABI_VERSION	1
+
+#define KLRU_NAME_MAX		63		/* bytes of a name, less its NUL */
+#define KLRU_KEY_MAX		255
+#define KLRU_VALUE_MAX		(1U << 20)
+#define KLRU_CAPACITY_MAX	(1ULL << 62)	/* also of a weight or a size */
+#define KLRU_TIME_MAX		(1ULL << 40)	/* milliseconds: 34 years */
+#define KLRU_SHARDS_MAX		256
+#define KLRU_BATCH_MAX		64		/* hits in a per-CPU batch */
+#define KLRU_ITEMS_MAX		1024		/* items in a batched call */
+#define KLRU_ADMIT_MAX		255
+#define KLRU_HISTORY_MAX	(1U << 24)
+#define KLRU_WATCHERS_MAX	32		/* subscriptions to one cache */
+#define KLRU_QUEUE_MIN		(1U << 13)	/* bytes of queued notices */
+#define KLRU_QUEUE_DEFAULT	(1U << 18)
+#define KLRU_QUEUE_MAX		(1U << 24)
+#define KLRU_NOTICE_VALUE_MAX	4096		/* bytes of a value in a notice */
+
+/**
+ * enum klru_policy - which entry goes when room is needed
+ * @KLRU_POLICY_LRU: the one that was used least recently
+ * @KLRU_POLICY_FIFO: the one that was written least recently
+ * @KLRU_POLICY_LRU_K: as LRU, but a new key is stored only by its Kth put
+ * @KLRU_POLICY_ADAPTIVE: chosen so as to withstand scans and loops
+ */
+enum klru_policy {
+	KLRU_POLICY_LRU = 0,
+	KLRU_POLICY_FIFO = 1,
+	KLRU_POLICY_LRU_K = 2,
+	KLRU_POLICY_ADAPTIVE = 3,
+};
+
+/**
+ * enum klru_cause - why a value left its cache
+ * @KLRU_EVICTED: to make room, or because the capacity was lowered
+ * @KLRU_EXPIRED: its TTL or the idle time ran out
+ * @KLRU_REPLACED: a put stored another value under its key
+ * @KLRU_DELETED: by a delete
+ * @KLRU_CLEARED: the cache was cleared or destroyed
+ * @KLRU_RECLAIMED: the kernel was short of memory
+ */
+enum klru_cause {
+	KLRU_EVICTED = 1,
+	KLRU_EXPIRED = 2,
+	KLRU_REPLACED = 3,
+	KLRU_DELETED = 4,
+	KLRU_CLEARED = 5,
+	KLRU_RECLAIMED = 6,
+};
+
+/* klru_config.flags, fixed at creation */
+#define KLRU_F_EXACT		(1U << 0) /* one shard, whose lock a hit takes */
+#define KLRU_F_WEIGHTS		(1U << 1) /* entries carry a weight */
+#define KLRU_F_EXPIRY		(1U << 2) /* ... a TTL and their time of last use */
+#define KLRU_F_VERSIONS		(1U << 3) /* ... a version, for compare-and-swap */
+#define KLRU_F_FIXED		(1U << 4) /* sizes are exactly max_key and max_value */
+#define KLRU_F_POOL		(1U << 5) /* allocate entries at creation; recycle them */
+#define KLRU_F_FAST_HASH	(1U << 6) /* modules only: a cheap seeded hash */
+#define KLRU_F_SHARED		(1U << 7) /* modules only: let the ioctls reach it */
+#define KLRU_F_MODULE		(1U << 8) /* output only: a module created it */
+#define KLRU_F_DEFAULT		(KLRU_F_WEIGHTS | KLRU_F_EXPIRY | KLRU_F_VERSIONS)
+
+/* klru_config.mask: the fields that a call sets */
+#define KLRU_SET_CAPACITY	(1ULL << 0)
+#define KLRU_SET_MAX_BYTES	(1ULL << 1)
+#define KLRU_SET_TTL		(1ULL << 2)
+#define KLRU_SET_IDLE		(1ULL << 3)
+#define KLRU_SET_RECLAIM_FLOOR	(1ULL << 4)
+#define KLRU_SET_TUNER_CEILING	(1ULL << 5)
+#define KLRU_SET_TUNER_FLOOR	(1ULL << 6)
+#define KLRU_SET_TUNER_RATE	(1ULL << 7)
+#define KLRU_SET_TUNER_COOLDOWN	(1ULL << 8)
+#define KLRU_SET_BATCH		(1ULL << 9)
+#define KLRU_SET_ADMIT_K	(1ULL << 10)
+#define KLRU_SET_HISTORY	(1ULL << 11)
+#define KLRU_SET_FILTER		(1ULL << 12)
+#define KLRU_SET_MRC		(1ULL << 13)
+#define KLRU_SET_NO_RECLAIM	(1ULL << 14)
+#define KLRU_SET_UID		(1ULL << 15)
+#define KLRU_SET_GID		(1ULL << 16)
+#define KLRU_SET_MODE		(1ULL << 17)
+
+/* Rights: one octal digit of klru_config.mode each for owner, group, others */
+#define KLRU_MAY_READ		4 /* get, peek, keys, notices, statistics */
+#define KLRU_MAY_WRITE		2 /* put, delete */
+#define KLRU_MAY_ADMIN		1 /* tune, purge, clear, destroy; the owner always may */
+
+/* klru_config.mrc */
+#define KLRU_MRC_OFF		0
+#define KLRU_MRC_LIVE		1 /* old lookups fade, to follow the load */
+#define KLRU_MRC_TOTAL		2 /* every lookup counts alike */
+
+/**
+ * struct klru_config - what a cache is, and how it is set
+ * @name: letters, digits, '_', '-' and '.', not beginning with '-' or '.', and
+ *	ended by a NUL. Empty for an anonymous cache, which ends with its
+ *	last descriptor.
+ * @reason: out: why a create or a tune was refused, in words, or empty
+ * @mask: KLRU_SET_* bits. A tune changes these fields and reads no others. A
+ *	create reads every field, but @uid, @gid and @mode only if named here.
+ * @flags: KLRU_F_* bits; fixed
+ * @policy: an &enum klru_policy; fixed
+ * @shards: a power of two, or 0 to suit the CPUs and the capacity; fixed
+ * @max_key: the longest key, or 0 for KLRU_KEY_MAX; fixed. KLRU_F_FIXED and
+ *	KLRU_F_POOL need it.
+ * @max_value: the longest value; fixed. 0 stands for KLRU_VALUE_MAX, except
+ *	with KLRU_F_FIXED or KLRU_F_POOL, where it means that values are empty.
+ * @reserved: zero
+ * @capacity: the most total weight, or 0 if only @max_bytes bounds the cache
+ * @max_bytes: the most memory for entries, or 0 if only @capacity bounds it
+ * @ttl_ms: the TTL of a put that names none; 0 for no expiry
+ * @idle_ms: purge entries that have not been used for this long; 0 for never
+ * @reclaim_floor: bytes that memory pressure leaves in the cache
+ * @tuner_ceiling: bytes up to which the cache may grow itself; 0 turns the
+ *	self-tuner off. It moves @capacity, or @max_bytes if there is none.
+ * @tuner_floor: the size down to which it may shrink itself, in the unit of the
+ *	field that it moves; 0 for the size that the cache has now
+ * @tuner_rate: evictions a second above which it grows; 0 for 100
+ * @tuner_cooldown_ms: quiet time after which it shrinks; 0 for a minute
+ * @batch: hits that a CPU gathers for a shard before applying them; 0 for the
+ *	default
+ * @admit_k: lru-k: the put that admits a new key; 0 for 2
+ * @history: lru-k: how many recent keys are counted; 0 to follow the capacity
+ * @filter: 1 to answer most misses from a filter, or 0
+ * @mrc: a KLRU_MRC_* mode of the hit-ratio curve
+ * @no_reclaim: 1 to keep every entry under memory pressure, or 0
+ * @uid: the owner, by default the creator. Changing it takes CAP_SYS_ADMIN.
+ * @gid: the group, by default the creator's; one that the caller is in
+ * @mode: KLRU_MAY_* rights of owner, group and others; by default 0700
+ * @reserved2: zero
+ */
+struct klru_config {
+	char name[KLRU_NAME_MAX + 1];
+	char reason[128];
+	__aligned_u64 mask;
+	__u32 flags;
+	__u32 policy;
+	__u32 shards;
+	__u32 max_key;
+	__u32 max_value;
+	__u32 reserved;
+	__aligned_u64 capacity;
+	__aligned_u64 max_bytes;
+	__aligned_u64 ttl_ms;
+	__aligned_u64 idle_ms;
+	__aligned_u64 reclaim_floor;
+	__aligned_u64 tuner_ceiling;
+	__aligned_u64 tuner_floor;
+	__aligned_u64 tuner_rate;
+	__aligned_u64 tuner_cooldown_ms;
+	__u32 batch;
+	__u32 admit_k;
+	__u32 history;
+	__u32 filter;
+	__u32 mrc;
+	__u32 no_reclaim;
+	__u32 uid;
+	__u32 gid;
+	__u32 mode;
+	__u32 reserved2;
+};
+
+/**
+ * struct klru_name - the name of a cache
+ * @name: as in &struct klru_config
+ */
+struct klru_name {
+	char name[KLRU_NAME_MAX + 1];
+};
+
+/* klru_item.flags. A put takes at most one of the four conditions. */
+#define KLRU_GET_PEEK		(1U << 0) /* leave the order and the counters alone */
+#define KLRU_IF_ABSENT		(1U << 1) /* put; else EEXIST, and the entry keeps its place */
+#define KLRU_IF_PRESENT		(1U << 2) /* put; else ENOENT */
+#define KLRU_IF_VERSION		(1U << 3) /* put or delete; else ESTALE, or ENOENT */
+#define KLRU_IF_MISS		(1U << 4) /* put if a get, made first, misses; else EEXIST */
+#define KLRU_PUT_WEIGHT		(1U << 5) /* use klru_item.weight rather than 1 */
+#define KLRU_PUT_TTL		(1U << 6) /* use klru_item.ttl_ms rather than the default */
+
+/**
+ * struct klru_item - one get, put or delete
+ * @key: pointer to the key
+ * @value: pointer to the value to put, or to the buffer of a get. The buffer's
+ *	contents mean nothing unless the get succeeds.
+ * @key_len: bytes of key
+ * @flags: KLRU_GET_*, KLRU_IF_* and KLRU_PUT_* bits that suit the operation
+ * @buf_len: get: the room at @value
+ * @reserved: zero
+ * @status: out, in a batch: 0 or a negative errno
+ * @value_len: put: bytes of value. Out for a get, also with ERANGE.
+ * @version: out for a get, 0 if the cache keeps none. In with KLRU_IF_VERSION.
+ * @weight: out for a get. In with KLRU_PUT_WEIGHT.
+ * @ttl_ms: out for a get: the time left. In with KLRU_PUT_TTL. 0 is no expiry.
+ *
+ * An operation that fails changes no entry. Its errors:
+ *
+ * * ENOENT - no such key
+ * * ERANGE - the buffer is too small; this counts as neither hit nor miss
+ * * EEXIST, ESTALE - the condition does not hold
+ * * ECANCELED - the lru-k policy has not admitted the key yet
+ * * EMSGSIZE - the cache does not take a key or a value of this length
+ * * EINVAL - an empty key, a weight of 0, a TTL over the limit, or bad flags
+ * * EFBIG - the entry exceeds the whole capacity, or max_bytes
+ * * EOVERFLOW - the total weight would pass KLRU_CAPACITY_MAX
+ * * EOPNOTSUPP - the cache's entries carry no weight, TTL or version
+ */
+struct klru_item {
+	__aligned_u64 key;
+	__aligned_u64 value;
+	__u32 key_len;
+	__u32 flags;
+	__u32 buf_len;
+	__u32 reserved;
+	__s32 status;
+	__u32 value_len;
+	__aligned_u64 version;
+	__aligned_u64 weight;
+	__aligned_u64 ttl_ms;
+};
+
+/**
+ * struct klru_items - many gets, puts or deletes, done in order
+ * @items: pointer to an array of &struct klru_item
+ * @count: its length, at most KLRU_ITEMS_MAX (otherwise E2BIG)
+ * @item_size: sizeof(struct klru_item)
+ *
+ * The call returns how many items have a valid status. That is @count, unless
+ * part of the array is inaccessible or the caller is being killed; the other
+ * items have changed nothing.
+ */
+struct klru_items {
+	__aligned_u64 items;
+	__u32 count;
+	__u32 item_size;
+};
+
+/* klru_keys.flags */
+#define KLRU_KEYS_START		(1U << 0) /* begin anew, dropping a listing under way */
+
+/**
+ * struct klru_keys - the next piece of the descriptor's listing of keys
+ * @buf: pointer to a buffer, which gets whole keys, each after one byte that
+ *	gives its length
+ * @buf_len: the room at @buf
+ * @flags: KLRU_KEYS_* bits
+ * @used: out: bytes written, or 0 at the end of the listing, after which the
+ *	next call begins anew. With ERANGE, the room that the next key needs.
+ * @reserved: zero
+ *
+ * A listing always ends, and has each key that stayed throughout exactly once,
+ * in no particular order. Others may be missing or repeated.
+ */
+struct klru_keys {
+	__aligned_u64 buf;
+	__u32 buf_len;
+	__u32 flags;
+	__u32 used;
+	__u32 reserved;
+};
+
+/**
+ * struct klru_purge - remove expired and idle entries now
+ * @idle_ms: how long an entry must have gone unused; 0 for the cache's idle
+ *	time, if it has one
+ * @removed: out: how many went
+ */
+struct klru_purge {
+	__aligned_u64 idle_ms;
+	__aligned_u64 removed;
+};
+
+/**
+ * struct klru_stats - the totals of a cache
+ * @capacity: the present limit on @weight, or 0
+ * @max_bytes: the present limit on @bytes, or 0
+ * @entries: entries stored
+ * @weight: their total weight
+ * @bytes: the memory that they take, with their share of the tables
+ * @hits: gets that found their key; peeks are not counted
+ * @misses: gets that did not
+ * @inserts: puts that stored a new key
+ * @evictions: removals with the cause KLRU_EVICTED
+ * @expirations: ... KLRU_EXPIRED
+ * @replacements: ... KLRU_REPLACED
+ * @deletions: ... KLRU_DELETED
+ * @cleared: ... KLRU_CLEARED
+ * @reclaimed: ... KLRU_RECLAIMED
+ * @not_admitted: puts that lru-k turned away
+ * @promotions: hits that were applied to the order
+ * @dropped_promotions: hits that found their CPU's batch full or in use
+ * @batch_drains: batches applied
+ * @lock_acquisitions: times that a shard was locked, other than to read this
+ * @filtered: misses that the filter answered
+ * @false_positives: misses that passed the filter
+ * @allocations: puts that called the allocator
+ * @throttled: puts that waited or failed because @pending_bytes was at its limit
+ * @pending_bytes: removed entries that are not yet freed; apart from @bytes
+ * @spare_bytes: unused entries in the pool; apart from @bytes
+ * @overhead_bytes: shards, batches, filter, history and curve; apart from @bytes
+ * @notices_lost: notices that did not fit a subscriber's queue
+ * @tuner_grows: times that the self-tuner raised the size
+ * @tuner_shrinks: times that it lowered it
+ */
+struct klru_stats {
+	__aligned_u64 capacity;
+	__aligned_u64 max_bytes;
+	__aligned_u64 entries;
+	__aligned_u64 weight;
+	__aligned_u64 bytes;
+	__aligned_u64 hits;
+	__aligned_u64 misses;
+	__aligned_u64 inserts;
+	__aligned_u64 evictions;
+	__aligned_u64 expirations;
+	__aligned_u64 replacements;
+	__aligned_u64 deletions;
+	__aligned_u64 cleared;
+	__aligned_u64 reclaimed;
+	__aligned_u64 not_admitted;
+	__aligned_u64 promotions;
+	__aligned_u64 dropped_promotions;
+	__aligned_u64 batch_drains;
+	__aligned_u64 lock_acquisitions;
+	__aligned_u64 filtered;
+	__aligned_u64 false_positives;
+	__aligned_u64 allocations;
+	__aligned_u64 throttled;
+	__aligned_u64 pending_bytes;
+	__aligned_u64 spare_bytes;
+	__aligned_u64 overhead_bytes;
+	__aligned_u64 notices_lost;
+	__aligned_u64 tuner_grows;
+	__aligned_u64 tuner_shrinks;
+};
+
+/**
+ * struct klru_shard_stats - the totals of one shard
+ * @index: in: which shard; past the last one, the call gives ENOENT
+ * @reserved: zero
+ * @entries: entries stored
+ * @weight: their total weight
+ * @buckets: the size of its hash table
+ * @inserts: as in &struct klru_stats
+ * @evictions: likewise
+ * @batch_drains: likewise
+ * @lock_acquisitions: likewise
+ */
+struct klru_shard_stats {
+	__u32 index;
+	__u32 reserved;
+	__aligned_u64 entries;
+	__aligned_u64 weight;
+	__aligned_u64 buckets;
+	__aligned_u64 inserts;
+	__aligned_u64 evictions;
+	__aligned_u64 batch_drains;
+	__aligned_u64 lock_acquisitions;
+};
+
+/**
+ * struct klru_subscribe - have removals queued for read() and poll()
+ * @causes: a bit, 1 << cause, for each &enum klru_cause wanted; 0 for all
+ * @queue_bytes: the queue's size, from KLRU_QUEUE_MIN to KLRU_QUEUE_MAX and
+ *	rounded up to a power of two; 0 for KLRU_QUEUE_DEFAULT
+ * @value_bytes: how much of each value to include, up to KLRU_NOTICE_VALUE_MAX
+ * @reserved: zero
+ *
+ * A descriptor subscribes once (otherwise EBUSY), until it is closed; a cache
+ * has at most KLRU_WATCHERS_MAX subscribers (otherwise EUSERS). A notice is
+ * readable before the call that caused it returns. read() gives whole notices,
+ * and EINVAL if the next does not fit; KLRU_NOTICE_MAX bytes always do. Once
+ * the cache is destroyed and the queue is empty, read() gives EIDRM and poll()
+ * POLLHUP.
+ */
+struct klru_subscribe {
+	__u32 causes;
+	__u32 queue_bytes;
+	__u32 value_bytes;
+	__u32 reserved;
+};
+
+/* klru_notice.cause, where the queue overflowed */
+#define KLRU_NOTICE_LOST	0
+
+/**
+ * struct klru_notice - the head of a record that read() returns
+ * @size: bytes from here to the next record; a multiple of 8
+ * @cause: an &enum klru_cause, or KLRU_NOTICE_LOST
+ * @key_offset: where the key is, from the start of the record
+ * @key_len: its length
+ * @value_offset: where the value is; a multiple of 8
+ * @value_copied: how much of it is there
+ * @value_len: its whole length
+ * @reserved: zero
+ * @lost: with KLRU_NOTICE_LOST, how many notices are missing at this place
+ */
+struct klru_notice {
+	__u32 size;
+	__u32 cause;
+	__u32 key_offset;
+	__u32 key_len;
+	__u32 value_offset;
+	__u32 value_copied;
+	__u32 value_len;
+	__u32 reserved;
+	__aligned_u64 lost;
+};
+
+#define KLRU_NOTICE_MAX		KLRU_QUEUE_MIN
+
+#define KLRU_MRC_POINTS		29 /* four to a doubling, from 1/16 to 8 times the size */
+#define KLRU_MRC_PRESENT	16 /* the point of the present size */
+#define KLRU_MRC_ONE		1000000 /* a ratio of 1 */
+
+/* klru_mrc.flags */
+#define KLRU_MRC_FEW_SAMPLES	(1U << 0) /* too early to trust the points */
+#define KLRU_MRC_BYTES		(1U << 1) /* sizes are max_bytes, not capacities */
+
+/**
+ * struct klru_mrc_point - one point of the hit-ratio curve
+ * @size: a capacity, at least 1; in a tiny cache, neighbours may be equal
+ * @hit_ratio: what LRU would reach there, out of KLRU_MRC_ONE
+ * @reserved: zero
+ */
+struct klru_mrc_point {
+	__aligned_u64 size;
+	__u32 hit_ratio;
+	__u32 reserved;
+};
+
+/**
+ * struct klru_mrc - the hit-ratio curve; ENODATA while it is off
+ * @flags: KLRU_MRC_FEW_SAMPLES and KLRU_MRC_BYTES
+ * @sample_rate: the share of keys that is followed, out of KLRU_MRC_ONE
+ * @lookups: the gets that the curve stands for
+ * @samples: those among them that were sampled
+ * @points: by rising size
+ */
+struct klru_mrc {
+	__u32 flags;
+	__u32 sample_rate;
+	__aligned_u64 lookups;
+	__aligned_u64 samples;
+	struct klru_mrc_point points[KLRU_MRC_POINTS];
+};
+
+/**
+ * enum klru_tuner_reason - what the self-tuner did, and why
+ * @KLRU_TUNER_GREW: grew, as evictions passed the rate
+ * @KLRU_TUNER_SHRANK: shrank, after a cool-down with little eviction
+ * @KLRU_TUNER_AT_CEILING: held, as growing would pass the ceiling
+ * @KLRU_TUNER_NO_GAIN: held, as the curve shows no gain from more memory
+ * @KLRU_TUNER_FEW_SAMPLES: held, as the curve has too few samples
+ */
+enum klru_tuner_reason {
+	KLRU_TUNER_GREW = 1,
+	KLRU_TUNER_SHRANK = 2,
+	KLRU_TUNER_AT_CEILING = 3,
+	KLRU_TUNER_NO_GAIN = 4,
+	KLRU_TUNER_FEW_SAMPLES = 5,
+};
+
+/**
+ * struct klru_tuner_decision - one decision of the self-tuner
+ * @age_ms: how long ago it was made
+ * @old_size: the size before
+ * @new_size: the size after
+ * @rate: evictions a second at the time
+ * @reason: an &enum klru_tuner_reason
+ * @reserved: zero
+ */
+struct klru_tuner_decision {
+	__aligned_u64 age_ms;
+	__aligned_u64 old_size;
+	__aligned_u64 new_size;
+	__aligned_u64 rate;
+	__u32 reason;
+	__u32 reserved;
+};
+
+#define KLRU_TUNER_LOG		16
+
+/**
+ * struct klru_tuner_log - the self-tuner's recent decisions
+ * @count: how many there are
+ * @reserved: zero
+ * @decisions: oldest first; of a run of like holds, only the latest
+ */
+struct klru_tuner_log {
+	__u32 count;
+	__u32 reserved;
+	struct klru_tuner_decision decisions[KLRU_TUNER_LOG];
+};
+
+/**
+ * struct klru_info - what the loaded module offers
+ * @abi_version: its KLRU_ABI_VERSION, which rises when something is added
+ * @policies: a bit, 1 << policy, for each &enum klru_policy that it has
+ * @config_flags: the KLRU_F_* bits that it knows
+ * @item_flags: the bits of &klru_item.flags that it knows
+ * @config_mask: the KLRU_SET_* bits that it knows
+ * @memory_bytes: the memory that all caches hold
+ * @memory_ceiling: the limit on that
+ * @caches: how many caches there are
+ * @max_caches: the limit on that
+ * @max_user_caches: the limit on those that one unprivileged user created
+ * @reserved: zero
+ */
+struct klru_info {
+	__u32 abi_version;
+	__u32 policies;
+	__u32 config_flags;
+	__u32 item_flags;
+	__aligned_u64 config_mask;
+	__aligned_u64 memory_bytes;
+	__aligned_u64 memory_ceiling;
+	__u32 caches;
+	__u32 max_caches;
+	__u32 max_user_caches;
+	__u32 reserved;
+};
+
+#define KLRU_IOC_MAGIC		0xBD
+
+/*
+ * These four need no cache.
+ *
+ * NEXT replaces a name with the next one in strcmp() order among the caches on
+ * which the caller has some right: begin with "", and stop at ENOENT.
+ *
+ * CREATE and ATTACH give EISCONN on a descriptor that is attached. CREATE gives
+ * EEXIST for a name in use and ENOSPC at a limit on caches. ATTACH gives ENOENT,
+ * or EACCES if the caller has no right at all.
+ */
+#define KLRU_IOC_INFO		_IOR(KLRU_IOC_MAGIC, 0x00, struct klru_info)
+#define KLRU_IOC_NEXT		_IOWR(KLRU_IOC_MAGIC, 0x01, struct klru_name)
+#define KLRU_IOC_CREATE		_IOWR(KLRU_IOC_MAGIC, 0x02, struct klru_config)
+#define KLRU_IOC_ATTACH		_IOW(KLRU_IOC_MAGIC, 0x03, struct klru_name)
+
+/* Entries. KLRU_IF_MISS takes the right to read as well as to write. */
+#define KLRU_IOC_GET		_IOWR(KLRU_IOC_MAGIC, 0x10, struct klru_item)
+#define KLRU_IOC_PUT		_IOW(KLRU_IOC_MAGIC, 0x11, struct klru_item)
+#define KLRU_IOC_DELETE		_IOW(KLRU_IOC_MAGIC, 0x12, struct klru_item)
+#define KLRU_IOC_GET_MANY	_IOW(KLRU_IOC_MAGIC, 0x13, struct klru_items)
+#define KLRU_IOC_PUT_MANY	_IOW(KLRU_IOC_MAGIC, 0x14, struct klru_items)
+#define KLRU_IOC_DELETE_MANY	_IOW(KLRU_IOC_MAGIC, 0x15, struct klru_items)
+#define KLRU_IOC_KEYS		_IOWR(KLRU_IOC_MAGIC, 0x16, struct klru_keys)
+#define KLRU_IOC_SUBSCRIBE	_IOW(KLRU_IOC_MAGIC, 0x17, struct klru_subscribe)
+
+/* Views. CONFIG takes any right, the others the right to read. */
+#define KLRU_IOC_CONFIG		_IOR(KLRU_IOC_MAGIC, 0x20, struct klru_config)
+#define KLRU_IOC_STATS		_IOR(KLRU_IOC_MAGIC, 0x21, struct klru_stats)
+#define KLRU_IOC_SHARD_STATS	_IOWR(KLRU_IOC_MAGIC, 0x22, struct klru_shard_stats)
+#define KLRU_IOC_MRC		_IOR(KLRU_IOC_MAGIC, 0x23, struct klru_mrc)
+#define KLRU_IOC_TUNER_LOG	_IOR(KLRU_IOC_MAGIC, 0x24, struct klru_tuner_log)
+
+/* Administration. Only its module may destroy a module's cache (EPERM). */
+#define KLRU_IOC_TUNE		_IOWR(KLRU_IOC_MAGIC, 0x30, struct klru_config)
+#define KLRU_IOC_PURGE		_IOWR(KLRU_IOC_MAGIC, 0x31, struct klru_purge)
+#define KLRU_IOC_CLEAR		_IO(KLRU_IOC_MAGIC, 0x32)
+#define KLRU_IOC_DESTROY	_IO(KLRU_IOC_MAGIC, 0x33)
+#define KLRU_IOC_MRC_RESET	_IO(KLRU_IOC_MAGIC, 0x34)
+
+#endif /* _UAPI_LINUX_KLRU_H */
