@@ -67,6 +67,10 @@ def is_cached(name: str) -> bool:
     return _link(name).exists()
 
 
+def needs_compiling(name: str) -> bool:
+    return isinstance(KERNELS.get(name), Recipe) and not is_cached(name)
+
+
 def _provide(name: str, refresh: bool) -> None:
     link = _link(name)
     with locked(CACHE / "locks" / link.name, f"preparing kernel {name}"):

@@ -1,0 +1,71 @@
+# SPDX-License-Identifier: GPL-2.0
+# The commands for people. Kbuild describes the module; "make help" lists these.
+
+KDIR ?= /lib/modules/$(shell uname -r)/build
+BUILD := $(CURDIR)/build
+MAKEFLAGS += --no-print-directory
+
+TEST_OPTIONS = $(if $(SUITE),--suite '$(SUITE)') $(if $(KERNEL),--kernel '$(KERNEL)') \
+	$(if $(ONLY),--test '$(ONLY)') $(if $(JOBS),--jobs '$(JOBS)') \
+	$(if $(filter 1,$(V)),--verbose)
+
+define HELP
+make               klru.ko for the running kernel or KDIR=dir, the library and the command
+make module        only klru.ko
+make tools         only the library and the command, in build/tools
+make demo          show klru at work in a guest; TRACE=file replays your own keys
+make test          KUnit and tests/ in guests; narrow it with SUITE=, KERNEL= or ONLY=test
+make test-matrix   the same on debug builds of 6.1 and PREEMPT_RT, KCSAN and arm64
+make soak          the suites at full scale on the debug kernel
+make coverage      the module's line coverage
+make lint          every static check, or those in PARTS=
+make bench         klru beside its peers
+make deb           Debian packages
+make install       honours PREFIX and DESTDIR, as does make uninstall
+make clean         remove what was built, but not the cached test kernels
+endef
+
+define NO_HEADERS
+There are no kernel headers in $(KDIR).
+  To build for this machine:  sudo apt-get install linux-headers-$(shell uname -r)
+  To build for another kernel:  make KDIR=/path/to/its/build/directory
+  To try klru in a guest, which needs neither:  make demo
+
+endef
+
+all: module tools
+
+module:
+	$(if $(wildcard $(KDIR)/Makefile),,$(error $(NO_HEADERS)))
+	$(MAKE) -C $(KDIR) M=$(CURDIR) modules
+
+tools:
+	@scripts/deps --check tools || true
+	$(MAKE) -C tools O=$(BUILD)
+
+demo:
+	@scripts/deps demo
+	@scripts/demo $(if $(TRACE),'$(TRACE)')
+
+test test-matrix soak coverage:
+	@scripts/deps test
+	@scripts/test $(addprefix --,$(filter-out test,$(@:test-%=%))) $(TEST_OPTIONS)
+
+lint:
+	@scripts/deps lint
+	@scripts/lint $(PARTS)
+
+bench:
+	@scripts/deps bench
+	@bench/run
+
+clean:
+	$(RM) -r $(BUILD)
+	$(RM) *.ko *.o *.mod *.mod.c .*.o .*.cmd .*.o.d Module.symvers modules.order
+
+help:
+	@: $(info $(HELP))
+
+.PHONY: all module tools demo test test-matrix soak coverage lint bench clean help
+
+-include packaging/install.mk

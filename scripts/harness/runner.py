@@ -1,0 +1,144 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Run one suite on one kernel, reporting each test as it ends."""
+
+import os
+import subprocess
+import threading
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from . import build, coverage, kernels, suites, tap
+from .host import BUILD, ROOT, SCRIPTS, Failure, clean_environment
+
+LOGS = BUILD / "logs"
+EXCERPT_LINES = 60
+_printing = threading.Lock()
+
+
+class Settings(NamedTuple):
+    """What all the suites of one invocation have in common."""
+
+    timeout: str
+    gcov: bool
+    verbose: bool
+
+
+def _print(text: str) -> None:
+    with _printing:
+        print(text, flush=True)
+
+
+def _excerpt(lines: list[str]) -> str:
+    """Return the last lines that say more than that a case passed."""
+    telling = [line for line in lines
+               if line.strip() and not line.lstrip().startswith("ok ")]
+    return "".join(f"\n    | {line}" for line in telling[-EXCERPT_LINES:])
+
+
+class Run:
+    """A suite on a kernel, or on the host."""
+
+    def __init__(self, suite: suites.Suite, kernel: str, settings: Settings):
+        self._suite = suite
+        self._kernel = kernel
+        self._settings = settings
+        self._label = f"{Path(kernel).name}/{suite.name}"
+        self._log = LOGS / f"{self._label}.log"
+        self._tally = tap.Tally()
+
+    def execute(self) -> tuple[str, tap.Tally]:
+        """Return this run's label and its results."""
+        self._log.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            if self._kernel == suites.HOST:
+                self._follow(self._host_command())
+            else:
+                self._follow(self._guest_command())
+        except Failure as error:
+            self._fail("set-up", "failed", str(error).splitlines())
+        return self._label, self._tally
+
+    def _programs(self, output: Path) -> list[Path]:
+        return [ROOT / "tests" / test if "." in test
+                else output / "tests" / test for test in self._suite.tests]
+
+    def _host_command(self) -> list[str | Path]:
+        build.user_space("tools")
+        build.user_space("tests")
+        return ["timeout", "--verbose", self._settings.timeout,
+                build.guest_programs("x86_64") / "run-tests",
+                *self._programs(BUILD)]
+
+    def _guest_command(self) -> list[str | Path]:
+        kernel = kernels.find(self._kernel)
+        modules = build.Modules(kernel, "gcov" if self._settings.gcov else "")
+        command: list[str | Path] = [
+            SCRIPTS / "vm", "--kernel", self._kernel, "--no-build",
+            "--timeout", self._settings.timeout,
+            "--console", self._log.with_name(f"{self._suite.name}.console"),
+            *self._suite.options]
+        if self._settings.gcov:
+            counts = coverage.new_run(self._suite.name)
+            command += ["--gcov", "--share", counts,
+                        "--", SCRIPTS / "guest/with-gcov", counts]
+        else:
+            command.append("--")
+        return [*command, build.guest_programs(kernel.arch) / "run-tests",
+                *self._build_tests(modules)]
+
+    def _build_tests(self, modules: build.Modules) -> list[Path]:
+        if self._suite is suites.KUNIT:
+            modules.build(["kunit"])
+            return [modules.output / path.name
+                    for path in sorted(modules.objects.glob("kunit/*.ko"))]
+        modules.build(name for name in build.extra_modules(modules.kernel)
+                      if name.startswith(("tests", "examples")))
+        build.user_space("tools")
+        build.user_space("tests")
+        return self._programs(BUILD)
+
+    def _follow(self, command: list[str | Path]) -> None:
+        """Split the output at the markers that run-tests prints."""
+        environment = clean_environment() | {
+            "KLRU_BUILD": str(BUILD), "KLRU_KERNEL": self._kernel,
+            "PATH": f"{BUILD}/tools:{os.environ['PATH']}"}
+        test, start = "", 0.0
+        lines: list[str] = []
+        with self._log.open("w", buffering=1) as log, subprocess.Popen(
+                command, cwd=ROOT, env=environment, stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+                errors="replace") as process:
+            for line in process.stdout or ():
+                log.write(line)
+                line = line.rstrip()
+                if line.startswith("@@ begin "):
+                    test, start, lines = Path(line).name, time.monotonic(), []
+                elif line.startswith("@@ end "):
+                    self._judge(test, start, lines, int(line.split()[2]))
+                    test, lines = "", []
+                else:
+                    lines.append(line)
+                    if self._settings.verbose and line:
+                        _print(f"{self._label}: {line}")
+        if test:
+            self._judge(test, start, lines, None)
+        elif process.returncode or self._tally == tap.Tally():
+            reason = lines[-1] if lines else f"status {process.returncode}"
+            self._fail("guest", reason, lines)
+
+    def _judge(self, test: str, start: float, lines: list[str],
+               status: int | None) -> None:
+        tally = tap.judge(lines, status, ktap=test.endswith(".ko"))
+        self._tally.add(tally, test)
+        verdict = "FAIL" if tally.failures else "pass" if tally.passed else "skip"
+        _print(f"{verdict}  {self._label:24} {test:24} "
+               f"{time.monotonic() - start:6.1f} s  {tally}"
+               + (self._details(lines) if tally.failures else ""))
+
+    def _fail(self, stage: str, reason: str, lines: list[str]) -> None:
+        self._tally.failures.append(f"{stage}: {reason}")
+        _print(f"FAIL  {self._label:24} {stage}{self._details(lines)}")
+
+    def _details(self, lines: list[str]) -> str:
+        return f"{_excerpt(lines)}\n    log: {self._log.relative_to(ROOT)}"

@@ -1,0 +1,79 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Read tests/suites, and choose what runs on which kernel."""
+
+import shlex
+from typing import NamedTuple
+
+from .host import ROOT, Failure
+from .kernel_source import Recipe
+from .kernels import KERNELS
+
+HOST = "host"
+DEFAULT_KERNELS = ["debug", "6.1", "6.12", "rt"]
+MATRIX_KERNELS = ["debug-6.1", "debug-rt", "kcsan", "arm64"]
+
+
+class Suite(NamedTuple):
+    """The tests of one guest, and that guest's scripts/vm options."""
+
+    name: str
+    kernels: list[str]
+    options: list[str]
+    tests: list[str]
+
+    def runs_on(self, kernel: str) -> bool:
+        return kernel in self.kernels or ("all" in self.kernels
+                                          and kernel != HOST)
+
+
+# Its tests are whatever modules kunit/Kbuild makes.
+KUNIT = Suite("kunit", [name for name, kernel in KERNELS.items()
+                        if isinstance(kernel, Recipe)], ["--cpus", "4"], [])
+
+
+def _parse(line: str) -> Suite | None:
+    words = shlex.split(line, comments=True)
+    if not words:
+        return None
+    if "--" not in words[2:-1]:
+        raise ValueError("expected NAME KERNELS [VM_OPTIONS] -- TEST...")
+    split = words.index("--")
+    kernels = words[1].split(",")
+    if unknown := set(kernels) - {*KERNELS, HOST, "all"}:
+        raise ValueError(f"unknown kernel {', '.join(sorted(unknown))}")
+    return Suite(words[0], kernels, words[2:split], words[split + 1:])
+
+
+def read() -> list[Suite]:
+    path = ROOT / "tests/suites"
+    suites = [KUNIT]
+    for number, line in enumerate(path.read_text().splitlines(), 1):
+        try:
+            if suite := _parse(line):
+                suites.append(suite)
+        except ValueError as error:
+            raise Failure(f"{path}:{number}: {error}") from None
+    return suites
+
+
+def select(kernels: list[str], names: list[str],
+           tests: list[str]) -> list[tuple[Suite, str]]:
+    """Pair suites with KERNELS; NAMES and TESTS, if any, narrow the choice."""
+    suites = read()
+    if unknown := set(names) - {suite.name for suite in suites}:
+        raise Failure(f"no suite is called {', '.join(sorted(unknown))}; "
+                      "scripts/test --list shows them")
+    if names:
+        suites = [suite for suite in suites if suite.name in names]
+    if tests:
+        suites = [suite._replace(tests=chosen) for suite in suites
+                  if (chosen := [test for test in suite.tests
+                                 if {test, test.partition(".")[0]} & {*tests}])]
+    runs = [(suite, kernel) for kernel in kernels for suite in suites
+            if suite.runs_on(kernel)]
+    if not runs and len(kernels) == 1 and (names or tests):
+        # Asked for by name, a suite also runs on a kernel that it omits.
+        runs = [(suite, kernels[0]) for suite in suites]
+    if not runs:
+        raise Failure("no test matches; scripts/test --list shows them")
+    return runs
