@@ -1,0 +1,102 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What the subcommands of klru share. Helpers that meet an error report it and exit. */
+#ifndef KLRU_CLI_H
+#define KLRU_CLI_H
+
+#include <getopt.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+
+#include "libklru.h"
+
+#define ARRAY_SIZE(array)	(sizeof(array) / sizeof((array)[0]))
+#define __printf(f, a)		__attribute__((__format__(__printf__, f, a)))
+#define __noreturn		__attribute__((__noreturn__))
+
+enum {
+	STATUS_DONE = 0,
+	STATUS_UNMET = 1,	/* a miss, or a condition that does not hold */
+	STATUS_ERROR = 2,
+};
+
+/*
+ * A subcommand gets its own name as argv[0] and returns a STATUS_*. Its help
+ * text begins "usage: klru NAME" and ends with an "Example:" section.
+ */
+int cmd_replay(int argc, char **argv);
+extern const char cmd_replay_help[];
+
+/* error.c: messages go to stderr as "klru: MESSAGE\n" */
+__printf(1, 2) void cli_warn(const char *format, ...);
+__printf(1, 2) __noreturn void cli_die(const char *format, ...);
+/* Also points to the subcommand's --help. */
+__printf(1, 2) __noreturn void cli_die_usage(const char *format, ...);
+/* Explains the negative errno of a libklru call: "cannot ACTION 'NAME': ...". NAME may be NULL. */
+__noreturn void cli_die_errno(int err, const char *action, const char *name);
+/* Flushes stdout, and exits if any write to it has failed. main() ends with this. */
+void cli_flush(void);
+/* realloc() of an array, which does not return NULL. */
+void *cli_realloc(void *old, size_t count, size_t size);
+
+/* cache.c: these return a descriptor */
+int cli_create(struct klru_config *config);
+int cli_attach(const char *name);
+
+/*
+ * options.c
+ *
+ * cli_option() is getopt_long() with long options only. It handles --help and
+ * bad options itself, and returns -1 at the end. Number the options from
+ * CLI_OPTION_FIRST. cli_operands() then checks how many operands there are and
+ * returns them, ended by NULL; @names is for the message, as in "NAME KEY".
+ */
+#define CLI_OPTION_FIRST 256
+int cli_option(int argc, char **argv, const struct option *options);
+char **cli_operands(int argc, char **argv, int min, int max, const char *names);
+
+/* parse.c: @option is the name without its dashes. Numbers and sizes take K, M, G and T. */
+uint64_t cli_parse_number(const char *option, const char *text, uint64_t min, uint64_t max);
+uint64_t cli_parse_size(const char *option, const char *text, uint64_t min, uint64_t max);
+uint64_t cli_parse_time(const char *option, const char *text, uint64_t min_ms, uint64_t max_ms);
+uint32_t cli_parse_policy(const char *text);
+uint32_t cli_parse_shards(const char *text);
+
+/*
+ * format.c
+ *
+ * A function that returns a struct cli_text is used within one expression, as
+ * in printf("%s", cli_size(bytes).s).
+ */
+struct cli_text {
+	char s[272];
+};
+
+struct cli_text cli_count(uint64_t count);			/* 1,234,567 */
+struct cli_text cli_size(uint64_t bytes);			/* 1.5 MiB */
+struct cli_text cli_time(uint64_t ms);				/* 90s */
+struct cli_text cli_percent(uint64_t part, uint64_t whole);	/* 12.3%, or - */
+
+/* escape.c: all but printable UTF-8 becomes \n, \t, \r, \\ or \xHH */
+void cli_put_escaped(FILE *out, const void *bytes, size_t len);
+/* Escaped, in single quotes, and cut short if long: for messages. */
+struct cli_text cli_quote(const char *text);
+struct cli_text cli_quote_bytes(const void *bytes, size_t len);
+
+/*
+ * json.c: writes to stdout, and ends the line when the outermost value closes.
+ * @name is NULL for that value and in an array. @bracket is one of {}[].
+ */
+void json_open(const char *name, char bracket);
+void json_close(char bracket);
+void json_number(const char *name, uint64_t value);
+void json_ratio(const char *name, uint64_t part, uint64_t whole);	/* null if @whole is 0 */
+void json_bool(const char *name, bool value);
+void json_string(const char *name, const char *text);
+void json_bytes(const char *name, const void *bytes, size_t len);	/* as escaped above */
+
+/* curve.c: the hit-ratio curve as a drawing, and as the JSON member "mrc" */
+void cli_draw_mrc(const struct klru_mrc *mrc);
+void json_mrc(const struct klru_mrc *mrc);
+
+#endif /* KLRU_CLI_H */

@@ -1,0 +1,114 @@
+// SPDX-License-Identifier: MIT
+/* Finding, viewing and administering caches. */
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "libklru.h"
+#include "syscall.h"
+
+int klru_open(void)
+{
+	int fd = open(KLRU_DEVICE, O_RDWR | O_CLOEXEC);
+
+	if (fd >= 0)
+		return fd;
+	/* ENOENT is kept for a missing cache. */
+	return errno == ENOENT || errno == ENXIO ? -ENODEV : -errno;
+}
+
+static int open_with(unsigned int command, void *arg)
+{
+	int fd = klru_open();
+	int err;
+
+	if (fd < 0)
+		return fd;
+	err = klru_ioctl(fd, command, arg);
+	if (err) {
+		close(fd);
+		return err;
+	}
+	return fd;
+}
+
+int klru_create(struct klru_config *config)
+{
+	return open_with(KLRU_IOC_CREATE, config);
+}
+
+int klru_attach(const char *name)
+{
+	struct klru_name arg = { { 0 } };
+	size_t len = strlen(name);
+
+	if (len > KLRU_NAME_MAX)
+		return -ENAMETOOLONG;
+	memcpy(arg.name, name, len + 1);
+	return open_with(KLRU_IOC_ATTACH, &arg);
+}
+
+int klru_read_info(int fd, struct klru_info *info)
+{
+	return klru_ioctl(fd, KLRU_IOC_INFO, info);
+}
+
+int klru_next_cache(int fd, struct klru_name *name)
+{
+	return klru_ioctl(fd, KLRU_IOC_NEXT, name);
+}
+
+int klru_read_config(int fd, struct klru_config *config)
+{
+	return klru_ioctl(fd, KLRU_IOC_CONFIG, config);
+}
+
+int klru_read_stats(int fd, struct klru_stats *stats)
+{
+	return klru_ioctl(fd, KLRU_IOC_STATS, stats);
+}
+
+int klru_read_shard_stats(int fd, uint32_t index, struct klru_shard_stats *stats)
+{
+	*stats = (struct klru_shard_stats){ .index = index };
+	return klru_ioctl(fd, KLRU_IOC_SHARD_STATS, stats);
+}
+
+int klru_read_mrc(int fd, struct klru_mrc *mrc)
+{
+	return klru_ioctl(fd, KLRU_IOC_MRC, mrc);
+}
+
+int klru_read_tuner_log(int fd, struct klru_tuner_log *log)
+{
+	return klru_ioctl(fd, KLRU_IOC_TUNER_LOG, log);
+}
+
+int klru_tune(int fd, struct klru_config *config)
+{
+	return klru_ioctl(fd, KLRU_IOC_TUNE, config);
+}
+
+int klru_purge(int fd, uint64_t idle_ms, uint64_t *removed)
+{
+	struct klru_purge purge = { .idle_ms = idle_ms };
+	int err = klru_ioctl(fd, KLRU_IOC_PURGE, &purge);
+
+	if (removed)
+		*removed = purge.removed;
+	return err;
+}
+
+int klru_reset_mrc(int fd)
+{
+	return klru_ioctl(fd, KLRU_IOC_MRC_RESET, NULL);
+}
+
+int klru_clear(int fd)
+{
+	return klru_ioctl(fd, KLRU_IOC_CLEAR, NULL);
+}
+
+int klru_destroy(int fd)
+{
+	return klru_ioctl(fd, KLRU_IOC_DESTROY, NULL);
+}

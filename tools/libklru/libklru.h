@@ -1,0 +1,148 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * libklru: the caches of the klru kernel module, from user space.
+ *
+ * A cache is reached through a file descriptor, which threads may share and
+ * close() releases. A call that fails returns a negative errno value. The
+ * library keeps no state, allocates nothing and prints nothing. The structures
+ * and their errors are in <linux/klru.h>, and the contract is libklru(3).
+ */
+#ifndef LIBKLRU_H
+#define LIBKLRU_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#include <linux/klru.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define KLRU_DEVICE "/dev/klru"
+
+/* These return a new close-on-exec descriptor; -ENODEV if the module is not loaded. */
+int klru_open(void);
+int klru_create(struct klru_config *config);
+int klru_attach(const char *name);
+
+/* These take any descriptor. klru_next_cache() begins at "" and ends with -ENOENT. */
+int klru_read_info(int fd, struct klru_info *info);
+int klru_next_cache(int fd, struct klru_name *name);
+
+/* These return the value's length; -ENOENT for a miss, -ERANGE if @buf is too small. */
+int klru_get(int fd, const void *key, size_t key_len, void *buf, size_t buf_len);
+int klru_peek(int fd, const void *key, size_t key_len, void *buf, size_t buf_len);
+
+int klru_put(int fd, const void *key, size_t key_len, const void *value, size_t value_len);
+int klru_delete(int fd, const void *key, size_t key_len);
+
+/* Compare-and-swap on the version that klru_get_item() gave; -ESTALE if it has changed. */
+int klru_put_version(int fd, const void *key, size_t key_len, const void *value, size_t value_len,
+		     uint64_t version);
+int klru_delete_version(int fd, const void *key, size_t key_len, uint64_t version);
+
+/* The full forms, which return 0: prepare an item, then set its flags, weight or TTL. */
+int klru_get_item(int fd, struct klru_item *item);
+int klru_put_item(int fd, const struct klru_item *item);
+int klru_delete_item(int fd, const struct klru_item *item);
+
+/* One system call for up to KLRU_ITEMS_MAX items. Returns how many have a valid status. */
+int klru_get_many(int fd, struct klru_item *items, size_t count);
+int klru_put_many(int fd, struct klru_item *items, size_t count);
+int klru_delete_many(int fd, struct klru_item *items, size_t count);
+
+/* A length that is too long must stay too long, and not wrap. */
+static inline uint32_t klru_len32(size_t len)
+{
+	return len < UINT32_MAX ? (uint32_t)len : UINT32_MAX;
+}
+
+static inline void klru_prep_delete(struct klru_item *item, const void *key, size_t key_len)
+{
+	memset(item, 0, sizeof(*item));
+	item->key = (uintptr_t)key;
+	item->key_len = klru_len32(key_len);
+}
+
+static inline void klru_prep_get(struct klru_item *item, const void *key, size_t key_len,
+				 void *buf, size_t buf_len)
+{
+	klru_prep_delete(item, key, key_len);
+	item->value = (uintptr_t)buf;
+	item->buf_len = klru_len32(buf_len);
+}
+
+static inline void klru_prep_put(struct klru_item *item, const void *key, size_t key_len,
+				 const void *value, size_t value_len)
+{
+	klru_prep_delete(item, key, key_len);
+	item->value = (uintptr_t)value;
+	item->value_len = klru_len32(value_len);
+}
+
+/* A listing of keys. Its fields are private, and a descriptor has one listing at a time. */
+struct klru_key_iter {
+	int fd;
+	uint32_t flags;
+	uint32_t offset;
+	uint32_t used;
+	unsigned char buf[8192];
+};
+
+/* klru_keys_next() returns the key's length, or 0 at the end. *@key points into @iter. */
+void klru_keys_start(struct klru_key_iter *iter, int fd);
+int klru_keys_next(struct klru_key_iter *iter, const void **key);
+
+/* @options may be NULL, for every cause, the default queue and no values. */
+int klru_subscribe(int fd, const struct klru_subscribe *options);
+
+/*
+ * Fills @buf, which is aligned to 8 and has at least KLRU_NOTICE_MAX bytes, with
+ * whole notices. Returns their total size, or 0 if none came within @timeout_ms;
+ * a negative time waits for ever.
+ */
+int klru_read_notices(int fd, void *buf, size_t buf_len, int timeout_ms);
+
+/* The notice after @prev, or the first if that is NULL, in the @len bytes that were read. */
+static inline const struct klru_notice *klru_notice_next(const void *buf, int len,
+							 const struct klru_notice *prev)
+{
+	const char *next = prev ? (const char *)prev + prev->size : (const char *)buf;
+
+	return next - (const char *)buf < len ? (const struct klru_notice *)next : NULL;
+}
+
+static inline const void *klru_notice_key(const struct klru_notice *notice)
+{
+	return (const char *)notice + notice->key_offset;
+}
+
+static inline const void *klru_notice_value(const struct klru_notice *notice)
+{
+	return (const char *)notice + notice->value_offset;
+}
+
+int klru_read_config(int fd, struct klru_config *config);
+int klru_read_stats(int fd, struct klru_stats *stats);
+int klru_read_shard_stats(int fd, uint32_t index, struct klru_shard_stats *stats);
+int klru_read_mrc(int fd, struct klru_mrc *mrc);
+int klru_read_tuner_log(int fd, struct klru_tuner_log *log);
+
+/* klru_tune() sets the fields in @config->mask. @removed may be NULL. */
+int klru_tune(int fd, struct klru_config *config);
+int klru_purge(int fd, uint64_t idle_ms, uint64_t *removed);
+int klru_reset_mrc(int fd);
+int klru_clear(int fd);
+int klru_destroy(int fd);
+
+/* "lru-k", "evicted" and so on; NULL for a number that this library does not know. */
+const char *klru_policy_name(uint32_t policy);
+const char *klru_cause_name(uint32_t cause);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif /* LIBKLRU_H */
