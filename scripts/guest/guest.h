@@ -9,6 +9,8 @@
 
 /* The messages on the virtio port; scripts/harness/session.py is the peer. */
 enum frame_type {
+	FRAME_READY	= 'r',
+	FRAME_JOB	= 'j',	/* an empty one ends the job */
 	FRAME_STDIN	= 'i',	/* an empty one ends the input */
 	FRAME_WINDOW	= 'w',	/* a struct winsize */
 	FRAME_STARTED	= 's',
@@ -22,7 +24,7 @@ enum frame_type {
 #define FRAME_MAX	32000
 
 /* job.c: the job is a set of named, NULL-terminated lists of strings. */
-void job_read(void);
+void job_receive(void);
 char **job_list(const char *name);
 const char *job_value(const char *name);
 

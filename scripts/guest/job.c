@@ -1,28 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0
-/* /job in the initramfs holds NUL-terminated NAME=VALUE strings; names repeat. */
-#include <fcntl.h>
+/* A job is a series of NUL-terminated NAME=VALUE strings; names may repeat. */
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "guest.h"
 
 static char *job, *job_end;
 
-void job_read(void)
+void job_receive(void)
 {
-	int fd = open("/job", O_RDONLY);
-	struct stat st;
+	size_t total = 0, size;
+	enum frame_type type;
 
-	if (fd < 0 || fstat(fd, &st))
-		die("/job");
-	job = mmap(NULL, st.st_size, PROT_READ, MAP_PRIVATE, fd, 0);
-	if (job == MAP_FAILED)
-		die("/job");
-	job_end = job + st.st_size;
-	close(fd);
+	do {
+		job = realloc(job, total + FRAME_MAX);
+		if (!job)
+			die("receiving the job");
+		size = channel_receive(&type, job + total);
+		total += size;
+	} while (size);
+	job_end = job + total;
 }
 
 /* The first value of @name after the string @previous, or from the start. */

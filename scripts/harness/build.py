@@ -86,7 +86,8 @@ class Modules:
                         f"KCPPFLAGS=-I{self.objects}/include"]
         elif self._gcov:
             command.append("KLRU_GCOV=1")
-        return run(*command, "CFLAGS_MODULE=-g", "modules")
+        return run(*command, "CFLAGS_MODULE=-g",
+                   "CONFIG_DEBUG_INFO_BTF_MODULES=", "modules")
 
     def _build(self, directory: str) -> None:
         def make() -> None:

@@ -3,10 +3,7 @@
 
 import os
 import stat
-from collections.abc import Iterable
 from pathlib import Path
-
-Job = Iterable[tuple[str, str | Path | int]]
 
 
 def _member(name: str, mode: int, data: bytes) -> bytes:
@@ -19,15 +16,12 @@ def _member(name: str, mode: int, data: bytes) -> bytes:
     return padded(f"{header}{name}\0".encode()) + padded(data)
 
 
-def create(init: Path, modules: list[Path], job: Job) -> int:
-    """Return a descriptor of an archive with which INIT carries out JOB."""
-    items = [*job, *(("boot-module", module.name) for module in modules)]
-    files = {path.name: path.read_bytes() for path in [init, *modules]}
-    files["job"] = b"".join(os.fsencode(f"{name}={value}\0")
-                            for name, value in items)
+def create(programs: list[Path]) -> int:
+    """Return a descriptor of an archive with PROGRAMS in its root."""
     fd = os.memfd_create("initramfs")
     with open(fd, "wb", closefd=False) as archive:
-        for name, data in files.items():
-            archive.write(_member(name, stat.S_IFREG | 0o755, data))
+        for path in programs:
+            archive.write(_member(path.name, stat.S_IFREG | 0o755,
+                                  path.read_bytes()))
         archive.write(_member("TRAILER!!!", 0, b""))
     return fd

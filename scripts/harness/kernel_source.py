@@ -101,7 +101,7 @@ def _compile(make: list[str], directory: Path) -> None:
                 build.wait(PROGRESS_SECONDS)
             except subprocess.TimeoutExpired:
                 say(f"{log.read_text().count('  CC ')} files compiled in "
-                    f"{time.monotonic() - start:.0f} s, of about 1400")
+                    f"{time.monotonic() - start:.0f} s, of about 1200")
     if build.returncode:
         tail = "\n".join(log.read_text().splitlines()[-30:])
         raise Failure(f"the kernel did not build:\n{tail}")

@@ -46,6 +46,8 @@ class Stock(NamedTuple):
         makefile = build / "Makefile"
         makefile.write_text(
             makefile.read_text().replace("/usr/src/", f"{root}/usr/src/"))
+        # With this file present, every module's build would need pahole.
+        (build / "vmlinux").unlink(missing_ok=True)
         (directory / "build").symlink_to(build.relative_to(directory))
         _extract_vmlinux(root / "boot" / f"vmlinuz-{release}",
                          directory / "vmlinux")

@@ -36,12 +36,11 @@ class Kernel:
         self.arch = "arm64" if self.has("ARM64") else "x86_64"
         self.boot_modules = sorted(home.glob("boot-modules/*")) if home else []
         self.module_root = home / "root" if home and self.boot_modules else None
+        self.vmlinux = (home if home and self.module_root else build) / "vmlinux"
         if self.arch == "arm64":
             self.image = build / "arch/arm64/boot/Image"
-        elif home and (home / "vmlinux").exists():
-            self.image = home / "vmlinux"
-        elif self.has("PVH") and (build / "vmlinux").exists():
-            self.image = build / "vmlinux"
+        elif self.module_root:
+            self.image = self.vmlinux
         else:
             self.image = build / "arch/x86/boot/bzImage"
 

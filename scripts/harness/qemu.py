@@ -69,6 +69,10 @@ class Machine(NamedTuple):
                         "-gdb", "chardev:gdb"]
         return command
 
+    def uses_kvm(self) -> bool:
+        return (self.kernel.arch == "x86_64" and not self.icount
+                and os.access("/dev/kvm", os.R_OK | os.W_OK))
+
     def _processor(self) -> list[str]:
         emulate = ["-accel", "tcg,thread=multi"]
         if self.icount:
@@ -77,8 +81,8 @@ class Machine(NamedTuple):
         if self.kernel.arch == "arm64":
             return ["-machine", "virt,gic-version=3", "-cpu", "cortex-a72",
                     *emulate]
-        board = ["-machine", "pc,smm=off,vmport=off"]
-        if not self.icount and os.access("/dev/kvm", os.R_OK | os.W_OK):
+        board = ["-machine", "q35,smm=off,vmport=off,sata=off,smbus=off"]
+        if self.uses_kvm():
             # QEMU takes the first accelerator that works.
             return [*board, "-cpu", "max", "-accel", "kvm", *emulate]
         return [*board, "-cpu", EMULATED_X86, *emulate]

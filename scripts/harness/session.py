@@ -14,21 +14,27 @@ import struct
 import subprocess
 import threading
 import time
+from collections.abc import Iterable
+from pathlib import Path
 
 from .console import Console
 from .host import say
 from .qemu import Machine
+from .snapshot import Snapshot
 from .terminal import Terminal
 
 TIMED_OUT = 124
 GUEST_FAILED = 125
 
-STDIN, WINDOW, STARTED, STDOUT, STDERR, TERMINAL, PROBLEM, VERDICT = b"iwsoetpv"
+JOB, STDIN, WINDOW = b"jiw"
+READY, STARTED, STDOUT, STDERR, TERMINAL, PROBLEM, VERDICT = b"rsoetpv"
 HEADER = struct.Struct("<HH")
 FRAME_MAX = 32000
 # A kernel that has reported trouble may never finish the command.
 SECONDS_AFTER_REPORT = 30
 SECONDS_FOR_CONSOLE = 5
+
+Job = Iterable[tuple[str, str | Path | int]]
 
 
 def _write_all(fd: int, data: bytes) -> None:
@@ -41,7 +47,10 @@ def _write_all(fd: int, data: bytes) -> None:
 class Session:
     """Runs a guest once. A SHELL gets Ctrl-C and outlives kernel reports."""
 
-    def __init__(self, console: Console, terminal: Terminal, shell: bool):
+    def __init__(self, job: Job, console: Console, terminal: Terminal,
+                 snapshot: Snapshot | None, shell: bool):
+        self._job = job
+        self._snapshot = snapshot
         self._console = console
         self._terminal = terminal
         self._shell = shell
@@ -50,19 +59,16 @@ class Session:
         self._sending = threading.Lock()
         self._received = b""
         self._problems: list[str] = []
+        self._started = False
         self._status: int | None = None
 
     def run(self, machine: Machine, initramfs: int, timeout: float) -> int:
         """Return the command's status, TIMED_OUT or GUEST_FAILED."""
-        fds = (initramfs, self._guest_serial.fileno(),
-               self._guest_channel.fileno())
-        qemu = subprocess.Popen(
-            ["setpriv", "--pdeathsig", "KILL", *machine.command(*fds)],
-            stdin=subprocess.DEVNULL, stdout=2, pass_fds=fds, process_group=0)
-        self._guest_serial.close()
-        self._guest_channel.close()
+        qemu = self._start(machine, initramfs)
         end = time.monotonic() + timeout
         try:
+            if self._snapshot and self._snapshot.resumes:
+                self._send_job()
             self._relay(end)
         finally:
             qemu.kill()
@@ -70,6 +76,8 @@ class Session:
             self._terminal.restore()
         if self._status is None and time.monotonic() >= end:
             return self._fail(f"timed out after {timeout:g} s", TIMED_OUT)
+        if self._snapshot and not self._started and not self._problems:
+            self._snapshot.discard()
         if self._console.report:
             return self._fail("the kernel reported a problem")
         if self._status is None:
@@ -77,6 +85,20 @@ class Session:
         if self._problems:
             return self._fail("the guest failed its checks")
         return self._status
+
+    def _start(self, machine: Machine,
+               initramfs: int) -> subprocess.Popen[bytes]:
+        fds = [initramfs, self._guest_serial.detach(),
+               self._guest_channel.detach()]
+        command = ["setpriv", "--pdeathsig", "KILL", *machine.command(*fds)]
+        if self._snapshot:
+            fds.append(self._snapshot.fd)
+            command += self._snapshot.options
+        qemu = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=2,
+                                pass_fds=fds, process_group=0)
+        for fd in fds:
+            os.close(fd)
+        return qemu
 
     def _fail(self, reason: str, status: int = GUEST_FAILED) -> int:
         if excerpt := self._console.excerpt():
@@ -118,7 +140,12 @@ class Session:
             self._received = self._received[end:]
 
     def _handle(self, kind: int, payload: bytes) -> None:
-        if kind == STARTED:
+        if kind == READY:
+            if self._snapshot and not self._console.report:
+                self._snapshot.save()
+            self._send_job()
+        elif kind == STARTED:
+            self._started = True
             self._terminal.hand_over(with_signals=self._shell)
             threading.Thread(target=self._relay_input, daemon=True).start()
             if self._terminal.interactive:
@@ -136,6 +163,14 @@ class Session:
     def _send(self, kind: int, payload: bytes) -> None:
         with self._sending, contextlib.suppress(ConnectionError):
             self._channel.sendall(HEADER.pack(kind, len(payload)) + payload)
+
+    def _send_job(self) -> None:
+        items = [*self._job, ("time", math.ceil(time.time())),
+                 ("seed", os.urandom(32).hex())]
+        job = b"".join(os.fsencode(f"{name}={value}\0") for name, value in items)
+        for start in range(0, len(job), FRAME_MAX):
+            self._send(JOB, job[start:start + FRAME_MAX])
+        self._send(JOB, b"")
 
     def _relay_input(self) -> None:
         with contextlib.suppress(OSError):
