@@ -59,6 +59,9 @@ bench:
 	@scripts/deps bench
 	@bench/run
 
+compile_commands.json:
+	scripts/compile-commands >$@
+
 clean:
 	$(RM) -r $(BUILD)
 	$(RM) *.ko *.o *.mod *.mod.c .*.o .*.cmd .*.o.d Module.symvers modules.order
@@ -67,5 +70,6 @@ help:
 	@: $(info $(HELP))
 
 .PHONY: all module tools demo test test-matrix soak coverage lint bench clean help
+.PHONY: compile_commands.json
 
 -include packaging/install.mk

@@ -34,7 +34,7 @@ static bool read_text(const char *path)
 }
 
 /* A descriptor's last reference can outlive its process for a moment. */
-static void unload(const char *name)
+static void remove_module(const char *name)
 {
 	for (int i = 0; i < UNLOAD_TRIES; i++) {
 		if (!syscall(SYS_delete_module, name, O_NONBLOCK))
@@ -56,7 +56,7 @@ static void unload_external_modules(void)
 		const char *taint = strchr(line, '(');
 
 		if (taint && strchr(taint, 'O'))
-			unload(strsep(&line, " "));
+			remove_module(strsep(&line, " "));
 	}
 }
 

@@ -50,12 +50,16 @@ def _refresh(stamp: Path, what: str, inputs: Iterable[Path],
         stamp.write_text(state)
 
 
+def module_directories() -> list[str]:
+    """Return the directories of the modules that use klru."""
+    return [str(path.parent.relative_to(ROOT)) for pattern in EXTRA_MODULES
+            for path in sorted(ROOT.glob(f"{pattern}/Kbuild"))]
+
+
 def extra_modules(kernel: Kernel) -> list[str]:
-    """Return the directories of the other modules that KERNEL can build."""
-    found = [str(path.parent.relative_to(ROOT)) for pattern in EXTRA_MODULES
-             for path in sorted(ROOT.glob(f"{pattern}/Kbuild"))]
+    """Return the module directories that can be built for KERNEL."""
     kunit = kernel.has("KUNIT") or kernel.has("KUNIT", "m")
-    return [name for name in found if kunit or name != "kunit"]
+    return [name for name in module_directories() if kunit or name != "kunit"]
 
 
 class Modules:
@@ -118,9 +122,13 @@ class Modules:
 def user_space(directory: str) -> None:
     """Run the Makefile of DIRECTORY, such as tools or tests."""
     inputs = {*_files(directory), *_files("tools"), *_files("include/uapi")}
-    _refresh(BUILD / directory / ".stamp", directory, inputs,
-             lambda: run("make", "-s", f"-j{CPUS}", "-C", ROOT / directory,
-                         f"O={BUILD}"))
+
+    def make() -> None:
+        # Any of these Makefiles may build the library.
+        with locked(BUILD / ".user-space.lock"):
+            run("make", "-s", f"-j{CPUS}", "-C", ROOT / directory, f"O={BUILD}")
+
+    _refresh(BUILD / directory / ".stamp", directory, inputs, make)
 
 
 def guest_programs(arch: str) -> Path:

@@ -1,0 +1,86 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The kernel's own checks. Each returns its findings, if any."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from . import build, kernels
+from .host import Failure, locked, run
+from .kernel_source import source_tree
+from .lint_user import findings, in_parallel, together
+from .sources import Sources
+
+# Advice to use what only the kernel provides, or to avoid what libc demands.
+KERNEL_ONLY_ADVICE = [
+    "ARRAY_SIZE", "BIT_MACRO", "CAMELCASE", "ENOSYS", "NEW_TYPEDEFS",
+    "PREFER_ALIGNED", "PREFER_DEFINED_ATTRIBUTE_MACRO", "PREFER_FALLTHROUGH",
+    "PREFER_KERNEL_TYPES", "SSCANF_TO_KSTRTO", "STRCPY", "STRNCPY", "VOLATILE",
+]
+
+# Debian 12's sparse cannot parse the headers of 6.12.
+SPARSE_KERNEL = "6.1"
+SPARSE_CANARY = """
+#include <linux/rhashtable.h>
+int canary(int __user *pointer);
+int canary(int __user *pointer) { return *pointer; }
+"""
+
+
+def checkpatch(sources: Sources) -> str:
+    script = source_tree("6.12") / "scripts/checkpatch.pl"
+    relaxed = ["--ignore", ",".join(KERNEL_ONLY_ADVICE)]
+    return in_parallel(lambda file: findings(
+        [script, *(relaxed if file in sources.user_c else []), file]), sources.c)
+
+
+def kernel_doc(sources: Sources) -> str:
+    script = kernels.find("6.12").build / "scripts/kernel-doc"
+    return together([script, "-none", "-Wall", "-Werror"], sources.c)
+
+
+def _compile(name: str, sources: Sources, *arguments: str) -> str:
+    """Build from scratch the modules with code in SOURCES; return the output."""
+    if not sources.kernel_c:
+        return ""
+    wanted = {str(path.parent) for path in sources.kernel_c}
+    modules = build.Modules(kernels.find(name), "lint")
+    with locked(modules.output / ".lock", f"linting against {name}"):
+        shutil.rmtree(modules.objects, ignore_errors=True)
+        output = modules.kbuild("", *arguments)
+        for directory in build.module_directories():
+            if directory == "kunit" and directory in wanted:
+                output += _compile_kunit(modules, arguments)
+            elif directory in wanted:
+                output += modules.kbuild(directory, *arguments)
+    return output.replace(f"{modules.objects}/", "")
+
+
+def _compile_kunit(modules: build.Modules, arguments: tuple[str, ...]) -> str:
+    """Stock kernels have KUnit's headers, but none of its symbols."""
+    output = modules.kbuild("kunit", *arguments, "CONFIG_KUNIT=y",
+                            "KCFLAGS=-DCONFIG_KUNIT", "KBUILD_MODPOST_WARN=1")
+    return "".join(line for line in output.splitlines(keepends=True)
+                   if not line.endswith(" undefined!\n")
+                   and "unresolved symbol warnings" not in line)
+
+
+def warnings(sources: Sources) -> str:
+    return _compile("6.12", sources, "W=1")
+
+
+def _prove_sparse() -> None:
+    """Sparse goes quiet on headers that it cannot parse, so plant a fault."""
+    with tempfile.TemporaryDirectory() as directory:
+        Path(directory, "Kbuild").write_text("obj-m := canary.o\n")
+        Path(directory, "canary.c").write_text(SPARSE_CANARY)
+        output = run("make", "-s", "-C", kernels.find(SPARSE_KERNEL).build,
+                     f"M={directory}", "C=1", "canary.o")
+    if "dereference of noderef expression" not in output:
+        raise Failure(f"sparse missed a planted fault:\n{output}")
+
+
+def sparse(sources: Sources) -> str:
+    if sources.kernel_c:
+        _prove_sparse()
+    return _compile(SPARSE_KERNEL, sources, "C=1", "W=1")
