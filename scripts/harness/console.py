@@ -23,6 +23,7 @@ class Console:
 
     def __init__(self, log: TextIO | None):
         self.report: list[str] = []
+        self.headline = ""
         self.ended = False
         self._log = log
         self._tail: collections.deque[str] = collections.deque([], TAIL_LINES)
@@ -43,6 +44,7 @@ class Console:
         if self._log:
             print(line, file=self._log, flush=True)
         if not self.report and REPORT.search(line):
+            self.headline = re.sub(r"^\[.*?\] ", "", line)
             self.report = [*list(self._tail)[-CONTEXT_LINES:], line]
         elif 0 < len(self.report) < REPORT_LINES:
             self.report.append(line)

@@ -13,7 +13,8 @@ EMULATED_X86 = ("qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt,+smap,+smep,+rdrand,"
                 "+rdtscp,+fsgsbase,+arat")
 KERNEL_ARGUMENTS = {
     "any": "loglevel=5 panic=-1 oops=panic nokaslr mitigations=off "
-           "printk.devkmsg=on random.trust_cpu=on cryptomgr.notests audit=0",
+           "printk.devkmsg=on random.trust_cpu=on cryptomgr.notests audit=0 "
+           "kunit.enable=1",
     # A busy host would fail the guest's checks of its timers.
     "x86_64": "console=ttyS0 reboot=t no_timer_check tsc=reliable",
     "arm64": "console=ttyAMA0",

@@ -12,7 +12,7 @@ from . import build, coverage, kernels, suites, tap
 from .host import BUILD, ROOT, SCRIPTS, Failure, clean_environment
 
 LOGS = BUILD / "logs"
-EXCERPT_LINES = 60
+EXCERPT_LINES = 40
 _printing = threading.Lock()
 
 
@@ -30,10 +30,12 @@ def _print(text: str) -> None:
 
 
 def _excerpt(lines: list[str]) -> str:
-    """Return the last lines that say more than that a case passed."""
+    """Return the outermost lines that say more than that a case passed."""
     telling = [line for line in lines
                if line.strip() and not line.lstrip().startswith("ok ")]
-    return "".join(f"\n    | {line}" for line in telling[-EXCERPT_LINES:])
+    if len(telling) > 2 * EXCERPT_LINES:
+        telling[EXCERPT_LINES:-EXCERPT_LINES] = ["..."]
+    return "".join(f"\n    | {line}" for line in telling)
 
 
 class Run:

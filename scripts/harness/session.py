@@ -79,11 +79,11 @@ class Session:
         if self._snapshot and not self._started and not self._problems:
             self._snapshot.discard()
         if self._console.report:
-            return self._fail("the kernel reported a problem")
+            return self._fail(f"the kernel reported: {self._console.headline}")
         if self._status is None:
             return self._fail("the guest stopped without a verdict")
         if self._problems:
-            return self._fail("the guest failed its checks")
+            return self._fail(self._problems[0].partition("\n")[0].rstrip(":"))
         return self._status
 
     def _start(self, machine: Machine,
@@ -103,7 +103,7 @@ class Session:
     def _fail(self, reason: str, status: int = GUEST_FAILED) -> int:
         if excerpt := self._console.excerpt():
             say(f"from the guest's console:\n{excerpt}")
-        for problem in [*self._problems, reason]:
+        for problem in dict.fromkeys([*self._problems, reason]):
             say(problem.rstrip())
         return status
 

@@ -23,7 +23,7 @@ class Tally:
                 f"{self.skipped} skipped")
 
 
-def _count(lines: list[str]) -> Tally:
+def _count(lines: list[str], finished: bool) -> Tally:
     tally = Tally()
     plans = []
     cases = 0
@@ -43,7 +43,9 @@ def _count(lines: list[str]) -> Tally:
             else:
                 tally.failures.append(line)
 
-    if not plans:
+    if not finished:
+        tally.failures.append(f"did not finish, after {cases} cases")
+    elif not plans:
         tally.failures.append("printed no plan")
     elif sum(plans) != cases:
         tally.failures.append(f"planned {sum(plans)} cases but ran {cases}")
@@ -56,11 +58,9 @@ def judge(lines: list[str], status: int | None, ktap: bool) -> Tally:
     """Count the cases of a test that exited with STATUS, or never did."""
     # KTAP's top level lists suites; their cases are indented once.
     tally = _count([line[4:] for line in lines if line.startswith(" " * 4)]
-                   if ktap else lines)
+                   if ktap else lines, finished=status is not None)
     if ktap and not tally.failures:
         tally.failures += [line for line in lines if line.startswith("not ok")]
-    if status is None:
-        tally.failures.append("did not finish")
-    elif status and not tally.failures:
+    if status and not tally.failures:
         tally.failures.append(f"exited with status {status}")
     return tally
