@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from . import build, kernels
-from .host import Failure, locked, run
+from .host import ROOT, Failure, locked, run
 from .kernel_source import source_tree
 from .lint_user import findings, in_parallel, together
 from .sources import Sources
@@ -30,8 +30,11 @@ int canary(int __user *pointer) { return *pointer; }
 def checkpatch(sources: Sources) -> str:
     script = source_tree("6.12") / "scripts/checkpatch.pl"
     relaxed = ["--ignore", ",".join(KERNEL_ONLY_ADVICE)]
-    return in_parallel(lambda file: findings(
+    output = in_parallel(lambda file: findings(
         [script, *(relaxed if file in sources.user_c else []), file]), sources.c)
+    for litter in ROOT.glob(".checkpatch-camelcase.*"):
+        litter.unlink(missing_ok=True)
+    return output
 
 
 def kernel_doc(sources: Sources) -> str:
