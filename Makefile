@@ -30,10 +30,10 @@ There are no kernel headers in $(KDIR).
   To build for this machine:  sudo apt-get install linux-headers-$(shell uname -r)
   To build for another kernel:  make KDIR=/path/to/its/build/directory
   To try klru in a guest, which needs neither:  make demo
-
+The module was not built
 endef
 
-all: module tools
+all: tools module
 
 module:
 	$(if $(wildcard $(KDIR)/Makefile),,$(error $(NO_HEADERS)))
