@@ -1,0 +1,24 @@
+# SPDX-License-Identifier: GPL-2.0
+# Builds the example programs into $(O)/examples. Kbuild describes the example modules.
+
+O ?= ../build
+OUT := $(abspath $(O))/examples
+LIBRARY := $(abspath $(O))/tools/libklru.a
+
+CFLAGS ?= -O2 -g
+KLRU_CPPFLAGS := -D_GNU_SOURCE -I../include/uapi -I../tools/libklru
+KLRU_CFLAGS := -std=gnu11 -Wall -Wextra -Wshadow -Wformat=2
+
+all: $(OUT)/hello
+
+$(OUT)/%: %.c $(LIBRARY) Makefile
+	@mkdir -p $(@D)
+	$(CC) $(KLRU_CPPFLAGS) $(CPPFLAGS) $(KLRU_CFLAGS) $(CFLAGS) $(LDFLAGS) -o $@ $< $(LIBRARY)
+
+$(LIBRARY): FORCE
+	$(MAKE) -C ../tools O=$(abspath $(O)) lib
+
+clean:
+	$(RM) -r $(OUT)
+
+.PHONY: all clean FORCE
