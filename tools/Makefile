@@ -15,7 +15,7 @@ CFLAGS ?= -O2 -g
 PKG_CONFIG ?= pkg-config
 
 # The pkg-config names of the libraries that the trace readers link with.
-TRACE_PACKAGES :=
+TRACE_PACKAGES := zlib liblzma libzstd
 TRACE_CFLAGS := $(if $(TRACE_PACKAGES),$(shell $(PKG_CONFIG) --cflags $(TRACE_PACKAGES)))
 TRACE_LIBS := $(if $(TRACE_PACKAGES),$(shell $(PKG_CONFIG) --libs $(TRACE_PACKAGES)))
 

@@ -1,0 +1,275 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The command line of klru replay. */
+#include <ctype.h>
+#include <strings.h>
+#include <unistd.h>
+
+#include "replay.h"
+
+const char cmd_replay_help[] =
+	"usage: klru replay [FILE] --capacity N[,N...] [OPTION...]\n"
+	"\n"
+	"Look up each key of a trace in an empty cache, put it on a miss, and count the hits.\n"
+	"The trace may be compressed with gzip, xz or zstd. Without FILE, or with -, it is stdin.\n"
+	"\n"
+	"The caches:\n"
+	"  --capacity N[,N...]   in entries, or in bytes with --weighted; takes K, M and G\n"
+	"  --policy P[,P...]     lru (the default), fifo, lru-k, adaptive, or all\n"
+	"  --shards N            a power of two; by default, to suit the CPUs and the capacity\n"
+	"  --exact               one shard and no batching: the textbook policy, hit for hit\n"
+	"  --admit-k K           lru-k: the put that admits a new key\n"
+	"  --history N           lru-k: how many recent keys are counted\n"
+	"  --weighted            each entry weighs the size that the trace gives\n"
+	"  --min-size SIZE       raise smaller sizes, such as 0, to this\n"
+	"\n"
+	"The trace, where detection is not enough:\n"
+	"  --format F            keys, lirs, arc, oracle, csv or tsv\n"
+	"  --key-column COLUMN   a name in the header, or a number from 1\n"
+	"  --size-column COLUMN  likewise, for --weighted\n"
+	"  --delimiter C         one character, tab or space\n"
+	"  --header              the table has a header\n"
+	"  --no-header           its first row is a request\n"
+	"\n"
+	"The output:\n"
+	"  --mrc                 also estimate LRU's hit ratio from 1/16 to 8 times each capacity\n"
+	"  --json                one object a line for each capacity and policy\n"
+	"  --dump                only print the requests as they are read; needs no module\n"
+	"\n"
+	"Example:\n"
+	"  seq 1000 | sed p | klru replay - --capacity 10,100 --policy lru,adaptive\n";
+
+enum {
+	OPT_CAPACITY = CLI_OPTION_FIRST,
+	OPT_POLICY,
+	OPT_SHARDS,
+	OPT_EXACT,
+	OPT_ADMIT_K,
+	OPT_HISTORY,
+	OPT_WEIGHTED,
+	OPT_MIN_SIZE,
+	OPT_FORMAT,
+	OPT_KEY_COLUMN,
+	OPT_SIZE_COLUMN,
+	OPT_DELIMITER,
+	OPT_HEADER,
+	OPT_NO_HEADER,
+	OPT_MRC,
+	OPT_JSON,
+	OPT_DUMP,
+};
+
+static const struct option long_options[] = {
+	{ "capacity", required_argument, NULL, OPT_CAPACITY },
+	{ "policy", required_argument, NULL, OPT_POLICY },
+	{ "shards", required_argument, NULL, OPT_SHARDS },
+	{ "exact", no_argument, NULL, OPT_EXACT },
+	{ "admit-k", required_argument, NULL, OPT_ADMIT_K },
+	{ "history", required_argument, NULL, OPT_HISTORY },
+	{ "weighted", no_argument, NULL, OPT_WEIGHTED },
+	{ "min-size", required_argument, NULL, OPT_MIN_SIZE },
+	{ "format", required_argument, NULL, OPT_FORMAT },
+	{ "key-column", required_argument, NULL, OPT_KEY_COLUMN },
+	{ "size-column", required_argument, NULL, OPT_SIZE_COLUMN },
+	{ "delimiter", required_argument, NULL, OPT_DELIMITER },
+	{ "header", no_argument, NULL, OPT_HEADER },
+	{ "no-header", no_argument, NULL, OPT_NO_HEADER },
+	{ "mrc", no_argument, NULL, OPT_MRC },
+	{ "json", no_argument, NULL, OPT_JSON },
+	{ "dump", no_argument, NULL, OPT_DUMP },
+	{}
+};
+
+static __noreturn void die_too_many(void)
+{
+	cli_die_usage("too many caches: capacities times policies may be at most %d",
+		      REPLAY_CACHES_MAX);
+}
+
+static void add_capacities(struct replay_options *options, char *list)
+{
+	bool first = true;
+	const char *text;
+
+	for (; (text = strsep(&list, ",")); first = false) {
+		if (!first && text[0] == '0' && isdigit((unsigned char)text[1]))
+			cli_die_usage("--capacity: commas separate capacities, not thousands as before %s",
+				      cli_quote(text).s);
+		if (options->capacity_count == REPLAY_CACHES_MAX)
+			die_too_many();
+		options->capacities[options->capacity_count++] =
+			cli_parse_size("capacity", text, 1, KLRU_CAPACITY_MAX);
+	}
+}
+
+static void add_policy(struct replay_options *options, uint32_t policy)
+{
+	if (options->policy_count == REPLAY_CACHES_MAX)
+		die_too_many();
+	options->policies[options->policy_count++] = policy;
+}
+
+static void add_policies(struct replay_options *options, char *list)
+{
+	const char *text;
+	uint32_t policy;
+
+	while ((text = strsep(&list, ","))) {
+		if (strcmp(text, "all"))
+			add_policy(options, cli_parse_policy(text));
+		else
+			for (policy = 0; klru_policy_name(policy); policy++)
+				add_policy(options, policy);
+	}
+}
+
+static enum trace_format parse_format(const char *text)
+{
+	static const struct {
+		const char *name;
+		enum trace_format format;
+	} formats[] = {
+		{ "auto", TRACE_DETECT },
+		{ "keys", TRACE_KEYS },
+		{ "text", TRACE_KEYS },
+		{ "txt", TRACE_KEYS },
+		{ "lirs", TRACE_LIRS },
+		{ "arc", TRACE_ARC },
+		{ "lis", TRACE_ARC },
+		{ "oracle", TRACE_ORACLE },
+		{ "oracleGeneral", TRACE_ORACLE },
+		{ "csv", TRACE_CSV },
+		{ "tsv", TRACE_TSV },
+	};
+	size_t i;
+
+	for (i = 0; i < ARRAY_SIZE(formats); i++)
+		if (!strcasecmp(text, formats[i].name))
+			return formats[i].format;
+	cli_die_usage("--format: %s is not keys, lirs, arc, oracle, csv or tsv", cli_quote(text).s);
+}
+
+static const char *parse_column(const char *option, const char *text)
+{
+	if (!text[strspn(text, "0")])
+		cli_die_usage("--%s: %s is not a name, or a number from 1", option,
+			      cli_quote(text).s);
+	return text;
+}
+
+static char parse_delimiter(const char *text)
+{
+	if (!strcmp(text, "tab") || !strcmp(text, "\\t") || !strcmp(text, "\t"))
+		return '\t';
+	if (!strcmp(text, "space") || !strcmp(text, " "))
+		return ' ';
+	if (strlen(text) != 1 || !ispunct((unsigned char)*text) || *text == '"')
+		cli_die_usage("--delimiter: %s is not tab, space or a punctuation mark",
+			      cli_quote(text).s);
+	return *text;
+}
+
+static void set_option(struct replay_options *options, int option, char *text)
+{
+	struct klru_config *config = &options->config;
+	struct trace_options *trace = &options->trace;
+
+	switch (option) {
+	case OPT_CAPACITY:
+		add_capacities(options, text);
+		break;
+	case OPT_POLICY:
+		add_policies(options, text);
+		break;
+	case OPT_SHARDS:
+		config->shards = cli_parse_shards(text);
+		break;
+	case OPT_EXACT:
+		config->flags |= KLRU_F_EXACT;
+		break;
+	case OPT_ADMIT_K:
+		config->admit_k = cli_parse_number("admit-k", text, 1, KLRU_ADMIT_MAX);
+		break;
+	case OPT_HISTORY:
+		config->history = cli_parse_number("history", text, 1, KLRU_HISTORY_MAX);
+		break;
+	case OPT_WEIGHTED:
+		config->flags |= KLRU_F_WEIGHTS;
+		trace->sizes = true;
+		break;
+	case OPT_MIN_SIZE:
+		trace->min_size = cli_parse_size("min-size", text, 1, KLRU_CAPACITY_MAX);
+		break;
+	case OPT_FORMAT:
+		trace->format = parse_format(text);
+		break;
+	case OPT_KEY_COLUMN:
+		trace->key_column = parse_column("key-column", text);
+		break;
+	case OPT_SIZE_COLUMN:
+		trace->size_column = parse_column("size-column", text);
+		break;
+	case OPT_DELIMITER:
+		trace->delimiter = parse_delimiter(text);
+		break;
+	case OPT_HEADER:
+		trace->header = TRACE_HEADER_PRESENT;
+		break;
+	case OPT_NO_HEADER:
+		trace->header = TRACE_HEADER_ABSENT;
+		break;
+	case OPT_MRC:
+		config->mrc = KLRU_MRC_TOTAL;
+		break;
+	case OPT_JSON:
+		options->json = true;
+		break;
+	case OPT_DUMP:
+		options->dump = true;
+		break;
+	}
+}
+
+static bool has_policy(const struct replay_options *options, uint32_t policy)
+{
+	size_t i;
+
+	for (i = 0; i < options->policy_count; i++)
+		if (options->policies[i] == policy)
+			return true;
+	return false;
+}
+
+static void check_options(const struct replay_options *options)
+{
+	const struct klru_config *config = &options->config;
+	const struct trace_options *trace = &options->trace;
+
+	if (!options->capacity_count && !options->dump)
+		cli_die_usage("replay needs --capacity");
+	if (options->capacity_count * options->policy_count > REPLAY_CACHES_MAX)
+		die_too_many();
+	if (options->dump && (options->json || config->mrc))
+		cli_die_usage("--dump replays nothing, so it takes neither --json nor --mrc");
+	if ((config->admit_k || config->history) && !has_policy(options, KLRU_POLICY_LRU_K))
+		cli_die_usage("--admit-k and --history need --policy lru-k");
+	if ((trace->size_column || trace->min_size) && !trace->sizes)
+		cli_warn("sizes count only with --weighted; each entry weighs 1");
+}
+
+void replay_parse(int argc, char **argv, struct replay_options *options)
+{
+	const char *file;
+	int option;
+
+	while ((option = cli_option(argc, argv, long_options)) != -1)
+		set_option(options, option, optarg);
+	/* With no FILE, waiting for keys to be typed would look like a hang. */
+	file = cli_operands(argc, argv, isatty(STDIN_FILENO), 1, "FILE")[0];
+	if (file && strcmp(file, "-"))
+		options->trace.name = file;
+	if (!options->policy_count)
+		add_policy(options, KLRU_POLICY_LRU);
+	/* Entries that memory pressure took would count as the policy's misses. */
+	options->config.no_reclaim = 1;
+	check_options(options);
+}

@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The results of klru replay, for people and for scripts. */
+#include "replay.h"
+
+static void print_json(const struct replay *replay, const struct replay_cache *cache)
+{
+	const struct replay_count *total = &replay->total;
+
+	json_open(NULL, '{');
+	json_string("policy", klru_policy_name(cache->policy));
+	json_number("capacity", cache->capacity);
+	json_number("requests", total->requests);
+	json_number("hits", cache->hits.requests);
+	json_number("misses", total->requests - cache->hits.requests);
+	json_ratio("hit_ratio", cache->hits.requests, total->requests);
+	if (replay->options.trace.sizes) {
+		json_number("request_bytes", total->weight);
+		json_number("hit_bytes", cache->hits.weight);
+		json_ratio("byte_hit_ratio", cache->hits.weight, total->weight);
+		json_number("too_large", cache->too_large);
+	}
+	if (replay->options.config.mrc) {
+		json_bool("mrc_few_samples", cache->mrc.flags & KLRU_MRC_FEW_SAMPLES);
+		json_mrc(&cache->mrc);
+	}
+	json_close('}');
+}
+
+static double percent(uint64_t part, uint64_t whole)
+{
+	return 100.0 * (double)part / (double)whole;
+}
+
+static int wider(int width, uint64_t count)
+{
+	int len = strlen(cli_count(count).s);
+
+	return len > width ? len : width;
+}
+
+static void print_table(const struct replay *replay)
+{
+	const struct replay_count *total = &replay->total;
+	int capacity = strlen("capacity"), count = wider(strlen("requests"), total->requests);
+	bool weighted = replay->options.trace.sizes;
+	size_t i;
+
+	for (i = 0; i < replay->cache_count; i++)
+		capacity = wider(capacity, replay->caches[i].capacity);
+	printf("%*s  %-8s  %*s  %*s  %*s  %9s%s\n", capacity, "capacity", "policy", count,
+	       "requests", count, "hits", count, "misses", "hit ratio",
+	       weighted ? "  by bytes" : "");
+	for (i = 0; i < replay->cache_count; i++) {
+		const struct replay_cache *cache = &replay->caches[i];
+
+		printf("%*s  %-8s  %*s  %*s  %*s  %8.2f%%", capacity, cli_count(cache->capacity).s,
+		       klru_policy_name(cache->policy), count, cli_count(total->requests).s,
+		       count, cli_count(cache->hits.requests).s,
+		       count, cli_count(total->requests - cache->hits.requests).s,
+		       percent(cache->hits.requests, total->requests));
+		if (weighted)
+			printf("  %7.2f%%", percent(cache->hits.weight, total->weight));
+		putchar('\n');
+	}
+}
+
+/* What depends on the capacity alone is shown once, whatever the number of policies. */
+static void print_details(const struct replay *replay, const struct replay_cache *cache)
+{
+	if (cache->too_large)
+		printf("\nRequests larger than the whole capacity of %s, counted as misses: %s\n",
+		       cli_count(cache->capacity).s, cli_count(cache->too_large).s);
+	if (replay->options.config.mrc) {
+		putchar('\n');
+		cli_draw_mrc(&cache->mrc);
+	}
+}
+
+void replay_report(const struct replay *replay)
+{
+	size_t i;
+
+	if (replay->options.json) {
+		for (i = 0; i < replay->cache_count; i++)
+			print_json(replay, &replay->caches[i]);
+		return;
+	}
+	print_table(replay);
+	for (i = 0; i < replay->cache_count; i += replay->options.policy_count)
+		print_details(replay, &replay->caches[i]);
+}

@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-2.0
+/* libCacheSim's oracleGeneral: binary records, with no header by which to know them. */
+#include <endian.h>
+#include <string.h>
+
+#include "reader.h"
+
+/* No trace has this many requests, and no text has such a number in 8 bytes. */
+#define NEXT_MAX	(1ULL << 40)
+
+#define __packed	__attribute__((__packed__))
+
+struct record {
+	uint32_t seconds;
+	uint64_t key;
+	uint32_t size;
+	uint64_t next;		/* the index of the key's next request */
+} __packed;
+
+static struct record record_at(const char *bytes)
+{
+	struct record record;
+
+	memcpy(&record, bytes, sizeof(record));
+	record.seconds = le32toh(record.seconds);
+	record.key = le64toh(record.key);
+	record.size = le32toh(record.size);
+	record.next = le64toh(record.next);
+	return record;
+}
+
+/* Writers mark a key's last request with -1, -2 or the largest number. */
+static bool plausible(const struct record *record)
+{
+	return record->next < NEXT_MAX || record->next >= (uint64_t)-2 || record->next == INT64_MAX;
+}
+
+bool oracle_detect(const struct trace *trace)
+{
+	size_t i, count = stream_length(trace->in) / sizeof(struct record);
+	size_t valid = 0, sized = 0, backward = 0;
+	uint32_t seconds = 0;
+
+	/* In UTF-32, three bytes of four are zero. */
+	if (stream_begins(trace->in, "\xff\xfe\0\0", 4))
+		return trace_named(trace, ".oracleGeneral");
+	if (count > SAMPLE_ROWS)
+		count = SAMPLE_ROWS;
+	for (i = 0; i < count; i++) {
+		struct record record = record_at(stream_bytes(trace->in) + i * sizeof(record));
+
+		valid += plausible(&record);
+		sized += record.size != 0;
+		backward += record.seconds < seconds;
+		seconds = record.seconds;
+	}
+	if (valid <= count / 2)
+		return false;
+	return trace_named(trace, ".oracleGeneral") ||
+	       (valid == count && sized > count / 2 && backward <= count / 8);
+}
+
+static int oracle_read(struct trace *trace, struct trace_request *request)
+{
+	size_t len = stream_fill(trace->in, sizeof(struct record));
+	uint64_t number = trace->line++;
+	struct record record;
+
+	if (len < sizeof(record)) {
+		if (trace->in->failure[0])
+			return trace_fail(trace, number, "%s", trace->in->failure);
+		if (!len)
+			return 0;
+		return trace_fail(trace, number,
+				  "the file is truncated: the record has %zu of its %zu bytes",
+				  len, sizeof(record));
+	}
+	record = record_at(stream_bytes(trace->in));
+	stream_take(trace->in, sizeof(record));
+	if (!plausible(&record))
+		return trace_fail(trace, number,
+				  "the index of the next request is impossible: %s",
+				  "the file is damaged, or is not oracleGeneral");
+	trace_set_number(request, record.key);
+	return trace->options.sizes ? trace_set_size(trace, number, request, record.size) : 1;
+}
+
+int oracle_start(struct trace *trace)
+{
+	trace->unit = "record";
+	trace->read = oracle_read;
+	return 0;
+}

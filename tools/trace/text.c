@@ -1,0 +1,150 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Going through the rows of a text: as a sample, which uses nothing up, and for good. */
+#include <inttypes.h>
+
+#include "reader.h"
+
+/* The longest row, with a byte-order mark before it and CRLF after it. */
+#define ROW_BYTES_MAX	(3 + TRACE_LINE_MAX + 2)
+
+static struct cursor position(const struct trace *trace)
+{
+	const struct stream *in = trace->in;
+
+	return (struct cursor){
+		.at = stream_bytes(in),
+		.end = stream_bytes(in) + stream_length(in),
+		.line = trace->line,
+		.final = in->ended && !in->failure[0],
+	};
+}
+
+static void move_to(struct trace *trace, const struct cursor *cursor)
+{
+	stream_take(trace->in, cursor->at - stream_bytes(trace->in));
+	trace->line = cursor->line;
+}
+
+struct sample sample_start(const struct trace *trace, char delimiter)
+{
+	return (struct sample){ .cursor = position(trace), .delimiter = delimiter };
+}
+
+bool sample_next(struct sample *sample, struct row *row)
+{
+	enum row_status status;
+
+	if (sample->rows == SAMPLE_ROWS)
+		return false;
+	do {
+		status = row_split(&sample->cursor, sample->delimiter, row);
+	} while (status == ROW_OK && !row->filled);
+	if (status == ROW_END || status == ROW_CUT)
+		return false;
+	if (status != ROW_OK) {
+		row->count = 0;
+		row->filled = 0;
+		row->extent = 0;
+		row->fields[0] = (struct field){ "", 0, false };
+	} else if (sample->delimiter == WHOLE_LINE) {
+		field_unquote(&row->fields[0]);
+	}
+	sample->rows++;
+	return true;
+}
+
+bool sample_repeats(struct sample sample, const struct row *row)
+{
+	struct row later;
+	unsigned int i;
+
+	while (sample_next(&sample, &later))
+		for (i = 0; i < row->count && i < later.count; i++)
+			if (row->fields[i].len && field_equal(&row->fields[i], &later.fields[i]))
+				return true;
+	return false;
+}
+
+void text_seek(struct trace *trace, const struct sample *sample)
+{
+	move_to(trace, &sample->cursor);
+}
+
+void text_skip_title(struct trace *trace, const struct sample *sample)
+{
+	struct sample title = sample_start(trace, sample->delimiter);
+	struct row *row = &trace->row;
+
+	if (!sample->rows || !sample_next(&title, row))
+		return;
+	if (sample->rows == 1)
+		trace_warn(trace, row->line, "skipped '%.*s' as a title", FIELD_SHOWN(&row->whole));
+	else
+		trace_warn(trace, row->line, "skipped '%.*s' and all up to line %" PRIu64 " as a title",
+			   FIELD_SHOWN(&row->whole), sample->cursor.line - 1);
+	text_seek(trace, sample);
+}
+
+static int fail_row(struct trace *trace, enum row_status status)
+{
+	const struct stream *in = trace->in;
+	uint64_t line = trace->row.line;
+
+	if (status == ROW_CUT || (status == ROW_OPEN_QUOTE && in->failure[0]))
+		return trace_fail(trace, line, "%s", in->failure);
+	if (status == ROW_OPEN_QUOTE)
+		return trace_fail(trace, line,
+				  "a quote is not closed; the file is truncated, or the quote is stray");
+	if (status == ROW_TOO_LONG)
+		return trace_fail(trace, line, "the line is over the limit of %d bytes",
+				  TRACE_LINE_MAX);
+	if (status == ROW_TOO_WIDE)
+		return trace_fail(trace, line, "the row is over the limit of %d columns",
+				  ROW_FIELDS_MAX);
+	return trace_fail(trace, line,
+			  "a NUL byte, so this is not text; the only binary format is --format oracle");
+}
+
+int text_read(struct trace *trace, char delimiter)
+{
+	do {
+		enum row_status status;
+		struct cursor cursor;
+
+		stream_fill(trace->in, ROW_BYTES_MAX);
+		cursor = position(trace);
+		status = row_split(&cursor, delimiter, &trace->row);
+		if (status == ROW_END)
+			return 0;
+		if (status != ROW_OK)
+			return fail_row(trace, status);
+		move_to(trace, &cursor);
+	} while (!trace->row.filled);
+	return 1;
+}
+
+int text_set_key(struct trace *trace, struct trace_request *request, const struct field *field)
+{
+	size_t i, len = 0;
+
+	for (i = 0; i < field->len; i++) {
+		if (len == KLRU_KEY_MAX)
+			return trace_fail(trace, trace->row.line,
+					  "the key '%.*s...' is over the limit of %d bytes",
+					  FIELD_SHOWN(field), KLRU_KEY_MAX);
+		request->key[len++] = field->text[i];
+		i += field->quoted && field->text[i] == '"';
+	}
+	request->key_len = len;
+	return 1;
+}
+
+/* Keys that differed have become one, which would count as hits. */
+int text_refuse_rounded(struct trace *trace, const struct field *field)
+{
+	if (!field_looks_rounded(field))
+		return 0;
+	return trace_fail(trace, trace->row.line,
+			  "a spreadsheet seems to have rounded the key '%.*s'; export keys as text",
+			  FIELD_SHOWN(field));
+}

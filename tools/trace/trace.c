@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The life of a trace, its messages, and the parts of a request. */
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "reader.h"
+
+__printf(5, 0)
+static void compose(const struct trace *trace, char *message, size_t size, uint64_t line,
+		    const char *format, va_list args)
+{
+	int len = line ? snprintf(message, size, "%s %" PRIu64 ": ", trace->unit, line) : 0;
+
+	vsnprintf(message + len, size - len, format, args);
+}
+
+int trace_fail(struct trace *trace, uint64_t line, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	compose(trace, trace->error, sizeof(trace->error), line, format, args);
+	va_end(args);
+	return -1;
+}
+
+void trace_warn(struct trace *trace, uint64_t line, const char *format, ...)
+{
+	char message[sizeof(trace->error)];
+	va_list args;
+
+	va_start(args, format);
+	compose(trace, message, sizeof(message), line, format, args);
+	va_end(args);
+	if (trace->options.warn)
+		trace->options.warn(&trace->options, message);
+}
+
+void trace_set_number(struct trace_request *request, uint64_t key)
+{
+	uint64_t rest;
+	size_t i;
+
+	for (i = 1, rest = key; rest >= 10; rest /= 10)
+		i++;
+	for (request->key_len = i; i--; key /= 10)
+		request->key[i] = '0' + key % 10;
+}
+
+int trace_set_size(struct trace *trace, uint64_t line, struct trace_request *request,
+		   uint64_t size)
+{
+	request->size = size > trace->options.min_size ? size : trace->options.min_size;
+	if (!request->size)
+		return trace_fail(trace, line,
+				  "the size is 0, which no entry can weigh; give --min-size 1");
+	if (request->size > KLRU_CAPACITY_MAX)
+		return trace_fail(trace, line, "the size %" PRIu64 " is over the limit of 2^62",
+				  request->size);
+	return 1;
+}
+
+struct trace *trace_open(int fd, const struct trace_options *options)
+{
+	struct trace *trace = calloc(1, sizeof(*trace));
+
+	if (!trace)
+		return NULL;
+	trace->file = stream_open(fd);
+	if (!trace->file) {
+		free(trace);
+		return NULL;
+	}
+	trace->in = trace->file;
+	trace->options = *options;
+	trace->unit = "line";
+	trace->line = 1;
+	return trace;
+}
+
+void trace_close(struct trace *trace)
+{
+	stream_close(trace->in);
+	free(trace->table.header);
+	free(trace);
+}
+
+int trace_read(struct trace *trace, struct trace_request *request)
+{
+	int ret;
+
+	if (trace->error[0])
+		return -1;
+	if (!trace->read && trace_detect(trace) < 0) {
+		/* A file that is damaged this early explains whatever looked wrong in it. */
+		if (trace->in->failure[0])
+			trace_fail(trace, 0, "%s", trace->in->failure);
+		return -1;
+	}
+	request->size = 1;
+	ret = trace->read(trace, request);
+	if (!ret && !trace->requests)
+		return trace_fail(trace, 0, "the file holds no requests");
+	trace->requests += ret > 0;
+	return ret;
+}
+
+const char *trace_error(const struct trace *trace)
+{
+	return trace->error;
+}
+
+uint64_t trace_position(const struct trace *trace)
+{
+	return trace->file->used;
+}
