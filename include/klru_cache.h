@@ -1,0 +1,298 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The state of a cache and of its shards.
+ *
+ * Lock order:
+ *
+ *   klru_file.mutex
+ *     klru_registry_mutex
+ *     klru_cache.mutex
+ *       klru_slab_mutex
+ *       klru_shard.table.mutex
+ *         klru_shrinker_mutex (through memory reclaim)
+ *           klru_cache.config_lock
+ *           klru_shard.lock (never two at once)
+ *             rhashtable's bucket locks
+ *             klru_curve.lock
+ *             klru_queue.lock
+ *
+ * klru_queue.mutex takes the place of klru_file.mutex in read(). Every spinlock
+ * is held with bottom halves off and interrupts on, since the buckets' locks
+ * want that on 6.1. Nothing sleeps to allocate under klru_shrinker_mutex.
+ */
+#ifndef _KLRU_CACHE_H
+#define _KLRU_CACHE_H
+
+#include <linux/completion.h>
+#include <linux/klru.h>
+#include <linux/kref.h>
+#include <linux/mutex.h>
+#include <linux/percpu.h>
+#include <linux/siphash.h>
+#include <linux/spinlock.h>
+#include <linux/uidgid.h>
+#include <linux/workqueue.h>
+
+#include "klru_compat.h"
+#include "klru_entry.h"
+
+/* Entries, or buckets, that a long operation handles in one hold of a lock. */
+#define KLRU_STEP		32
+
+/**
+ * struct klru_counters - what one CPU has counted; only that CPU writes
+ * @hits: as in &struct klru_stats
+ * @misses: likewise
+ * @filtered: likewise
+ * @false_positives: likewise
+ * @dropped_promotions: likewise
+ * @allocations: likewise
+ * @throttled: likewise
+ * @notices_lost: likewise
+ * @ticks: stamps given out here and not yet added to klru_cache.clock
+ */
+struct klru_counters {
+	u64 hits;
+	u64 misses;
+	u64 filtered;
+	u64 false_positives;
+	u64 dropped_promotions;
+	u64 allocations;
+	u64 throttled;
+	u64 notices_lost;
+	u32 ticks;
+};
+
+#define klru_counter_sum(cache, field) \
+	__klru_counter_sum(cache, offsetof(struct klru_counters, field))
+
+u64 __klru_counter_sum(struct klru_cache *c, size_t offset);
+
+/**
+ * struct klru_pile - entries that are in no table
+ * @list: the entries, through klru_entry.link
+ * @bytes: their total
+ */
+struct klru_pile {
+	struct list_head list;
+	size_t bytes;
+};
+
+/**
+ * struct klru_shard - the entries whose hashes begin alike
+ * @cache: constant
+ * @batches: constant; see lru_batch.c for the batches themselves
+ * @timers: constant; the index of TTLs, with KLRU_F_EXPIRY
+ * @filter: @lock to write, RCU to read; the miss filter, if it is on
+ * @table: @lock to write, RCU to read
+ * @lock: guards what follows
+ * @dead: the cache is being destroyed, so nothing may be added
+ * @marks: what new entries get. A clear or a rebuild of the filter flips its
+ *	bit here, and so knows the entries that it has yet to visit.
+ * @reclaim_armed: klru_cache.reclaim_work is bound to look at this shard
+ * @order: the entries, newest first, unless the policy has lists of its own
+ * @entries: how many are in @table
+ * @weight: their total weight
+ * @version: the last that was given out
+ * @fit_above: past this many entries, klru_fit() should run
+ * @fit_below: and below this many
+ * @policy_state: the policy's own
+ * @next_filter: the filter that is being built
+ * @retired: removed entries whose grace period has not been asked for
+ * @waiting: those that wait for @cookie
+ * @ready: those that no reader sees any more
+ * @spare: the pool
+ * @cookie: the grace period of @waiting
+ * @unposted: the change in pending bytes that klru_cache.pending lacks
+ * @pool_target: entries, stored or spare, that the pool keeps when idle
+ * @last_retire: when entries last left @retired, in jiffies
+ * @inserts: as in &struct klru_stats
+ * @removals: likewise, by &enum klru_cause
+ * @not_admitted: likewise
+ * @promotions: likewise
+ * @batch_drains: likewise
+ * @lock_acquisitions: likewise
+ * @rank: @lock to write; what evictors on other shards compare without it. It
+ *	is the next victim's stamp, unless the policy says otherwise.
+ * @empty: as @rank; whether @entries is 0
+ */
+struct klru_shard {
+	struct klru_cache *cache;
+	struct klru_batch __percpu *batches;
+	struct klru_timers *timers;
+	struct klru_filter __rcu *filter;
+	struct rhashtable table;
+
+	spinlock_t lock ____cacheline_aligned_in_smp; /* see above */
+	bool dead;
+	u8 marks;
+	bool reclaim_armed;
+	struct list_head order;
+	unsigned long entries;
+	u64 weight;
+	u64 version;
+	unsigned long fit_above;
+	unsigned long fit_below;
+	void *policy_state;
+	struct klru_filter *next_filter;
+	struct klru_pile retired;
+	struct klru_pile waiting;
+	struct klru_pile ready;
+	struct klru_pile spare;
+	unsigned long cookie;
+	long unposted;
+	unsigned long pool_target;
+	unsigned long last_retire;
+	u64 inserts;
+	u64 removals[KLRU_RECLAIMED + 1];
+	u64 not_admitted;
+	u64 promotions;
+	u64 batch_drains;
+	u64 lock_acquisitions;
+
+	u32 rank ____cacheline_aligned_in_smp;
+	bool empty;
+};
+
+/**
+ * struct klru_tuner - the self-tuner's memory; klru_cache.mutex unless noted
+ * @work: looks once a second while there are evictions
+ * @dozing: atomic; it saw none, and wants klru_tuner_poke() to wake it
+ * @was_quiet: the last look saw none
+ * @last_look: when that was
+ * @evictions: the total at that time
+ * @busy_at: when eviction was last more than slight
+ * @grows: klru_cache.config_lock; as in &struct klru_stats
+ * @shrinks: likewise
+ * @log: likewise; the decisions, with their times in place of their ages
+ */
+struct klru_tuner {
+	struct delayed_work work;
+	atomic_t dozing;
+	bool was_quiet;
+	u64 last_look;
+	u64 evictions;
+	u64 busy_at;
+	u64 grows;
+	u64 shrinks;
+	struct klru_tuner_log log;
+};
+
+/**
+ * struct klru_cache - a cache
+ * @secret: constant; the key of the hash
+ * @counters: constant
+ * @policy: constant
+ * @shard_mask: constant; the number of shards, less one
+ * @flags: constant; KLRU_F_* bits
+ * @plain_key_len: constant; the length of all keys if the hash is the cheap one
+ *	and entries have no optional field, else 0
+ * @sample_below: @mutex to write; the curve samples hashes whose low bits are
+ *	below this, so none while it is 0
+ * @batch: @mutex to write; a copy of the setting for those who take no lock
+ * @access_gen: @config_lock to write; changes with the owner, group, mode or @dead
+ * @layout: constant
+ * @dead: @config_lock to write; destruction has begun
+ * @weight_limit: @mutex to write; the capacity, or KLRU_CAPACITY_MAX if none
+ * @bytes_limit: likewise for max_bytes and the self-tuner's ceiling
+ * @ttl_ms: as @batch
+ * @idle_ms: as @batch
+ * @lightest: no lock; the least weight ever put, to bound the work of a put
+ * @curve: @mutex to write, RCU to read; the hit-ratio curve, if it is on
+ * @watchers: @config_lock to write, RCU to read; see klru_watch.h
+ * @hooks: constant
+ * @memcg: constant; the cgroup that pays, or NULL for a module's cache
+ * @clock: atomic; ticks once for each stamp, a few at a time
+ * @young_from: no lock; with @young_span, the stamps of entries that a hit need
+ *	not promote. Any recent pair of values will do.
+ * @young_span: see above
+ * @tick_step: no lock; how many ticks a CPU may hold back
+ * @weight: atomic; the total that has been paid for; see lru_evict.c
+ * @bytes: likewise
+ * @entries: likewise
+ * @pending: atomic; bytes of removed entries that are not yet free
+ * @overhead: atomic; bytes of everything but entries
+ * @ref: one for the creating module or the registry, and one for each descriptor
+ * @mutex: serialises changes of settings, clears and destruction
+ * @config_lock: lets @config be read while @mutex is held for long
+ * @config: both locks to write, either to read; ids are the initial namespace's
+ * @clearing: @mutex; a clear has marked the entries, but not removed them all
+ * @nr_watchers: @config_lock
+ * @tuner: see there
+ * @reclaim_work: frees removed entries; see lru_retire.c
+ * @upkeep_work: finishes what was interrupted, and runs klru_fit()
+ * @idle_work: purges idle entries
+ * @teardown_work: empties a program's cache once it is dead
+ * @torn_down: completed when a dead cache holds no entry any more
+ * @registry_link: klru_registry_mutex; empty once the cache is out of the registry
+ * @shrinker_link: klru_shrinker_mutex to write, RCU to read
+ * @creator: constant; whose allowance of caches this counts against
+ * @debugfs: klru_registry_mutex
+ * @label: constant; the name, or "@" and a number for an anonymous cache
+ * @shards: see there
+ */
+struct klru_cache {
+	hsiphash_key_t secret;
+	struct klru_counters __percpu *counters;
+	const struct klru_policy_ops *policy;
+	u32 shard_mask;
+	u32 flags;
+	size_t plain_key_len;
+	u32 sample_below;
+	u32 batch;
+	unsigned long access_gen;
+	struct klru_layout layout;
+	bool dead;
+	s64 weight_limit;
+	s64 bytes_limit;
+	u64 ttl_ms;
+	u64 idle_ms;
+	u64 lightest;
+	struct klru_curve __rcu *curve;
+	struct hlist_head watchers;
+	struct klru_hooks hooks;
+	struct mem_cgroup *memcg;
+
+	atomic_t clock ____cacheline_aligned_in_smp;
+	u32 young_from;
+	u32 young_span;
+	u32 tick_step;
+
+	atomic64_t weight ____cacheline_aligned_in_smp;
+	atomic64_t bytes;
+	atomic_long_t entries;
+	atomic_long_t pending;
+
+	atomic_long_t overhead ____cacheline_aligned_in_smp;
+	struct kref ref;
+	struct mutex mutex; /* see above */
+	spinlock_t config_lock; /* see above */
+	struct klru_config config;
+	bool clearing;
+	unsigned int nr_watchers;
+	struct klru_tuner tuner;
+	struct delayed_work reclaim_work;
+	struct work_struct upkeep_work;
+	struct delayed_work idle_work;
+	struct work_struct teardown_work;
+	struct completion torn_down;
+	struct list_head registry_link;
+	struct list_head shrinker_link;
+	kuid_t creator;
+	struct dentry *debugfs;
+	char label[KLRU_NAME_MAX + 1];
+
+	struct klru_shard shards[];
+};
+
+static inline unsigned int klru_nr_shards(const struct klru_cache *c)
+{
+	return c->shard_mask + 1;
+}
+
+#define klru_for_each_shard(s, c) \
+	for (struct klru_shard *s = (c)->shards; s <= &(c)->shards[(c)->shard_mask]; s++)
+
+extern struct workqueue_struct *klru_wq;
+
+#endif /* _KLRU_CACHE_H */

@@ -1,0 +1,68 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * All that differs between the supported kernels. Stable kernels carry
+ * backports, so each difference is found by probing for the feature.
+ */
+#ifndef _KLRU_COMPAT_H
+#define _KLRU_COMPAT_H
+
+#include <linux/shrinker.h>
+#include <linux/slab.h>
+#include <linux/version.h>
+
+#if LINUX_VERSION_MAJOR < 6 || (LINUX_VERSION_MAJOR == 6 && LINUX_VERSION_PATCHLEVEL < 1)
+#error "klru needs Linux 6.1 or later"
+#endif
+
+#if defined(__CHECKER__) ? !defined(SHRINKER_ALLOCATED) : !__has_include(<linux/unaligned.h>)
+#include <asm/unaligned.h>
+#else
+#include <linux/unaligned.h>
+#endif
+
+#ifndef __uninitialized
+#if __has_attribute(__uninitialized__)
+#define __uninitialized __attribute__((__uninitialized__))
+#else
+#define __uninitialized
+#endif
+#endif
+
+/* Shrinkers have been allocated by the kernel since 6.7. */
+#ifdef SHRINKER_ALLOCATED
+static inline struct shrinker *klru_shrinker_register(const struct shrinker *model)
+{
+	struct shrinker *shrinker = shrinker_alloc(0, "klru");
+
+	if (shrinker) {
+		shrinker->count_objects = model->count_objects;
+		shrinker->scan_objects = model->scan_objects;
+		shrinker->seeks = model->seeks;
+		shrinker_register(shrinker);
+	}
+	return shrinker;
+}
+
+static inline void klru_shrinker_unregister(struct shrinker *shrinker)
+{
+	shrinker_free(shrinker);
+}
+#else
+static inline struct shrinker *klru_shrinker_register(struct shrinker *model)
+{
+	return register_shrinker(model, "klru") ? NULL : model;
+}
+
+static inline void klru_shrinker_unregister(struct shrinker *shrinker)
+{
+	unregister_shrinker(shrinker);
+}
+#endif
+
+#if IS_ENABLED(CONFIG_KUNIT)
+#define KLRU_EXPORT_FOR_TESTS(symbol) EXPORT_SYMBOL_GPL(symbol)
+#else
+#define KLRU_EXPORT_FOR_TESTS(symbol)
+#endif
+
+#endif /* _KLRU_COMPAT_H */

@@ -1,0 +1,61 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* One capacity for all shards; lru_evict.c explains the method. */
+#ifndef _KLRU_EVICT_H
+#define _KLRU_EVICT_H
+
+#include "klru_shard.h"
+
+void klru_make_room(struct klru_shard *s, struct klru_debt *debt, const struct klru_entry *keep,
+		    u32 hash, bool may_sleep);
+bool klru_may_evict_many(struct klru_cache *c, u64 weight, size_t bytes);
+size_t klru_evict_oldest(struct klru_cache *c, enum klru_cause cause);
+int klru_trim(struct klru_cache *c);
+
+/* Add @debt to @total if that keeps it within @limit. */
+static __always_inline bool klru_pay(atomic64_t *total, const s64 *limit, s64 *debt)
+{
+	s64 old;
+
+	if (!*debt)
+		return true;
+	if (*debt < 0) {
+		atomic64_add(*debt, total);
+		*debt = 0;
+		return true;
+	}
+	old = atomic64_read(total);
+	do {
+		if (*debt > READ_ONCE(*limit) - old)
+			return false;
+	} while (!atomic64_try_cmpxchg(total, &old, old + *debt));
+
+	/* The cmpxchg pairs with klru_trim(): that sees this sum, or this its limit. */
+	if (unlikely(*debt > READ_ONCE(*limit) - old)) {
+		atomic64_sub(*debt, total);
+		return false;
+	}
+	*debt = 0;
+	return true;
+}
+
+/*
+ * Pay what there is room for, and say whether that was all. Whoever removes an
+ * entry calls this before unlocking its shard, so that no room stays hidden.
+ */
+static __always_inline bool klru_settle(struct klru_cache *c, struct klru_debt *debt)
+{
+	bool weight_paid = klru_pay(&c->weight, &c->weight_limit, &debt->weight);
+
+	/* Claim no bytes that the eviction to come would hand back. */
+	if (!weight_paid && debt->bytes >= 0)
+		return false;
+	if (!klru_pay(&c->bytes, &c->bytes_limit, &debt->bytes) || !weight_paid)
+		return false;
+	if (debt->entries) {
+		atomic_long_add(debt->entries, &c->entries);
+		debt->entries = 0;
+	}
+	return true;
+}
+
+#endif /* _KLRU_EVICT_H */

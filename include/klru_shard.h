@@ -1,0 +1,100 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* One shard: its lock, its order, and how entries come and go. */
+#ifndef _KLRU_SHARD_H
+#define _KLRU_SHARD_H
+
+#include "klru_policy.h"
+
+/* The most ticks that a CPU holds back, and so the most that two CPUs' stamps disagree. */
+#define KLRU_TICK_STEP_MAX	64
+
+/**
+ * struct klru_debt - what a caller has added to a cache, but not to its totals
+ * @weight: the change in weight; negative after a removal
+ * @bytes: the change in bytes
+ * @entries: the change in the number of entries
+ */
+struct klru_debt {
+	s64 weight;
+	s64 bytes;
+	long entries;
+};
+
+typedef void klru_visit_fn(struct klru_shard *s, struct klru_entry *e, void *arg);
+
+int klru_shard_init(struct klru_shard *s, struct klru_cache *c, const struct klru_config *config);
+void klru_shard_exit(struct klru_shard *s);
+int klru_shard_link(struct klru_shard *s, struct klru_entry *e, struct klru_entry *old,
+		    struct klru_debt *debt);
+void klru_shard_remove(struct klru_shard *s, struct klru_entry *e, enum klru_cause cause);
+int klru_shard_evict(struct klru_shard *s, const struct klru_entry *keep, enum klru_cause cause,
+		     bool may_spare, struct klru_debt *debt);
+int klru_shard_walk(struct klru_shard *s, klru_visit_fn *visit, void *arg, bool killable);
+void klru_tick(struct klru_cache *c);
+
+static __always_inline void klru_shard_lock(struct klru_shard *s)
+	__acquires(&s->lock)
+{
+	spin_lock_bh(&s->lock);
+	s->lock_acquisitions++;
+}
+
+static __always_inline void klru_shard_unlock(struct klru_shard *s)
+	__releases(&s->lock)
+{
+	spin_unlock_bh(&s->lock);
+}
+
+/*
+ * Stamps order entries across shards. Each CPU counts on from the shared clock
+ * and adds its ticks now and then: one CPU's stamps rise strictly, and few puts
+ * write to the clock's cache line. The caller holds a shard lock.
+ */
+static __always_inline void klru_stamp(struct klru_cache *c, struct klru_entry *e)
+{
+	u32 ticks = this_cpu_inc_return(c->counters->ticks);
+
+	WRITE_ONCE(e->stamp, atomic_read(&c->clock) + ticks);
+	if (unlikely(ticks >= READ_ONCE(c->tick_step)))
+		klru_tick(c);
+}
+
+static __always_inline bool klru_is_young(const struct klru_cache *c, const struct klru_entry *e)
+{
+	return READ_ONCE(e->stamp) - READ_ONCE(c->young_from) < READ_ONCE(c->young_span);
+}
+
+/* Apply a hit. klru_shard_publish() must follow before the lock is dropped. */
+static __always_inline void klru_shard_touch(struct klru_shard *s, struct klru_entry *e)
+{
+	struct klru_cache *c = s->cache;
+
+	lockdep_assert_held(&s->lock);
+	s->promotions++;
+	if (c->policy->order) {
+		c->policy->order->touch(s, e);
+	} else {
+		list_move(&e->link, &s->order);
+		klru_stamp(c, e);
+	}
+}
+
+/* Tell evictors how this shard stands after a change of its order. */
+static __always_inline void klru_shard_publish(struct klru_shard *s)
+{
+	const struct klru_order_ops *order = s->cache->policy->order;
+	u32 rank;
+
+	lockdep_assert_held(&s->lock);
+	if (unlikely(!s->entries)) {
+		WRITE_ONCE(s->empty, true);
+		return;
+	}
+	rank = order ? order->rank(s) : list_last_entry(&s->order, struct klru_entry, link)->stamp;
+	if (rank != s->rank)
+		WRITE_ONCE(s->rank, rank);
+	if (unlikely(s->empty))
+		WRITE_ONCE(s->empty, false);
+}
+
+#endif /* _KLRU_SHARD_H */
