@@ -34,12 +34,15 @@ __printf(1, 2) __noreturn void cli_die(const char *format, ...);
 __printf(1, 2) __noreturn void cli_die_usage(const char *format, ...);
 /* Explains the negative errno of a libklru call: "cannot ACTION 'NAME': ...". NAME may be NULL. */
 __noreturn void cli_die_errno(int err, const char *action, const char *name);
+/* The same, if @result is negative. */
+void cli_check(int result, const char *action, const char *name);
 /* Flushes stdout, and exits if any write to it has failed. main() ends with this. */
 void cli_flush(void);
 /* realloc() of an array, which does not return NULL. */
 void *cli_realloc(void *old, size_t count, size_t size);
 
-/* cache.c: these return a descriptor */
+/* cache.c: the last two return a descriptor */
+void cli_check_name(const char *name);
 int cli_create(struct klru_config *config);
 int cli_attach(const char *name);
 
@@ -61,6 +64,9 @@ uint64_t cli_parse_size(const char *option, const char *text, uint64_t min, uint
 uint64_t cli_parse_time(const char *option, const char *text, uint64_t min_ms, uint64_t max_ms);
 uint32_t cli_parse_policy(const char *text);
 uint32_t cli_parse_shards(const char *text);
+/* The number for which @word() gives @text. It has words from @first until it gives NULL. */
+uint32_t cli_parse_word(const char *option, const char *text, const char *(*word)(uint32_t),
+			uint32_t first);
 
 /*
  * format.c
@@ -76,9 +82,17 @@ struct cli_text cli_count(uint64_t count);			/* 1,234,567 */
 struct cli_text cli_size(uint64_t bytes);			/* 1.5 MiB */
 struct cli_text cli_time(uint64_t ms);				/* 90s */
 struct cli_text cli_percent(uint64_t part, uint64_t whole);	/* 12.3%, or - */
+__printf(1, 2) struct cli_text cli_format(const char *format, ...);
+/* The width of the terminal on stdout, or @otherwise. */
+int cli_columns(int otherwise);
 
 /* escape.c: all but printable UTF-8 becomes \n, \t, \r, \\ or \xHH */
 void cli_put_escaped(FILE *out, const void *bytes, size_t len);
+/* Escapes the first character into a string. Returns how many bytes it had. */
+#define CLI_ESCAPE_SIZE 5
+size_t cli_escape_next(const void *bytes, size_t len, char out[CLI_ESCAPE_SIZE]);
+/* Undoes escapes, in place. Returns the length. */
+size_t cli_unescape(char *text);
 /* Escaped, in single quotes, and cut short if long: for messages. */
 struct cli_text cli_quote(const char *text);
 struct cli_text cli_quote_bytes(const void *bytes, size_t len);
@@ -96,6 +110,7 @@ void json_string(const char *name, const char *text);
 void json_bytes(const char *name, const void *bytes, size_t len);	/* as escaped above */
 
 /* curve.c: the hit-ratio curve as a drawing, and as the JSON member "mrc" */
+#define CLI_MRC_DOUBLING 4	/* points from a size to twice that size */
 void cli_draw_mrc(const struct klru_mrc *mrc);
 void json_mrc(const struct klru_mrc *mrc);
 

@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-2.0
+/* put, get and del. */
+#include <unistd.h>
+
+#include "commands.h"
+#include "request.h"
+
+#define KEY_OPTIONS \
+	{ "key-file", required_argument, NULL, OPT_KEY_FILE }, \
+	{ "escaped", no_argument, NULL, OPT_ESCAPED }
+
+#define KEY_OPTIONS_HELP \
+	"  --key-file FILE     Take the key from FILE, or - for stdin, in place of KEY\n" \
+	"  --escaped           Read \\n, \\t, \\r, \\\\ and \\xHH as klru keys prints them\n"
+
+const char cmd_put_help[] =
+	"usage: klru put NAME KEY VALUE [OPTION]...\n"
+	"\n"
+	"Store a value of up to 1 MiB under a key of 1 to 255 bytes. The exit status\n"
+	"is 1 if a condition does not hold, or if lru-k has not admitted the key yet.\n"
+	"Write -- before a key or a value that begins with two dashes.\n"
+	"\n"
+	"  --weight N          What the entry counts against the capacity (default 1)\n"
+	"  --ttl TIME          Expire after this time, not the cache's; 0 for never\n"
+	"  --if-absent         Only if the key is not there\n"
+	"  --if-present        Only if it is\n"
+	"  --if-version N      Only if it still has this version; see klru get --print\n"
+	"  --value-file FILE   Take the value from FILE, or - for stdin, not VALUE\n"
+	KEY_OPTIONS_HELP
+	"\n"
+	"Example:\n"
+	"  klru put sessions alice 'logged in' --ttl 5m\n"
+	"  gzip -c /etc/passwd | klru put sessions users.gz --value-file -\n";
+
+int cmd_put(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "weight", required_argument, NULL, OPT_WEIGHT },
+		{ "ttl", required_argument, NULL, OPT_TTL },
+		{ "if-absent", no_argument, NULL, OPT_IF_ABSENT },
+		{ "if-present", no_argument, NULL, OPT_IF_PRESENT },
+		{ "if-version", required_argument, NULL, OPT_IF_VERSION },
+		{ "value-file", required_argument, NULL, OPT_VALUE_FILE },
+		KEY_OPTIONS,
+		{}
+	};
+	struct request request;
+
+	request_prepare(&request, argc, argv, options, true);
+	return request_status(&request, klru_put_item(request.fd, &request.item), "put into");
+}
+
+const char cmd_get_help[] =
+	"usage: klru get NAME KEY [OPTION]...\n"
+	"\n"
+	"Print a value: its exact bytes, or on a terminal, as lines of escaped text.\n"
+	"The exit status is 1 for a miss.\n"
+	"\n"
+	"  --peek              Leave the order and the counters alone\n"
+	"  --print FIELD       Print the entry's value, length, version, weight or ttl_ms\n"
+	"  --json              Print them all, as a JSON object\n"
+	KEY_OPTIONS_HELP
+	"\n"
+	"Example:\n"
+	"  klru get sessions alice\n";
+
+static void print_value(const char *value, size_t len)
+{
+	const char *end = value + len;
+
+	if (!isatty(STDOUT_FILENO)) {
+		fwrite(value, 1, len, stdout);
+		return;
+	}
+	do {
+		const char *line_end = memchr(value, '\n', end - value) ?: end;
+
+		cli_put_escaped(stdout, value, line_end - value);
+		putchar('\n');
+		value = line_end + 1;
+	} while (value < end);
+}
+
+static void print_entry(const struct request *request, const char *value)
+{
+	const struct klru_item *item = &request->item;
+	const unsigned long long numbers[] = {
+		[FIELD_LENGTH] = item->value_len,
+		[FIELD_VERSION] = item->version,
+		[FIELD_WEIGHT] = item->weight,
+		[FIELD_TTL_MS] = item->ttl_ms,
+	};
+
+	if (request->json) {
+		json_open(NULL, '{');
+		json_bytes("key", request->key, item->key_len);
+		json_bytes("value", value, item->value_len);
+		json_number("length", item->value_len);
+		json_number("version", item->version);
+		json_number("weight", item->weight);
+		json_number("ttl_ms", item->ttl_ms);
+		json_close('}');
+	} else if (request->field == FIELD_VALUE) {
+		print_value(value, item->value_len);
+	} else {
+		printf("%llu\n", numbers[request->field]);
+	}
+}
+
+int cmd_get(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "peek", no_argument, NULL, OPT_PEEK },
+		{ "print", required_argument, NULL, OPT_PRINT },
+		{ "json", no_argument, NULL, OPT_JSON },
+		KEY_OPTIONS,
+		{}
+	};
+	static char value[KLRU_VALUE_MAX];
+	struct request request;
+	int err;
+
+	request_prepare(&request, argc, argv, options, false);
+	request.item.value = (uintptr_t)value;
+	request.item.buf_len = sizeof(value);
+	err = klru_get_item(request.fd, &request.item);
+	if (!err)
+		print_entry(&request, value);
+	return request_status(&request, err, "get from");
+}
+
+const char cmd_del_help[] =
+	"usage: klru del NAME KEY [OPTION]...\n"
+	"\n"
+	"Delete a key. The exit status is 1 if it is not there, or has another version.\n"
+	"\n"
+	"  --if-version N      Only if it still has this version; see klru get --print\n"
+	KEY_OPTIONS_HELP
+	"\n"
+	"Example:\n"
+	"  klru del sessions alice\n";
+
+int cmd_del(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "if-version", required_argument, NULL, OPT_IF_VERSION },
+		KEY_OPTIONS,
+		{}
+	};
+	struct request request;
+
+	request_prepare(&request, argc, argv, options, false);
+	return request_status(&request, klru_delete_item(request.fd, &request.item), "delete from");
+}

@@ -1,0 +1,274 @@
+// SPDX-License-Identifier: GPL-2.0
+/* top: what every cache did between two surveys. */
+#include <stdlib.h>
+
+#include "commands.h"
+#include "screen.h"
+#include "survey.h"
+
+const char cmd_top_help[] =
+	"usage: klru top [--interval TIME] [--count N]\n"
+	"\n"
+	"Show every cache that you may read, busiest first: its size and fill, and over\n"
+	"the last interval its hit ratio, and its gets, puts and removals a second.\n"
+	"Removals are evicted, expired, replaced, deleted, cleared or reclaimed. Press q\n"
+	"to quit. Into a pipe or a file, the tables are printed one after another.\n"
+	"\n"
+	"  --interval TIME   From 100ms to 1h (default 1s)\n"
+	"  --count N         Stop after N intervals\n"
+	"\n"
+	"Example:\n"
+	"  klru top --interval 2s --count 1\n";
+
+#define HEAD_LINES	4
+#define NAME_MIN	8
+
+enum { KEYS, BYTES, FILL, HIT, GETS, PUTS, EVICT, EXPIRE, REPLACE, DELETE, CLEAR, RECLAIM, CELLS };
+
+/* Each column's title in a narrow and in a wide terminal. Its cells are no wider. */
+static const char *const titles[CELLS][2] = {
+	[KEYS] = { "KEYS", " ENTRIES" },	[BYTES] = { "BYTES", " BYTES" },
+	[FILL] = { "FILL", " FILL" },		[HIT] = { " HIT%", "  HIT%" },
+	[GETS] = { "GETS", " GETS" },		[PUTS] = { "PUTS", " PUTS" },
+	[EVICT] = { "EVICT", " EVICTED" },	[EXPIRE] = { "EXPIR", " EXPIRED" },
+	[REPLACE] = { "REPL", " REPLACED" },	[DELETE] = { " DEL", " DELETED" },
+	[CLEAR] = { "CLEAR", " CLEARED" },	[RECLAIM] = { "RECL", " RECLAIMED" },
+};
+
+struct row {
+	const struct cache_state *cache;
+	uint64_t events[CELLS];	/* in the interval, for the cells from HIT on */
+};
+
+struct frame {
+	struct survey survey;
+	struct row *rows;
+	uint64_t time_ms;
+	uint64_t span_ms;	/* since the frame before, or 0 */
+};
+
+struct layout {
+	int name_width;
+	bool wide;
+};
+
+static void count_events(const struct klru_stats *stats, uint64_t events[CELLS])
+{
+	events[HIT] = stats->hits;
+	events[GETS] = stats->hits + stats->misses;
+	events[PUTS] = stats->inserts + stats->replacements + stats->not_admitted;
+	events[EVICT] = stats->evictions;
+	events[EXPIRE] = stats->expirations;
+	events[REPLACE] = stats->replacements;
+	events[DELETE] = stats->deletions;
+	events[CLEAR] = stats->cleared;
+	events[RECLAIM] = stats->reclaimed;
+}
+
+static int compare_name(const void *name, const void *cache)
+{
+	return strcmp(name, ((const struct cache_state *)cache)->config.name);
+}
+
+/* A cache that is new, or whose counters went back as it was made anew, counts from zero. */
+static struct row make_row(const struct cache_state *cache, const struct survey *before)
+{
+	const struct cache_state *old = NULL;
+	struct row row = { .cache = cache };
+	uint64_t earlier[CELLS] = { 0 };
+
+	count_events(&cache->stats, row.events);
+	if (before->count)
+		old = bsearch(cache->config.name, before->caches, before->count, sizeof(*old),
+			      compare_name);
+	if (old)
+		count_events(&old->stats, earlier);
+	for (int i = HIT; i < CELLS; i++) {
+		if (earlier[i] > row.events[i])
+			return row;
+	}
+	for (int i = HIT; i < CELLS; i++)
+		row.events[i] -= earlier[i];
+	return row;
+}
+
+static int compare_rows(const void *left, const void *right)
+{
+	const struct row *a = left, *b = right;
+	uint64_t calls_a = a->events[GETS] + a->events[PUTS];
+	uint64_t calls_b = b->events[GETS] + b->events[PUTS];
+
+	if (calls_a != calls_b)
+		return calls_a > calls_b ? -1 : 1;
+	return compare_name(a->cache->config.name, b->cache);
+}
+
+static void advance(struct frame *frame)
+{
+	struct survey before = frame->survey;
+	uint64_t now = screen_now_ms();
+
+	frame->survey = survey_read(NULL);
+	frame->span_ms = frame->rows ? now - frame->time_ms : 0;
+	frame->time_ms = now;
+	frame->rows = cli_realloc(frame->rows, frame->survey.count, sizeof(*frame->rows));
+	for (size_t i = 0; i < frame->survey.count; i++)
+		frame->rows[i] = make_row(&frame->survey.caches[i], &before);
+	qsort(frame->rows, frame->survey.count, sizeof(*frame->rows), compare_rows);
+	free(before.caches);
+}
+
+/* In four columns: 7, 0.5, 999, 1.2k, 12k. */
+static struct cli_text brief(double value, double base, const char *prefixes)
+{
+	int power = 0;
+
+	for (; value >= 999.5; power++)
+		value /= base;
+	if (!power)
+		return cli_format("%.*f", value > 0 && value < 0.95, value);
+	return cli_format("%.*f%c", value < 9.95, value, prefixes[power - 1]);
+}
+
+static struct cli_text cell_text(const struct row *row, int cell, uint64_t span_ms)
+{
+	const struct klru_stats *stats = &row->cache->stats;
+
+	if (cell == KEYS)
+		return brief((double)stats->entries, 1000, "kMGTPE");
+	if (cell == BYTES)
+		return brief((double)stats->bytes, 1024, "KMGTPE");
+	if (cell == FILL)
+		return cli_format("%.0f%%", 100.0 * (double)survey_fill(stats) / KLRU_MRC_ONE);
+	if (!span_ms || (cell == HIT && !row->events[GETS]))
+		return cli_format("-");
+	if (cell == HIT)
+		return cli_format("%.1f",
+				  100.0 * (double)row->events[HIT] / (double)row->events[GETS]);
+	return brief(1000.0 * (double)row->events[cell] / (double)span_ms, 1000, "kMGTPE");
+}
+
+/* The width of the cells from @first to before @end, each with the space before it. */
+static int span(bool wide, int first, int end)
+{
+	int width = 0;
+
+	for (int i = first; i < end; i++)
+		width += 1 + (int)strlen(titles[i][wide]);
+	return width;
+}
+
+static struct layout fit(const struct survey *survey, int columns)
+{
+	struct layout layout = { .name_width = NAME_MIN };
+	int room;
+
+	for (size_t i = 0; i < survey->count; i++) {
+		int len = (int)strlen(survey->caches[i].config.name);
+
+		layout.name_width = len > layout.name_width ? len : layout.name_width;
+	}
+	layout.wide = layout.name_width + span(true, 0, CELLS) <= columns;
+	room = columns - span(layout.wide, 0, CELLS);
+	if (layout.name_width > room)
+		layout.name_width = room > NAME_MIN ? room : NAME_MIN;
+	return layout;
+}
+
+/* Names tend to differ at either end, so a long one loses its middle. */
+static struct cli_text name_text(const char *name, int width)
+{
+	int len = (int)strlen(name), tail = (width - 1) / 2;
+
+	if (len <= width)
+		return cli_format("%-*s", width, name);
+	return cli_format("%.*s~%s", width - 1 - tail, name, name + len - tail);
+}
+
+static void draw_head(const struct frame *frame, struct layout layout, bool live)
+{
+	const struct klru_info *info = &frame->survey.info;
+	struct cli_text line;
+
+	line = cli_format("klru: %u cache%s, %s of at most %s%s", info->caches,
+			  info->caches == 1 ? "" : "s", cli_size(info->memory_bytes).s,
+			  cli_size(info->memory_ceiling).s, live ? "; q quits" : "");
+	screen_line(line.s, false);
+	screen_line("", false);
+	line = cli_format("%*s%-*s%s",
+			  layout.name_width + span(layout.wide, 0, GETS) + 1 + layout.wide, "",
+			  span(layout.wide, GETS, EVICT), "calls/s", "removals/s");
+	screen_line(line.s, false);
+	line = name_text("NAME", layout.name_width);
+	for (int i = 0; i < CELLS; i++)
+		line = cli_format("%s %s", line.s, titles[i][layout.wide]);
+	screen_line(line.s, true);
+}
+
+static void draw_row(const struct row *row, struct layout layout, uint64_t span_ms)
+{
+	struct cli_text line = name_text(row->cache->config.name, layout.name_width);
+
+	for (int i = 0; i < CELLS; i++)
+		line = cli_format("%s %*s", line.s, (int)strlen(titles[i][layout.wide]),
+				  cell_text(row, i, span_ms).s);
+	screen_line(line.s, false);
+}
+
+static void draw(const struct frame *frame, bool live)
+{
+	struct screen_size size = screen_begin_frame();
+	struct layout layout = fit(&frame->survey, size.columns);
+	size_t room = size.rows > HEAD_LINES ? size.rows - HEAD_LINES : 1;
+	size_t count = frame->survey.count;
+	size_t shown = count <= room ? count : room - 1;
+
+	draw_head(frame, layout, live);
+	for (size_t i = 0; i < shown; i++)
+		draw_row(&frame->rows[i], layout, frame->span_ms);
+	if (shown < count)
+		screen_line(cli_format("... and %zu more", count - shown).s, false);
+	if (!count)
+		screen_line("There is no named cache that you may read.", false);
+	screen_end_frame();
+}
+
+int cmd_top(int argc, char **argv)
+{
+	enum { INTERVAL = CLI_OPTION_FIRST, COUNT };
+	static const struct option options[] = {
+		{ "interval", required_argument, NULL, INTERVAL },
+		{ "count", required_argument, NULL, COUNT },
+		{}
+	};
+	uint64_t interval_ms = 1000, left = UINT64_MAX;
+	struct frame frame = {};
+	int option;
+	bool live;
+
+	while ((option = cli_option(argc, argv, options)) != -1) {
+		if (option == INTERVAL)
+			interval_ms = cli_parse_time("interval", optarg, 100, 3600000);
+		else
+			left = cli_parse_number("count", optarg, 1, UINT64_MAX);
+	}
+	cli_operands(argc, argv, 0, 0, "none");
+	advance(&frame);
+	live = screen_open();
+	if (live)
+		draw(&frame, live);
+	while (left) {
+		enum screen_event event = screen_wait(frame.time_ms + interval_ms);
+
+		if (event == SCREEN_QUIT)
+			break;
+		if (event == SCREEN_DEADLINE) {
+			advance(&frame);
+			left--;
+		}
+		draw(&frame, live);
+	}
+	free(frame.rows);
+	free(frame.survey.caches);
+	return STATUS_DONE;
+}

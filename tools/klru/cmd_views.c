@@ -1,0 +1,219 @@
+// SPDX-License-Identifier: GPL-2.0
+/* list, info, shards and tuner. */
+#include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "commands.h"
+#include "settings.h"
+#include "survey.h"
+
+const char cmd_list_help[] =
+	"usage: klru list [--long | --raw | --json]\n"
+	"\n"
+	"List the named caches on which you have some right: as a table on a terminal,\n"
+	"and otherwise one name a line.\n"
+	"\n"
+	"  --long   The table, wherever the output goes\n"
+	VIEW_OPTIONS_HELP
+	"\n"
+	"Example:\n"
+	"  klru list --long\n";
+
+#define FORMAT_LONG VIEW_OPTION_NEXT
+
+static void view_summary(struct view *view, const struct cache_state *cache)
+{
+	const struct klru_stats *stats = &cache->stats;
+	bool readable = stats->capacity || stats->max_bytes;
+
+	view_begin_record(view);
+	view_text(view, "name", cache->config.name);
+	view_text(view, "policy", survey_policy(&cache->config));
+	view_limit(view, "capacity", cache->config.capacity, UNIT_COUNT);
+	view_limit(view, "max_bytes", cache->config.max_bytes, UNIT_BYTES);
+	if (readable) {
+		view_number(view, "entries", stats->entries, UNIT_COUNT);
+		view_number(view, "bytes", stats->bytes, UNIT_BYTES);
+	} else {
+		view_unknown(view, "entries");
+		view_unknown(view, "bytes");
+	}
+	view_ratio(view, "hit_ratio", stats->hits, stats->hits + stats->misses);
+	view_text(view, "mode", cli_format("%04o", cache->config.mode).s);
+	view_end_record(view);
+}
+
+int cmd_list(int argc, char **argv)
+{
+	static const struct option options[] = {
+		VIEW_OPTIONS,
+		{ "long", no_argument, NULL, FORMAT_LONG },
+		{}
+	};
+	struct view view = { .table = true };
+	int option, format = VIEW_PEOPLE;
+	struct survey survey;
+	bool names_only;
+
+	while ((option = cli_option(argc, argv, options)) != -1)
+		format = view_choose(format, option);
+	cli_operands(argc, argv, 0, 0, "none");
+	names_only = format == VIEW_PEOPLE && !isatty(STDOUT_FILENO);
+	view.format = format == FORMAT_LONG ? VIEW_PEOPLE : format;
+	survey = survey_list();
+	for (size_t i = 0; i < survey.count; i++) {
+		if (names_only)
+			puts(survey.caches[i].config.name);
+		else
+			view_summary(&view, &survey.caches[i]);
+	}
+	view_finish(&view);
+	free(survey.caches);
+	return STATUS_DONE;
+}
+
+const char cmd_info_help[] =
+	"usage: klru info [NAME] [--raw | --json]\n"
+	"\n"
+	"Show the settings of a cache; with no name, the module's memory and limits.\n"
+	"\n"
+	VIEW_OPTIONS_HELP
+	"\n"
+	"Example:\n"
+	"  klru info sessions\n";
+
+static void view_module(struct view *view, const struct klru_info *info)
+{
+	struct cli_text policies = { "" };
+
+	for (uint32_t i = 0; klru_policy_name(i); i++) {
+		if (info->policies & (1U << i))
+			policies = cli_format("%s%s%s", policies.s, policies.s[0] ? " " : "",
+					      klru_policy_name(i));
+	}
+	view_number(view, "abi_version", info->abi_version, UNIT_COUNT);
+	view_text(view, "policies", policies.s);
+	view_number(view, "memory_bytes", info->memory_bytes, UNIT_BYTES);
+	view_number(view, "memory_ceiling", info->memory_ceiling, UNIT_BYTES);
+	view_number(view, "caches", info->caches, UNIT_COUNT);
+	view_number(view, "max_caches", info->max_caches, UNIT_COUNT);
+	view_number(view, "max_user_caches", info->max_user_caches, UNIT_COUNT);
+}
+
+int cmd_info(int argc, char **argv)
+{
+	struct view view = { .format = view_parse_options(argc, argv) };
+	const char *name = *cli_operands(argc, argv, 0, 1, "at most one NAME");
+
+	if (name) {
+		struct klru_config config;
+
+		cli_check(klru_read_config(cli_attach(name), &config), "read", name);
+		view_begin_record(&view);
+		settings_view(&view, &config);
+	} else {
+		struct klru_info info;
+		int fd = klru_open();
+
+		cli_check(fd, "ask the module", NULL);
+		cli_check(klru_read_info(fd, &info), "ask the module", NULL);
+		view_begin_record(&view);
+		view_module(&view, &info);
+	}
+	view_end_record(&view);
+	view_finish(&view);
+	return STATUS_DONE;
+}
+
+const char cmd_shards_help[] =
+	"usage: klru shards NAME [--raw | --json]\n"
+	"\n"
+	"Show the counters of each shard of a cache.\n"
+	"\n"
+	VIEW_OPTIONS_HELP
+	"\n"
+	"Example:\n"
+	"  klru shards sessions\n";
+
+int cmd_shards(int argc, char **argv)
+{
+	struct view view = { .format = view_parse_options(argc, argv), .table = true };
+	const char *name = *cli_operands(argc, argv, 1, 1, "NAME");
+	struct klru_shard_stats shard;
+	int fd = cli_attach(name);
+	int err;
+
+	for (uint32_t i = 0; !(err = klru_read_shard_stats(fd, i, &shard)); i++) {
+		view_begin_record(&view);
+		view_number(&view, "shard", i, UNIT_COUNT);
+		view_number(&view, "entries", shard.entries, UNIT_COUNT);
+		view_number(&view, "weight", shard.weight, UNIT_COUNT);
+		view_number(&view, "buckets", shard.buckets, UNIT_COUNT);
+		view_number(&view, "inserts", shard.inserts, UNIT_COUNT);
+		view_number(&view, "evictions", shard.evictions, UNIT_COUNT);
+		view_number(&view, "batch_drains", shard.batch_drains, UNIT_COUNT);
+		view_number(&view, "lock_acquisitions", shard.lock_acquisitions, UNIT_COUNT);
+		view_end_record(&view);
+	}
+	if (err != -ENOENT)
+		cli_die_errno(err, "read", name);
+	view_finish(&view);
+	return STATUS_DONE;
+}
+
+const char cmd_tuner_help[] =
+	"usage: klru tuner NAME [--raw | --json]\n"
+	"\n"
+	"Show the self-tuner's recent decisions, oldest first, each with the evictions\n"
+	"a second at the time. 'klru tune NAME --tuner-ceiling SIZE' turns it on.\n"
+	"\n"
+	VIEW_OPTIONS_HELP
+	"\n"
+	"Example:\n"
+	"  klru tuner sessions\n";
+
+static const char *reason_text(uint32_t reason, bool people)
+{
+	static const char *const texts[][2] = {
+		{ "unknown", "unknown" },
+		[KLRU_TUNER_GREW] = { "grew", "grew: evictions passed the rate" },
+		[KLRU_TUNER_SHRANK] = { "shrank", "shrank: little eviction for a cool-down" },
+		[KLRU_TUNER_AT_CEILING] = { "at_ceiling", "held: at the ceiling" },
+		[KLRU_TUNER_NO_GAIN] = { "no_gain", "held: more memory would not help" },
+		[KLRU_TUNER_FEW_SAMPLES] = { "few_samples", "held: the curve has too few samples" },
+	};
+
+	return texts[reason < ARRAY_SIZE(texts) ? reason : 0][people];
+}
+
+int cmd_tuner(int argc, char **argv)
+{
+	struct view view = { .format = view_parse_options(argc, argv), .table = true };
+	const char *name = *cli_operands(argc, argv, 1, 1, "NAME");
+	bool people = view.format == VIEW_PEOPLE;
+	struct klru_tuner_log log;
+	struct klru_config config;
+	int fd = cli_attach(name);
+
+	cli_check(klru_read_config(fd, &config), "read", name);
+	cli_check(klru_read_tuner_log(fd, &log), "read", name);
+	for (uint32_t i = 0; i < log.count; i++) {
+		const struct klru_tuner_decision *decision = &log.decisions[i];
+
+		view_begin_record(&view);
+		view_number(&view, "age_ms", decision->age_ms, UNIT_MS);
+		view_number(&view, "old_size", decision->old_size, survey_size_unit(&config));
+		view_number(&view, "new_size", decision->new_size, survey_size_unit(&config));
+		view_number(&view, "rate", decision->rate, UNIT_COUNT);
+		view_text(&view, "reason", reason_text(decision->reason, people));
+		view_end_record(&view);
+	}
+	view_finish(&view);
+	if (people && !config.tuner_ceiling)
+		printf("The self-tuner is off; 'klru tune %s --tuner-ceiling SIZE' turns it on.\n",
+		       name);
+	else if (people && !log.count)
+		puts("The self-tuner has made no decision yet.");
+	return STATUS_DONE;
+}

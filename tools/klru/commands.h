@@ -1,0 +1,43 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The subcommands that main.c dispatches to, besides replay. cli.h has their contract. */
+#ifndef KLRU_COMMANDS_H
+#define KLRU_COMMANDS_H
+
+#include "cli.h"
+
+/* cmd_admin.c */
+int cmd_create(int argc, char **argv);
+int cmd_tune(int argc, char **argv);
+int cmd_purge(int argc, char **argv);
+int cmd_clear(int argc, char **argv);
+int cmd_destroy(int argc, char **argv);
+extern const char cmd_create_help[], cmd_tune_help[], cmd_purge_help[];
+extern const char cmd_clear_help[], cmd_destroy_help[];
+
+/* cmd_entry.c */
+int cmd_put(int argc, char **argv);
+int cmd_get(int argc, char **argv);
+int cmd_del(int argc, char **argv);
+extern const char cmd_put_help[], cmd_get_help[], cmd_del_help[];
+
+/* cmd_views.c */
+int cmd_list(int argc, char **argv);
+int cmd_info(int argc, char **argv);
+int cmd_shards(int argc, char **argv);
+int cmd_tuner(int argc, char **argv);
+extern const char cmd_list_help[], cmd_info_help[], cmd_shards_help[], cmd_tuner_help[];
+
+/* Each of these is in cmd_NAME.c. */
+int cmd_keys(int argc, char **argv);
+int cmd_watch(int argc, char **argv);
+int cmd_stats(int argc, char **argv);
+int cmd_mrc(int argc, char **argv);
+int cmd_top(int argc, char **argv);
+extern const char cmd_keys_help[], cmd_watch_help[], cmd_stats_help[];
+extern const char cmd_mrc_help[], cmd_top_help[];
+
+/* The subcommand that is running, which main() sets for --help and for messages. */
+extern const char *cli_command_name;
+extern const char *cli_command_help;
+
+#endif /* KLRU_COMMANDS_H */

@@ -1,0 +1,110 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Messages, and what to do about each errno that any call may give. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "commands.h"
+
+static __printf(1, 0) void report(const char *format, va_list args)
+{
+	fflush(stdout);
+	fputs("klru: ", stderr);
+	vfprintf(stderr, format, args);
+	fputc('\n', stderr);
+}
+
+void cli_warn(const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	report(format, args);
+	va_end(args);
+}
+
+void cli_die(const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	report(format, args);
+	va_end(args);
+	exit(STATUS_ERROR);
+}
+
+void cli_die_usage(const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	report(format, args);
+	va_end(args);
+	fprintf(stderr, "Try 'klru %s --help'.\n", cli_command_name);
+	exit(STATUS_ERROR);
+}
+
+static const char *explain(int err)
+{
+	switch (-err) {
+	case ENODEV:
+		if (!access("/sys/module/klru", F_OK))
+			return "the module is loaded, but " KLRU_DEVICE " is missing; "
+			       "in a container, pass the device in";
+		return "the klru module is not loaded; run 'sudo modprobe klru'";
+	case EACCES:
+		if (faccessat(AT_FDCWD, KLRU_DEVICE, R_OK | W_OK, AT_EACCESS))
+			return "no permission to open " KLRU_DEVICE "; "
+			       "run 'sudo usermod -aG klru $USER' and log in again";
+		return "no permission; the cache's owner can give it with 'klru tune --mode'";
+	case ENOENT:
+		return "no such cache; 'klru list' shows the caches and 'klru create' makes one";
+	case EEXIST:
+		return "a cache of that name exists; 'klru tune' changes it and "
+		       "'klru destroy' removes it";
+	case EIDRM:
+		return "the cache has been destroyed";
+	case ENOSPC:
+		return "too many caches; destroy one, or raise the limit that 'klru info' shows";
+	case EDQUOT:
+		return "the module is at its memory ceiling; shrink a cache, or raise the "
+		       "module's max_memory parameter";
+	case ENOMEM:
+		return "out of memory, in the kernel or in the cgroup of the cache's creator";
+	case ENOTTY:
+	case E2BIG:
+		return "the loaded module is older than this command; update and reload it";
+	default:
+		return strerror(-err);
+	}
+}
+
+void cli_die_errno(int err, const char *action, const char *name)
+{
+	if (name && *name)
+		cli_die("cannot %s %s: %s", action, cli_quote(name).s, explain(err));
+	cli_die("cannot %s: %s", action, explain(err));
+}
+
+void cli_check(int result, const char *action, const char *name)
+{
+	if (result < 0)
+		cli_die_errno(result, action, name);
+}
+
+void cli_flush(void)
+{
+	if (fflush(stdout) || ferror(stdout))
+		cli_die("cannot write the output: %s", strerror(errno));
+}
+
+void *cli_realloc(void *old, size_t count, size_t size)
+{
+	void *array = reallocarray(old, count ? count : 1, size);
+
+	if (!array)
+		cli_die("out of memory");
+	return array;
+}

@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Any bytes as one line of text that cannot drive a terminal, and back. */
+#include <ctype.h>
+#include <stdlib.h>
+
+#include "cli.h"
+
+#define QUOTE_MAX 80
+
+/* The characters that have an escape of their own, and its letter. */
+static const char specials[] = "\n\t\r\\";
+static const char letters[] = "ntr\\";
+
+/* Not so: controls, surrogates, line separators, and marks that are invisible or reorder text. */
+static bool is_printable(uint32_t code)
+{
+	static const uint32_t ranges[][2] = {
+		{ 0, 0x1f }, { 0x7f, 0x9f }, { 0x61c, 0x61c }, { 0x200b, 0x200b },
+		{ 0x200e, 0x200f }, { 0x2028, 0x202e }, { 0x2060, 0x2069 }, { 0xd800, 0xdfff },
+		{ 0xfeff, 0xfeff }, { 0xfffe, 0xffff }, { 0x110000, UINT32_MAX },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(ranges) && code >= ranges[i][0]; i++) {
+		if (code <= ranges[i][1])
+			return false;
+	}
+	return true;
+}
+
+/* The length of the UTF-8 character at @p if it can stand for itself, or 0. */
+static size_t plain_len(const unsigned char *p, size_t left)
+{
+	static const uint32_t least[] = { [2] = 0x80, [3] = 0x800, [4] = 0x10000 };
+	size_t len = 2 + (*p >= 0xe0) + (*p >= 0xf0);
+	uint32_t code = *p & (0x7f >> len);
+
+	if (*p < 0x80)
+		return *p != '\\' && is_printable(*p);
+	if (*p < 0xc0 || *p >= 0xf8 || len > left)
+		return 0;
+	for (size_t i = 1; i < len; i++) {
+		if ((p[i] & 0xc0) != 0x80)
+			return 0;
+		code = code << 6 | (p[i] & 0x3f);
+	}
+	return code >= least[len] && is_printable(code) ? len : 0;
+}
+
+size_t cli_escape_next(const void *bytes, size_t len, char out[CLI_ESCAPE_SIZE])
+{
+	const unsigned char *p = bytes;
+	size_t plain = plain_len(p, len);
+	const char *special;
+
+	if (plain) {
+		memcpy(out, p, plain);
+		out[plain] = '\0';
+		return plain;
+	}
+	special = memchr(specials, *p, strlen(specials));
+	if (special)
+		snprintf(out, CLI_ESCAPE_SIZE, "\\%c", letters[special - specials]);
+	else
+		snprintf(out, CLI_ESCAPE_SIZE, "\\x%02x", *p);
+	return 1;
+}
+
+void cli_put_escaped(FILE *out, const void *bytes, size_t len)
+{
+	char piece[CLI_ESCAPE_SIZE];
+
+	for (size_t done = 0; done < len;) {
+		done += cli_escape_next((const char *)bytes + done, len - done, piece);
+		fputs_unlocked(piece, out);
+	}
+}
+
+size_t cli_unescape(char *text)
+{
+	struct cli_text quoted = cli_quote(text);
+	char *out = text;
+
+	for (const char *in = text; *in; in++) {
+		const char *letter = in[1] ? strchr(letters, in[1]) : NULL;
+
+		if (*in != '\\') {
+			*out++ = *in;
+		} else if (letter) {
+			*out++ = specials[letter - letters];
+			in++;
+		} else if (in[1] == 'x' && isxdigit((unsigned char)in[2]) &&
+			   isxdigit((unsigned char)in[3])) {
+			const char digits[] = { in[2], in[3], '\0' };
+
+			*out++ = (char)strtoul(digits, NULL, 16);
+			in += 3;
+		} else {
+			cli_die("bad escape in %s: expected \\n, \\t, \\r, \\\\ or \\xHH",
+				quoted.s);
+		}
+	}
+	return out - text;
+}
+
+struct cli_text cli_quote_bytes(const void *bytes, size_t len)
+{
+	char escaped[QUOTE_MAX + CLI_ESCAPE_SIZE] = "";
+	size_t done = 0;
+
+	for (size_t used = 0; done < len && used < QUOTE_MAX; used += strlen(escaped + used))
+		done += cli_escape_next((const char *)bytes + done, len - done, escaped + used);
+	return cli_format("'%s%s'", escaped, done < len ? "..." : "");
+}
+
+struct cli_text cli_quote(const char *text)
+{
+	return cli_quote_bytes(text, strlen(text));
+}

@@ -1,0 +1,241 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <grp.h>
+#include <pwd.h>
+#include <stdlib.h>
+
+#include "settings.h"
+#include "survey.h"
+
+enum kind {
+	NUMBER,
+	SIZE,
+	TIME,
+	POLICY,
+	SHARDS,
+	CURVE,
+	USER,
+	GROUP,
+	MODE,
+	CONSTANT,	/* this and the next two take no value, and use .min */
+	SET_FLAG,
+	CLEAR_FLAG,
+};
+
+struct setting {
+	const char *option;
+	enum kind kind;
+	size_t offset;
+	size_t size;
+	uint64_t mask;	/* 0 if it is fixed at creation */
+	uint64_t min;
+	uint64_t max;
+};
+
+#define SETTING(option, kind, field, mask, min, max) \
+	{ option, kind, offsetof(struct klru_config, field), \
+	  sizeof((struct klru_config){}.field), mask, min, max }
+
+static const struct setting settings[] = {
+	SETTING("capacity", NUMBER, capacity, KLRU_SET_CAPACITY, 0, KLRU_CAPACITY_MAX),
+	SETTING("max-bytes", SIZE, max_bytes, KLRU_SET_MAX_BYTES, 0, KLRU_CAPACITY_MAX),
+	SETTING("ttl", TIME, ttl_ms, KLRU_SET_TTL, 0, KLRU_TIME_MAX),
+	SETTING("idle", TIME, idle_ms, KLRU_SET_IDLE, 0, KLRU_TIME_MAX),
+	SETTING("reclaim-floor", SIZE, reclaim_floor, KLRU_SET_RECLAIM_FLOOR, 0, KLRU_CAPACITY_MAX),
+	SETTING("reclaim", CONSTANT, no_reclaim, KLRU_SET_NO_RECLAIM, 0, 0),
+	SETTING("no-reclaim", CONSTANT, no_reclaim, KLRU_SET_NO_RECLAIM, 1, 0),
+	SETTING("tuner-ceiling", SIZE, tuner_ceiling, KLRU_SET_TUNER_CEILING, 0, KLRU_CAPACITY_MAX),
+	SETTING("tuner-floor", SIZE, tuner_floor, KLRU_SET_TUNER_FLOOR, 0, KLRU_CAPACITY_MAX),
+	SETTING("tuner-rate", NUMBER, tuner_rate, KLRU_SET_TUNER_RATE, 1, KLRU_CAPACITY_MAX),
+	SETTING("tuner-cooldown", TIME, tuner_cooldown_ms, KLRU_SET_TUNER_COOLDOWN, 1,
+		KLRU_TIME_MAX),
+	SETTING("batch", NUMBER, batch, KLRU_SET_BATCH, 1, KLRU_BATCH_MAX),
+	SETTING("admit-k", NUMBER, admit_k, KLRU_SET_ADMIT_K, 1, KLRU_ADMIT_MAX),
+	SETTING("history", NUMBER, history, KLRU_SET_HISTORY, 0, KLRU_HISTORY_MAX),
+	SETTING("filter", CONSTANT, filter, KLRU_SET_FILTER, 1, 0),
+	SETTING("no-filter", CONSTANT, filter, KLRU_SET_FILTER, 0, 0),
+	SETTING("mrc", CURVE, mrc, KLRU_SET_MRC, 0, 0),
+	SETTING("no-mrc", CONSTANT, mrc, KLRU_SET_MRC, KLRU_MRC_OFF, 0),
+	SETTING("owner", USER, uid, KLRU_SET_UID, 0, 0),
+	SETTING("group", GROUP, gid, KLRU_SET_GID, 0, 0),
+	SETTING("mode", MODE, mode, KLRU_SET_MODE, 0, 0),
+	SETTING("policy", POLICY, policy, 0, 0, 0),
+	SETTING("shards", SHARDS, shards, 0, 0, 0),
+	SETTING("max-key", SIZE, max_key, 0, 1, KLRU_KEY_MAX),
+	SETTING("max-value", SIZE, max_value, 0, 0, KLRU_VALUE_MAX),
+	SETTING("exact", SET_FLAG, flags, 0, KLRU_F_EXACT, 0),
+	SETTING("pool", SET_FLAG, flags, 0, KLRU_F_POOL, 0),
+	SETTING("fixed", SET_FLAG, flags, 0, KLRU_F_FIXED, 0),
+	SETTING("no-weights", CLEAR_FLAG, flags, 0, KLRU_F_WEIGHTS, 0),
+	SETTING("no-expiry", CLEAR_FLAG, flags, 0, KLRU_F_EXPIRY, 0),
+	SETTING("no-versions", CLEAR_FLAG, flags, 0, KLRU_F_VERSIONS, 0),
+};
+
+static const char *curve_mode_name(uint32_t mode)
+{
+	static const char *const names[] = {
+		[KLRU_MRC_OFF] = "off",
+		[KLRU_MRC_LIVE] = "live",
+		[KLRU_MRC_TOTAL] = "total",
+	};
+
+	return mode < ARRAY_SIZE(names) ? names[mode] : NULL;
+}
+
+static bool has_only(const char *text, const char *characters)
+{
+	return *text && !text[strspn(text, characters)];
+}
+
+static uint32_t parse_id(const struct setting *setting, const char *text)
+{
+	const struct passwd *user;
+	const struct group *group;
+
+	if (has_only(text, "0123456789"))
+		return cli_parse_number(setting->option, text, 0, UINT32_MAX - 1);
+	user = setting->kind == USER ? getpwnam(text) : NULL;
+	if (user)
+		return user->pw_uid;
+	group = setting->kind == GROUP ? getgrnam(text) : NULL;
+	if (group)
+		return group->gr_gid;
+	cli_die("bad --%s %s: no such %s; give a name or a number", setting->option,
+		cli_quote(text).s, setting->kind == USER ? "user" : "group");
+}
+
+static uint32_t parse_mode(const char *text)
+{
+	unsigned long mode = strtoul(text, NULL, 8);
+
+	if (!has_only(text, "01234567") || mode > 0777)
+		cli_die("bad --mode %s: expected octal digits from 000 to 777, such as 760",
+			cli_quote(text).s);
+	return mode;
+}
+
+static uint64_t parse_value(const struct setting *setting, const char *text, uint32_t flags)
+{
+	switch (setting->kind) {
+	case NUMBER:
+		return cli_parse_number(setting->option, text, setting->min, setting->max);
+	case SIZE:
+		return cli_parse_size(setting->option, text, setting->min, setting->max);
+	case TIME:
+		return cli_parse_time(setting->option, text, setting->min, setting->max);
+	case POLICY:
+		return cli_parse_policy(text);
+	case SHARDS:
+		return cli_parse_shards(text);
+	case CURVE:
+		return text ? cli_parse_word("mrc", text, curve_mode_name, 0) : KLRU_MRC_LIVE;
+	case USER:
+	case GROUP:
+		return parse_id(setting, text);
+	case MODE:
+		return parse_mode(text);
+	case SET_FLAG:
+		return flags | setting->min;
+	case CLEAR_FLAG:
+		return flags & ~setting->min;
+	default:
+		return setting->min;
+	}
+}
+
+static void apply(const struct setting *setting, const char *text, struct klru_config *config)
+{
+	uint64_t value = parse_value(setting, text, config->flags);
+	void *field = (char *)config + setting->offset;
+
+	if (setting->size == sizeof(__u64))
+		*(__u64 *)field = value;
+	else
+		*(__u32 *)field = value;
+	config->mask |= setting->mask;
+}
+
+/* To the kernel a max_value of 0 is "empty" with these two flags, and "no limit" without. */
+static void check_max_value(const struct klru_config *config, bool given)
+{
+	bool sized = config->flags & (KLRU_F_POOL | KLRU_F_FIXED);
+
+	if (sized && (!given || !config->max_key))
+		cli_die_usage("--pool and --fixed need both --max-key and --max-value");
+	if (!sized && given && !config->max_value)
+		cli_die_usage("--max-value 0 needs --pool or --fixed");
+}
+
+void settings_parse(int argc, char **argv, struct klru_config *config, bool creating)
+{
+	struct option options[ARRAY_SIZE(settings) + 1] = {};
+	bool max_value_given = false;
+	int option;
+
+	for (size_t i = 0; i < ARRAY_SIZE(settings); i++) {
+		options[i].name = settings[i].option;
+		options[i].has_arg = settings[i].kind < CONSTANT ? required_argument : no_argument;
+		options[i].val = CLI_OPTION_FIRST + (int)i;
+		if (settings[i].kind == CURVE)
+			options[i].has_arg = optional_argument;
+	}
+	while ((option = cli_option(argc, argv, options)) != -1) {
+		const struct setting *setting = &settings[option - CLI_OPTION_FIRST];
+
+		if (!creating && !setting->mask)
+			cli_die("--%s is fixed when a cache is created; destroy it and create it anew",
+				setting->option);
+		apply(setting, optarg, config);
+		max_value_given |= setting->offset == offsetof(struct klru_config, max_value);
+	}
+	check_max_value(config, max_value_given);
+}
+
+static void view_id(struct view *view, const char *field, uint32_t id, const char *name)
+{
+	view_number_as(view, field, id,
+		       (name ? cli_format("%u (%s)", id, name) : cli_format("%u", id)).s);
+}
+
+static void view_rights(struct view *view, const struct klru_config *config)
+{
+	bool people = view->format == VIEW_PEOPLE;
+	const struct passwd *user = people ? getpwuid(config->uid) : NULL;
+	const struct group *group = people ? getgrgid(config->gid) : NULL;
+
+	view_id(view, "uid", config->uid, user ? user->pw_name : NULL);
+	view_id(view, "gid", config->gid, group ? group->gr_name : NULL);
+	view_text(view, "mode", cli_format("%04o", config->mode).s);
+}
+
+void settings_view(struct view *view, const struct klru_config *config)
+{
+	view_text(view, "name", config->name);
+	view_text(view, "policy", survey_policy(config));
+	view_limit(view, "capacity", config->capacity, UNIT_COUNT);
+	view_limit(view, "max_bytes", config->max_bytes, UNIT_BYTES);
+	view_number(view, "shards", config->shards, UNIT_COUNT);
+	view_number(view, "max_key", config->max_key, UNIT_BYTES);
+	view_number(view, "max_value", config->max_value, UNIT_BYTES);
+	view_bool(view, "exact", config->flags & KLRU_F_EXACT);
+	view_bool(view, "weights", config->flags & KLRU_F_WEIGHTS);
+	view_bool(view, "expiry", config->flags & KLRU_F_EXPIRY);
+	view_bool(view, "versions", config->flags & KLRU_F_VERSIONS);
+	view_bool(view, "fixed", config->flags & KLRU_F_FIXED);
+	view_bool(view, "pool", config->flags & KLRU_F_POOL);
+	view_bool(view, "module", config->flags & KLRU_F_MODULE);
+	view_limit(view, "ttl_ms", config->ttl_ms, UNIT_MS);
+	view_limit(view, "idle_ms", config->idle_ms, UNIT_MS);
+	view_bool(view, "filter", config->filter);
+	view_text(view, "mrc", curve_mode_name(config->mrc) ?: "unknown");
+	view_number(view, "batch", config->batch, UNIT_COUNT);
+	view_number(view, "admit_k", config->admit_k, UNIT_COUNT);
+	view_number_as(view, "history", config->history,
+		       config->history ? cli_count(config->history).s : "as the capacity");
+	view_bool(view, "reclaim", !config->no_reclaim);
+	view_limit(view, "reclaim_floor", config->reclaim_floor, UNIT_BYTES);
+	view_limit(view, "tuner_ceiling", config->tuner_ceiling, UNIT_BYTES);
+	view_limit(view, "tuner_floor", config->tuner_floor, survey_size_unit(config));
+	view_number(view, "tuner_rate", config->tuner_rate, UNIT_COUNT);
+	view_number(view, "tuner_cooldown_ms", config->tuner_cooldown_ms, UNIT_MS);
+	view_rights(view, config);
+}

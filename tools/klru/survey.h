@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The state of the module and of its caches at one moment. */
+#ifndef KLRU_SURVEY_H
+#define KLRU_SURVEY_H
+
+#include "view.h"
+
+struct cache_state {
+	struct klru_config config;
+	struct klru_stats stats;	/* zeros without the right to read */
+	struct klru_mrc mrc;		/* zeros also while the curve is off */
+};
+
+struct survey {
+	struct klru_info info;
+	struct cache_state *caches;	/* in strcmp() order; the caller frees it */
+	size_t count;
+};
+
+/* The cache @name, or if that is NULL, every cache that the user may read. */
+struct survey survey_read(const char *name);
+/* Also the caches on which the user has other rights only. */
+struct survey survey_list(void);
+
+const char *survey_policy(const struct klru_config *config);
+/* The unit of the size that the self-tuner moves. */
+enum view_unit survey_size_unit(const struct klru_config *config);
+/* How full a cache is, out of KLRU_MRC_ONE, by whichever limit is nearer. */
+uint64_t survey_fill(const struct klru_stats *stats);
+
+#endif /* KLRU_SURVEY_H */
