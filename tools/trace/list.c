@@ -129,7 +129,8 @@ static bool skip_header(struct trace *trace, const char *name)
 			   column_is_key(field) && !sample_repeats(sample, &row)) {
 			text_skip_title(trace, &before);
 			text_seek(trace, &sample);
-			if (!name && !numbers && trace->options.header == TRACE_HEADER_DETECT)
+			if (!name && !mostly_numbers(take_census(sample)) &&
+			    trace->options.header == TRACE_HEADER_DETECT)
 				trace_warn(trace, row.line,
 					   "took '%.*s' for a header; --no-header makes it a key",
 					   FIELD_SHOWN(field));

@@ -7,7 +7,10 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* The fuzzer lowers this, to reach it with small inputs. */
+#ifndef ROW_FIELDS_MAX
 #define ROW_FIELDS_MAX	1024
+#endif
 
 /* Two delimiters are special. Quotes mean nothing with the first. */
 #define WHOLE_LINE	'\0'

@@ -1,0 +1,87 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A libFuzzer target for the trace readers; "make fuzz" runs it.
+ * An input is a struct choices, then a file.
+ */
+#include <assert.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "trace/trace.h"
+
+/* A few bytes of ARC or of zstd can stand for millions of requests. */
+#define REQUESTS_MAX	5000
+
+#define PICK(array, choice)	((array)[(choice) % (sizeof(array) / sizeof((array)[0]))])
+
+struct choices {
+	uint8_t name, format, header, delimiter, key_column, size_column, sizes, min_size;
+};
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static void check_warning(const struct trace_options *options, const char *message)
+{
+	(void)options;
+	assert(!strncmp(message, "line ", strlen("line ")));
+}
+
+static struct trace_options choose(const struct choices *choices)
+{
+	static const char *const names[] = { NULL, "a.csv", "a.lis.zst", "a.oracleGeneral.bin" };
+	static const char *const columns[] = { NULL, "1", "2", "3", "2000", "key", "size", "clé" };
+	static const char delimiters[] = { '\0', ',', '\t', ' ' };
+
+	return (struct trace_options){
+		.name = PICK(names, choices->name),
+		.format = choices->format % (TRACE_TSV + 1),
+		.header = choices->header % (TRACE_HEADER_ABSENT + 1),
+		.delimiter = PICK(delimiters, choices->delimiter),
+		.key_column = PICK(columns, choices->key_column),
+		.size_column = PICK(columns, choices->size_column),
+		.sizes = choices->sizes % 2,
+		.min_size = choices->min_size % 2,
+		.warn = check_warning,
+	};
+}
+
+static void read_all(struct trace *trace, size_t file_size)
+{
+	struct trace_request request;
+	int count, ret = 1;
+
+	for (count = 0; count < REQUESTS_MAX && (ret = trace_read(trace, &request)) > 0; count++) {
+		assert(request.key_len >= 1 && request.key_len <= KLRU_KEY_MAX);
+		assert(!memchr(request.key, '\0', request.key_len));
+		assert(request.size >= 1 && request.size <= KLRU_CAPACITY_MAX);
+	}
+	assert((ret < 0) == (trace_error(trace)[0] != '\0'));
+	/* Success means that there were requests, and that no byte was left unread. */
+	assert(ret || (count && trace_position(trace) == file_size));
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	struct trace_options options;
+	struct choices choices;
+	struct trace *trace;
+	ssize_t written;
+	int fd;
+
+	if (size < sizeof(choices))
+		return 0;
+	memcpy(&choices, data, sizeof(choices));
+	options = choose(&choices);
+	size -= sizeof(choices);
+
+	fd = memfd_create("trace", 0);
+	written = pwrite(fd, data + sizeof(choices), size, 0);
+	assert(written == (ssize_t)size);
+	trace = trace_open(fd, &options);
+	assert(trace);
+	read_all(trace, size);
+	trace_close(trace);
+	close(fd);
+	return 0;
+}

@@ -1,0 +1,7 @@
+# SPDX-License-Identifier: GPL-2.0
+# The true hit-ratio curve, for test_traces.py.
+
+all: $(OUT)/lru_hits
+
+$(OUT)/lru_hits: $(OUT)/obj/lru_hits.o
+	$(call link,$(CC))
