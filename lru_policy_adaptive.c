@@ -1,0 +1,432 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The adaptive policy: LIRS's test for admission, with a split that moves.
+ *
+ *                 used again sooner than the oldest hot entry
+ *                    +------------------+---------------+
+ *                    |                  |               v
+ *   new key --> [ cold list ] ----> shadows <---- [ hot list ]
+ *
+ * Both lists are in order of last use. A key turns hot when the gap between two
+ * of its uses is shorter than the time for which the oldest hot entry has lain
+ * unused; an evicted key leaves a shadow so that this gap is still known. A scan
+ * or a long loop never passes that test, so it flows through the cold list and
+ * leaves the hot one alone. Hot entries go only while there are more of them
+ * than their share, and those that had hits are spared a round or two.
+ *
+ * With a tiny cold share this is LIRS, which fails when keys are used only a few
+ * times: each misses once more than under LRU. With everything cold it is LRU.
+ * The share moves by one entry for each piece of evidence:
+ *
+ *   up     a miss on a key that left the cold list just now;
+ *   down   a miss on a key that left the hot list just now;
+ *   down   a hit, beyond LRU's reach, on a hot entry that was about to go;
+ *   up     a miss within LRU's reach, unless hits beyond it have paid for it.
+ *
+ * The first two compare equal margins of the two lists, and balance where one
+ * more entry is worth the same to either. The third notices a loop, under which
+ * no hot entry leaves. The fourth pulls towards LRU whenever LRU is doing better,
+ * however far from the margins the lost hits are.
+ *
+ * Shares count entries, whatever they weigh. Every shard may keep as many hot
+ * entries as any other, and the cold lists compete by age as if they were one.
+ */
+#include <linux/math64.h>
+
+#include "klru_core.h"
+#include "klru_memory.h"
+#include "klru_shadows.h"
+#include "klru_shard.h"
+
+/* klru_entry.queue */
+#define QUEUE_HOT	BIT(0)
+#define QUEUE_SPARED	BIT(1)	/* its stamp is not the time of its last use */
+#define QUEUE_LIFE	BIT(2)	/* the unit of a count of rounds that hits have earned */
+#define MAX_LIVES	2
+#define MAX_SPARED	8	/* in the search for one victim */
+
+#define SHARE_SHIFT	30
+#define SHARE_ALL	(1 << SHARE_SHIFT)
+#define SHARE_MIN	(SHARE_ALL / 128)
+
+/* Parts of a shard's size. */
+#define MARGIN_PART	8	/* a list's margin is one to two of these */
+#define CREDIT_PART	4	/* the most hits that can be saved up against LRU */
+#define SLACK_PART	32	/* how far the number of entries may wander in a full cache */
+
+/* A hot entry is about to go if it is within this part of the oldest one's age. */
+#define BRINK_PART	32
+
+/* An entry this old goes whatever its list, before its stamp can wrap round. */
+#define STALE_AGE	BIT(30)
+/* Added to the rank of a shard that has nothing to spare. */
+#define RANK_RELUCTANT	BIT(24)
+
+#define ENTRY_BYTES	16
+/* Shadows are sized for this many entries before they are there, if the limits allow them. */
+#define ENTRIES_AHEAD	256
+
+enum shadow_kind {
+	SHADOW_NONE,
+	SHADOW_COLD,	/* evicted from that list */
+	SHADOW_HOT,	/* likewise */
+	SHADOW_LAPSED,	/* was hot, and expired or was deleted: no policy would have kept it */
+};
+
+static_assert(SHADOW_LAPSED <= KLRU_SHADOW_KINDS);
+
+/**
+ * struct queue - the cold or the hot list
+ * @entries: newest first
+ * @margin: keys that it evicted with a stamp from this one on left "just now"
+ * @next_margin: what @margin will be next
+ * @evictions: since @margin last moved
+ */
+struct queue {
+	struct list_head entries;
+	u32 margin;
+	u32 next_margin;
+	u32 evictions;
+};
+
+/**
+ * struct adaptive - a shard's state; all under the shard lock
+ * @cold: entries on trial
+ * @hot: entries that have passed it, or that came while there was room
+ * @shadows: to replace the table takes the cache's mutex as well
+ * @size: the entries of an average shard, and at least 1
+ * @nr_hot: the length of @hot
+ * @max_hot: its share of @size
+ * @cold_share: out of SHARE_ALL
+ * @pressure: inserts to go, with no eviction, until the cache counts as having room
+ * @credit: hits that LRU would have missed, less misses that it would have hit
+ * @reach: for how many ticks LRU would keep an unused entry
+ * @lap_start: when the next measurement of @reach began
+ * @lap_keys: distinct keys that have been used since then
+ */
+struct adaptive {
+	struct queue cold;
+	struct queue hot;
+	struct klru_shadows shadows;
+	u32 size;
+	u32 nr_hot;
+	u32 max_hot;
+	u32 cold_share;
+	u32 pressure;
+	u32 credit;
+	u32 reach;
+	u32 lap_start;
+	u32 lap_keys;
+};
+
+static bool older(u32 stamp, u32 than)
+{
+	return (s32)(stamp - than) < 0;
+}
+
+static u32 read_clock(struct klru_cache *c)
+{
+	return atomic_read(&c->clock) + this_cpu_read(c->counters->ticks);
+}
+
+static struct klru_entry *oldest(struct queue *q, const struct klru_entry *keep)
+{
+	struct klru_entry *e;
+
+	list_for_each_entry_reverse(e, &q->entries, link)
+		if (e != keep)
+			return e;
+	return NULL;
+}
+
+/* The stamp of the oldest hot entry, of which there must be one. */
+static u32 hot_tail(struct adaptive *a)
+{
+	return list_last_entry(&a->hot.entries, struct klru_entry, link)->stamp;
+}
+
+static bool deserves_hot(struct adaptive *a, u32 last_use)
+{
+	return !a->nr_hot || older(hot_tail(a), last_use);
+}
+
+static u32 average_entries(struct klru_cache *c)
+{
+	return clamp_t(long, atomic_long_read(&c->entries) >> __fls(klru_nr_shards(c)), 1, S32_MAX);
+}
+
+static void set_size(struct adaptive *a, u32 size)
+{
+	a->size = size;
+	a->max_hot = size - max_t(u32, mul_u32_u32(size, a->cold_share) >> SHARE_SHIFT, 1);
+}
+
+static void grow_cold(struct adaptive *a)
+{
+	a->cold_share = min_t(u32, a->cold_share + DIV_ROUND_UP(SHARE_ALL, a->size), SHARE_ALL);
+}
+
+static void shrink_cold(struct adaptive *a)
+{
+	a->cold_share = max_t(s32, a->cold_share - DIV_ROUND_UP(SHARE_ALL, a->size), SHARE_MIN);
+}
+
+/* LRU keeps an entry until as many other keys have been used as it has entries. */
+static void count_key(struct adaptive *a, u32 now)
+{
+	if (++a->lap_keys < a->size)
+		return;
+	a->reach = now - a->lap_start;
+	a->lap_start = now;
+	a->lap_keys = 0;
+}
+
+/* Note the use of a known key, and say whether LRU would still have had it. */
+static __always_inline bool note_reuse(struct adaptive *a, u32 last_use, u32 now)
+{
+	bool within_reach;
+
+	if (older(a->lap_start, last_use))
+		return true;
+	within_reach = older(now - a->reach, last_use);
+	count_key(a, now);
+	return within_reach;
+}
+
+static void learn_from_miss(struct adaptive *a, enum shadow_kind kind, u32 last_use, u32 now)
+{
+	bool lru_hit = note_reuse(a, last_use, now);
+	u32 at_latest = last_use + BIT(a->shadows.grain_shift);
+
+	if (kind == SHADOW_LAPSED)
+		return;
+	if (lru_hit && a->credit)
+		a->credit--;
+	else if (lru_hit)
+		grow_cold(a);
+
+	if (kind == SHADOW_HOT && older(a->hot.margin, at_latest))
+		shrink_cold(a);
+	if (kind == SHADOW_COLD && older(a->cold.margin, at_latest) && deserves_hot(a, last_use))
+		grow_cold(a);
+}
+
+static void learn_from_hit(struct adaptive *a, const struct klru_entry *e, u32 now)
+{
+	if (note_reuse(a, e->stamp, now) && !(e->queue & QUEUE_SPARED))
+		return;
+	if (a->credit <= a->size / CREDIT_PART)
+		a->credit++;
+	if ((e->queue & QUEUE_HOT) && e->stamp - hot_tail(a) <= (now - hot_tail(a)) / BRINK_PART)
+		shrink_cold(a);
+}
+
+static void adaptive_insert(struct klru_shard *s, struct klru_entry *e)
+{
+	struct adaptive *a = s->policy_state;
+	u32 last_use, now = read_clock(s->cache);
+	enum shadow_kind kind = klru_shadows_take(&a->shadows, e->hash, now, &last_use);
+	bool hot;
+
+	set_size(a, average_entries(s->cache));
+	hot = !a->pressure && a->nr_hot < a->max_hot;
+	if (a->pressure)
+		a->pressure--;
+
+	if (kind == SHADOW_NONE) {
+		count_key(a, now);
+	} else {
+		learn_from_miss(a, kind, last_use, now);
+		hot |= deserves_hot(a, last_use) || a->nr_hot + a->size / SLACK_PART < a->max_hot;
+	}
+
+	e->queue = hot ? QUEUE_HOT : 0;
+	a->nr_hot += hot;
+	list_add(&e->link, hot ? &a->hot.entries : &a->cold.entries);
+	klru_stamp(s->cache, e);
+}
+
+static void adaptive_touch(struct klru_shard *s, struct klru_entry *e)
+{
+	struct adaptive *a = s->policy_state;
+	struct queue *to = &a->hot;
+
+	learn_from_hit(a, e, read_clock(s->cache));
+	if (e->queue & QUEUE_HOT) {
+		e->queue &= ~QUEUE_SPARED;
+		if (e->queue < MAX_LIVES * QUEUE_LIFE)
+			e->queue += QUEUE_LIFE;
+	} else if (deserves_hot(a, e->stamp)) {
+		e->queue = QUEUE_HOT;
+		a->nr_hot++;
+	} else {
+		to = &a->cold;
+	}
+	list_move(&e->link, &to->entries);
+	klru_stamp(s->cache, e);
+}
+
+static void adaptive_replace(struct klru_shard *s, struct klru_entry *old, struct klru_entry *new)
+{
+	new->queue = old->queue;
+	WRITE_ONCE(new->stamp, old->stamp);
+	list_replace(&old->link, &new->link);
+	adaptive_touch(s, new);
+}
+
+static void note_eviction(struct adaptive *a, struct queue *q, const struct klru_entry *e)
+{
+	a->pressure = a->size / SLACK_PART + 2;
+	if (++q->evictions < a->size / MARGIN_PART)
+		return;
+	q->evictions = 0;
+	q->margin = q->next_margin;
+	q->next_margin = e->stamp;
+}
+
+static void adaptive_remove(struct klru_shard *s, struct klru_entry *e)
+{
+	struct adaptive *a = s->policy_state;
+	bool hot = e->queue & QUEUE_HOT;
+
+	list_del(&e->link);
+	a->nr_hot -= hot;
+	set_size(a, average_entries(s->cache));
+
+	if (e->cause == KLRU_EVICTED || e->cause == KLRU_RECLAIMED) {
+		note_eviction(a, hot ? &a->hot : &a->cold, e);
+		klru_shadows_add(&a->shadows, e->hash, hot ? SHADOW_HOT : SHADOW_COLD, e->stamp);
+	} else if (hot && e->cause != KLRU_CLEARED) {
+		klru_shadows_add(&a->shadows, e->hash, SHADOW_LAPSED, e->stamp);
+	}
+}
+
+static bool is_stale(const struct klru_entry *e, u32 now)
+{
+	return now + KLRU_TICK_STEP_MAX - e->stamp > STALE_AGE;
+}
+
+static struct klru_entry *next_to_go(struct adaptive *a, const struct klru_entry *keep, u32 now)
+{
+	struct klru_entry *cold = oldest(&a->cold, keep), *hot = oldest(&a->hot, keep);
+
+	if (!cold || !hot)
+		return cold ?: hot;
+	if (is_stale(hot, now) || (a->nr_hot > a->max_hot && older(hot->stamp, cold->stamp)))
+		return hot;
+	return cold;
+}
+
+static struct klru_entry *adaptive_victim(struct klru_shard *s, const struct klru_entry *keep)
+{
+	struct adaptive *a = s->policy_state;
+	u32 now = read_clock(s->cache);
+
+	for (int spared = 0; ; spared++) {
+		struct klru_entry *e = next_to_go(a, keep, now);
+
+		/* Past hits count for nothing while LRU is doing better. */
+		if (!e || e->queue < QUEUE_LIFE || !a->credit || spared == MAX_SPARED)
+			return e;
+		e->queue = (e->queue - QUEUE_LIFE) | QUEUE_SPARED;
+		list_move(&e->link, &a->hot.entries);
+		klru_stamp(s->cache, e);
+	}
+}
+
+static u32 adaptive_rank(struct klru_shard *s)
+{
+	struct adaptive *a = s->policy_state;
+	u32 now = read_clock(s->cache);
+	struct klru_entry *e = next_to_go(a, NULL, now);
+
+	if (is_stale(e, now))
+		return now - STALE_AGE;
+	if ((e->queue & QUEUE_HOT) && a->nr_hot <= a->max_hot)
+		return now + RANK_RELUCTANT;
+	return e->stamp;
+}
+
+static struct adaptive *create_state(struct klru_cache *c, u32 nr_buckets)
+{
+	struct adaptive *a = klru_alloc(c, sizeof(*a));
+	int err;
+
+	if (IS_ERR(a))
+		return a;
+	err = klru_shadows_init(c, &a->shadows, nr_buckets);
+	if (err) {
+		klru_free(c, a, sizeof(*a));
+		return ERR_PTR(err);
+	}
+	INIT_LIST_HEAD(&a->cold.entries);
+	INIT_LIST_HEAD(&a->hot.entries);
+	a->cold_share = SHARE_MIN;
+	set_size(a, 1);
+	return a;
+}
+
+static u32 buckets_wanted(struct klru_cache *c, const struct klru_config *config)
+{
+	u64 most = div_u64(klru_config_entries(&c->layout, config), klru_nr_shards(c));
+	u64 bytes = min_t(u64, most, max_t(u32, average_entries(c), ENTRIES_AHEAD)) * ENTRY_BYTES;
+
+	return klru_shadows_buckets(bytes - min_t(u64, bytes, klru_round_size(sizeof(struct adaptive))));
+}
+
+/* A table of a new size starts empty: shadows are soon made again. */
+static int adaptive_fit(struct klru_shard *s, const struct klru_config *config)
+{
+	struct klru_cache *c = s->cache;
+	struct adaptive *a = s->policy_state;
+	u32 nr_buckets = buckets_wanted(c, config);
+	struct klru_shadows shadows;
+	int err;
+
+	if (!a) {
+		a = create_state(c, nr_buckets);
+		if (IS_ERR(a))
+			return PTR_ERR(a);
+		s->policy_state = a;
+	}
+	if (nr_buckets == a->shadows.nr_buckets)
+		return 0;
+
+	err = klru_shadows_init(c, &shadows, nr_buckets);
+	if (err)
+		return err;
+	klru_shard_lock(s);
+	swap(shadows, a->shadows);
+	klru_shard_unlock(s);
+	klru_shadows_exit(c, &shadows);
+	return 0;
+}
+
+static void adaptive_release(struct klru_shard *s)
+{
+	struct adaptive *a = s->policy_state;
+
+	if (!a)
+		return;
+	klru_shadows_exit(s->cache, &a->shadows);
+	klru_free(s->cache, a, sizeof(*a));
+}
+
+static const struct klru_order_ops adaptive_order = {
+	.insert = adaptive_insert,
+	.replace = adaptive_replace,
+	.touch = adaptive_touch,
+	.remove = adaptive_remove,
+	.victim = adaptive_victim,
+	.rank = adaptive_rank,
+};
+
+const struct klru_policy_ops klru_policy_adaptive = {
+	.name = "adaptive",
+	.promotes = true,
+	.young_shift = 4,
+	.entry_bytes = ENTRY_BYTES,
+	.order = &adaptive_order,
+	.fit = adaptive_fit,
+	.release = adaptive_release,
+};
