@@ -1,0 +1,164 @@
+// SPDX-License-Identifier: GPL-2.0
+/* TTLs by an injected clock, and the idle time by the real one. */
+#include "klru_rig.h"
+
+static void put_for(struct rig *rig, u64 key, u64 ttl_ms)
+{
+	KUNIT_ASSERT_EQ(rig->test, RIG_PUT(rig, key, key, .flags = KLRU_PUT_TTL, .ttl_ms = ttl_ms),
+			0);
+}
+
+static void entry_lasts_exactly_its_ttl(struct kunit *test)
+{
+	static const u64 ttls[] = { 1, 63, 64, 5000, 86400000, KLRU_TIME_MAX };
+	struct rig *rig = RIG(test, .capacity = 4, .flags = KLRU_F_EXPIRY);
+
+	for (int i = 0; i < ARRAY_SIZE(ttls); i++) {
+		put_for(rig, i, ttls[i]);
+		KUNIT_EXPECT_EQ(test, rig_meta(rig, i).ttl_ms, ttls[i]);
+		rig_advance(rig, ttls[i] - 1);
+		KUNIT_ASSERT_GE(test, klru_purge(rig->cache, 0), 0);
+		KUNIT_EXPECT_EQ(test, rig_get(rig, i), i);
+		KUNIT_EXPECT_EQ(test, rig_meta(rig, i).ttl_ms, 1);
+		rig_advance(rig, 1);
+		KUNIT_EXPECT_EQ(test, rig_peek(rig, i), -ENOENT);
+		KUNIT_EXPECT_EQ(test, rig_get(rig, i), -ENOENT);
+		KUNIT_ASSERT_GE(test, klru_purge(rig->cache, 0), 0);
+		KUNIT_EXPECT_EQ(test, rig_stats(rig)->expirations, i + 1);
+	}
+}
+
+static void every_put_sets_the_ttl_anew(struct kunit *test)
+{
+	struct rig *rig = RIG(test, .capacity = 4, .flags = KLRU_F_EXPIRY, .ttl_ms = 100);
+
+	rig_fill(rig, 0, 2);
+	put_for(rig, 2, 5000);
+	rig_advance(rig, 60);
+	rig_fill(rig, 0, 1);
+	put_for(rig, 1, 0);
+	rig_fill(rig, 2, 3);
+	KUNIT_EXPECT_EQ(test, rig_meta(rig, 0).ttl_ms, 100);
+	KUNIT_EXPECT_EQ(test, rig_meta(rig, 1).ttl_ms, 0);
+	KUNIT_EXPECT_EQ(test, rig_meta(rig, 2).ttl_ms, 100);
+	rig_advance(rig, KLRU_TIME_MAX);
+	KUNIT_EXPECT_EQ(test, rig_count(rig, 0, 3), 1);
+}
+
+static void new_default_ttl_applies_to_later_puts_only(struct kunit *test)
+{
+	struct rig *rig = RIG(test, .capacity = 4, .flags = KLRU_F_EXPIRY, .ttl_ms = 100);
+
+	rig_fill(rig, 0, 1);
+	RIG_TUNE(rig, .mask = KLRU_SET_TTL, .ttl_ms = 7);
+	rig_fill(rig, 1, 2);
+	KUNIT_EXPECT_EQ(test, rig_meta(rig, 0).ttl_ms, 100);
+	KUNIT_EXPECT_EQ(test, rig_meta(rig, 1).ttl_ms, 7);
+}
+
+static void expired_entry_is_absent_to_every_operation(struct kunit *test)
+{
+	struct rig *rig = RIG(test, .capacity = 8, .flags = KLRU_F_DEFAULT, .ttl_ms = 3600000);
+	struct klru_key_iter *iter;
+	const void *key;
+	u64 version;
+
+	rig_fill(rig, 0, 5);
+	version = rig_meta(rig, 0).version;
+	rig_advance(rig, 3600000);
+
+	iter = klru_keys_start(rig->cache);
+	KUNIT_ASSERT_NOT_ERR_OR_NULL(test, iter);
+	KUNIT_EXPECT_EQ(test, klru_keys_next(iter, &key), 0);
+	klru_keys_end(iter);
+
+	KUNIT_EXPECT_EQ(test, RIG_PUT(rig, 0, 9, .flags = KLRU_IF_VERSION, .version = version),
+			-ENOENT);
+	KUNIT_EXPECT_EQ(test, RIG_PUT(rig, 1, 9, .flags = KLRU_IF_PRESENT), -ENOENT);
+	KUNIT_EXPECT_EQ(test, rig_delete(rig, 2), -ENOENT);
+	KUNIT_EXPECT_EQ(test, RIG_PUT(rig, 3, 9, .flags = KLRU_IF_ABSENT), 0);
+	KUNIT_EXPECT_EQ(test, rig_put(rig, 4, 9), 0);
+	KUNIT_ASSERT_GE(test, klru_purge(rig->cache, 0), 0);
+	rig_expect_balance(rig);
+	KUNIT_EXPECT_EQ(test, rig->stats.expirations, 5);
+	KUNIT_EXPECT_EQ(test, rig->stats.entries, 2);
+}
+
+static void expired_entry_goes_before_an_older_live_one(struct kunit *test)
+{
+	struct rig *rig = RIG(test, .capacity = 8, .flags = KLRU_F_EXPIRY | KLRU_F_EXACT);
+
+	rig_fill(rig, 0, 7);
+	put_for(rig, 7, 10);
+	rig_advance(rig, 1000);
+	rig_fill(rig, 8, 9);
+	KUNIT_EXPECT_EQ(test, rig_count(rig, 0, 7), 7);
+	KUNIT_EXPECT_EQ(test, rig_stats(rig)->evictions, 0);
+}
+
+static void expired_entries_are_reaped_with_no_further_call(struct kunit *test)
+{
+	struct rig *rig = RIG(test, .capacity = 1000, .shards = 4, .flags = KLRU_F_EXPIRY);
+
+	for (int key = 0; key < 1000; key++)
+		put_for(rig, key, key < 900 ? 1 + key % 200 : 3600000);
+	rig_advance(rig, 10000);
+	KUNIT_EXPECT_TRUE(test, RIG_EVENTUALLY(rig_stats(rig)->expirations >= 900,
+					       RIG_PATIENCE_MS));
+	KUNIT_EXPECT_EQ(test, rig_count(rig, 900, 1000), 100);
+	rig_expect_balance(rig);
+}
+
+static void purge_removes_the_unused_and_spares_the_used(struct kunit *test)
+{
+	struct rig *rig = RIG(test, .capacity = 100, .flags = KLRU_F_EXPIRY);
+	unsigned long start;
+	long removed;
+
+	rig_fill(rig, 0, 100);
+	KUNIT_EXPECT_EQ(test, klru_purge(rig->cache, 3600000), 0);
+	msleep(1200);
+	start = jiffies;
+	for (int key = 0; key < 50; key++) {
+		rig_get(rig, key);
+		rig_peek(rig, 50 + key);
+	}
+	removed = klru_purge(rig->cache, 1000);
+	if (jiffies - start > HZ / 2)
+		kunit_skip(test, "the machine stalled");
+	KUNIT_EXPECT_EQ(test, removed, 50);
+	KUNIT_EXPECT_EQ(test, rig_count(rig, 0, 50), 50);
+}
+
+static void idle_entries_go_by_themselves_and_never_early(struct kunit *test)
+{
+	struct rig *rig = RIG(test, .capacity = 10, .flags = KLRU_F_EXPIRY, .idle_ms = 200);
+	unsigned long start = jiffies;
+
+	rig_fill(rig, 0, 10);
+	KUNIT_EXPECT_TRUE(test, RIG_EVENTUALLY(rig_count(rig, 0, 10) < 10, RIG_PATIENCE_MS));
+	KUNIT_EXPECT_GE(test, jiffies_to_msecs(jiffies - start), 200);
+	KUNIT_EXPECT_TRUE(test, RIG_EVENTUALLY(rig_stats(rig)->expirations == 10, RIG_PATIENCE_MS));
+}
+
+static struct kunit_case klru_expiry_cases[] = {
+	KUNIT_CASE(entry_lasts_exactly_its_ttl),
+	KUNIT_CASE(every_put_sets_the_ttl_anew),
+	KUNIT_CASE(new_default_ttl_applies_to_later_puts_only),
+	KUNIT_CASE(expired_entry_is_absent_to_every_operation),
+	KUNIT_CASE(expired_entry_goes_before_an_older_live_one),
+	KUNIT_CASE(expired_entries_are_reaped_with_no_further_call),
+	KUNIT_CASE(purge_removes_the_unused_and_spares_the_used),
+	KUNIT_CASE(idle_entries_go_by_themselves_and_never_early),
+	{}
+};
+
+static struct kunit_suite klru_expiry_suite = {
+	.name = "klru_expiry",
+	.test_cases = klru_expiry_cases,
+};
+
+kunit_test_suite(klru_expiry_suite);
+
+MODULE_DESCRIPTION("Tests of klru's TTLs and idle time");
+MODULE_LICENSE("GPL");
