@@ -1,0 +1,91 @@
+# SPDX-License-Identifier: GPL-2.0
+# Installation and packages. The top Makefile includes this.
+
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+LIBDIR ?= $(PREFIX)/lib
+INCLUDEDIR ?= $(PREFIX)/include
+DATADIR ?= $(PREFIX)/share
+MANDIR ?= $(DATADIR)/man
+UDEVDIR ?= $(PREFIX)/lib/udev
+
+VERSION := $(shell sed -n 's/^VERSION := //p' tools/Makefile)
+SONAME := $(shell sed -n 's/^SONAME := //p' tools/Makefile)
+SOURCEDIR = $(PREFIX)/src/klru-$(VERSION)
+COMPLETIONDIR = $(DATADIR)/bash-completion/completions
+KERNEL_DOC ?= $(firstword $(wildcard $(KDIR)/scripts/kernel-doc \
+	/usr/lib/linux-kbuild-*/scripts/kernel-doc))
+
+INSTALL_DATA := install -D -m 644
+LIBRARY_CALLS = $(shell sed -n 's/^\t\(klru_.*\);/\1/p' tools/libklru/libklru.map)
+MODULE_SOURCES = $(filter-out %.mod.c,$(wildcard lru_*.c))
+MODULE_HEADERS = $(wildcard include/*.h) include/linux/klru.h include/uapi/linux/klru.h
+MODULE_SCRIPT = DESTDIR='$(DESTDIR)' KDIR='$(KDIR)' MAKE='$(MAKE)' packaging/module
+
+# $(call fill,TEMPLATE,FILE)
+fill = sed -e 's|@VERSION@|$(VERSION)|' -e 's|@SOURCEDIR@|$(SOURCEDIR)|' $(1) | \
+	$(INSTALL_DATA) /dev/stdin $(2)
+
+install: install-tools install-source
+	@$(MODULE_SCRIPT) install '$(SOURCEDIR)' '$(UDEVDIR)'
+
+install-tools: tools
+	$(MAKE) -C tools O=$(BUILD) PREFIX='$(PREFIX)' LIBDIR='$(LIBDIR)' \
+		INCLUDEDIR='$(INCLUDEDIR)' pkgconfig
+	install -D $(BUILD)/tools/klru '$(DESTDIR)$(BINDIR)/klru'
+	$(INSTALL_DATA) $(BUILD)/tools/$(SONAME) '$(DESTDIR)$(LIBDIR)/libklru.so.$(VERSION)'
+	ln -sf libklru.so.$(VERSION) '$(DESTDIR)$(LIBDIR)/$(SONAME)'
+	ln -sf $(SONAME) '$(DESTDIR)$(LIBDIR)/libklru.so'
+	$(INSTALL_DATA) -t '$(DESTDIR)$(LIBDIR)' $(BUILD)/tools/libklru.a
+	$(INSTALL_DATA) -t '$(DESTDIR)$(LIBDIR)/pkgconfig' $(BUILD)/tools/klru.pc
+	$(INSTALL_DATA) -t '$(DESTDIR)$(INCLUDEDIR)' tools/libklru/libklru.h
+	$(INSTALL_DATA) -t '$(DESTDIR)$(INCLUDEDIR)/linux' include/uapi/linux/klru.h
+	$(INSTALL_DATA) tools/klru/klru.bash '$(DESTDIR)$(COMPLETIONDIR)/klru'
+	$(INSTALL_DATA) -t '$(DESTDIR)$(MANDIR)/man1' man/klru.1
+	$(INSTALL_DATA) -t '$(DESTDIR)$(MANDIR)/man3' man/libklru.3
+	$(INSTALL_DATA) -t '$(DESTDIR)$(MANDIR)/man4' man/klru.4
+	@for call in $(LIBRARY_CALLS); do \
+		ln -sf libklru.3 '$(DESTDIR)$(MANDIR)'/man3/$$call.3 || exit; \
+	done
+	@packaging/man-pages '$(KERNEL_DOC)' 4 '$(DESTDIR)$(MANDIR)' include/uapi/linux/klru.h
+	@if [ -z '$(DESTDIR)' ] && [ -w /etc ]; then ldconfig; fi
+
+# What DKMS builds from, and what other modules build against.
+install-source:
+	@$(INSTALL_DATA) -t '$(DESTDIR)$(SOURCEDIR)' Kbuild $(MODULE_SOURCES)
+	@for header in $(MODULE_HEADERS); do \
+		$(INSTALL_DATA) $$header '$(DESTDIR)$(SOURCEDIR)'/$$header || exit; \
+	done
+	install -t '$(DESTDIR)$(SOURCEDIR)' packaging/keep-symbols
+	$(call fill,packaging/dkms.conf.in,'$(DESTDIR)$(SOURCEDIR)/dkms.conf')
+	$(call fill,packaging/klru.mk.in,'$(DESTDIR)$(DATADIR)/klru/klru.mk')
+	$(INSTALL_DATA) -t '$(DESTDIR)$(UDEVDIR)/rules.d' packaging/60-klru.rules
+	@packaging/man-pages '$(KERNEL_DOC)' 9 '$(DESTDIR)$(MANDIR)' include/linux/klru.h \
+		$(MODULE_SOURCES)
+
+# Directories that only klru may have needed, innermost first.
+SPARE_DIRECTORIES = $(addprefix $(MANDIR)/man,1 3 4 9) $(LIBDIR)/pkgconfig $(INCLUDEDIR)/linux \
+	$(COMPLETIONDIR) $(dir $(COMPLETIONDIR)) $(UDEVDIR)/rules.d $(UDEVDIR)
+
+uninstall:
+	@$(MODULE_SCRIPT) uninstall '$(SOURCEDIR)' '$(UDEVDIR)'
+	$(RM) -r '$(DESTDIR)$(SOURCEDIR)' '$(DESTDIR)$(DATADIR)/klru'
+	$(RM) '$(DESTDIR)$(BINDIR)/klru' '$(DESTDIR)$(COMPLETIONDIR)/klru'
+	$(RM) '$(DESTDIR)$(LIBDIR)'/libklru.* '$(DESTDIR)$(LIBDIR)/pkgconfig/klru.pc'
+	$(RM) '$(DESTDIR)$(INCLUDEDIR)/libklru.h' '$(DESTDIR)$(INCLUDEDIR)/linux/klru.h'
+	$(RM) '$(DESTDIR)$(MANDIR)'/man[1349]/klru[._]* '$(DESTDIR)$(MANDIR)/man3/libklru.3'
+	$(RM) '$(DESTDIR)$(UDEVDIR)/rules.d/60-klru.rules'
+	@for directory in $(SPARE_DIRECTORIES); do \
+		rmdir '$(DESTDIR)'$$directory 2>/dev/null || true; \
+	done
+	@if [ -z '$(DESTDIR)' ] && [ -w /etc ]; then ldconfig; fi
+
+deb:
+	@scripts/deps deb
+	@packaging/build-debs $(VERSION)
+
+test-install: deb
+	@scripts/deps test-install
+	@packaging/test/run
+
+.PHONY: install install-tools install-source uninstall deb test-install
