@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: GPL-2.0
+# Builds the guest's side of the benchmark into $(O)/bench; scripts/vm builds kmod/.
+
+O ?= ../build
+OUT := $(abspath $(O))/bench
+
+CFLAGS ?= -O2 -g
+CLANG ?= clang
+BENCH_CPPFLAGS := -D_GNU_SOURCE -I../include/uapi -I../tools/libklru
+BENCH_CFLAGS := -std=gnu11 -Wall -Wextra -Wshadow -Wmissing-prototypes -Wno-unused-parameter
+
+HEADERS := driver/driver.h kmod/protocol.h kmod/marks.h ../include/uapi/linux/klru.h \
+	../tools/libklru/libklru.h
+OBJS := $(patsubst driver/%.c,$(OUT)/obj/%.o,$(sort $(wildcard driver/*.c)))
+LIBKLRU := $(abspath $(O))/tools/libklru.a
+
+all: $(OUT)/klru-bench $(OUT)/lru-8.bpf.o $(OUT)/lru-32.bpf.o $(OUT)/memcached \
+	$(OUT)/sharing.so
+
+$(OUT)/obj/%.o: driver/%.c $(HEADERS) Makefile
+	@mkdir -p $(@D)
+	$(CC) $(BENCH_CPPFLAGS) $(CPPFLAGS) $(BENCH_CFLAGS) $(CFLAGS) -c -o $@ $<
+
+$(LIBKLRU): $(wildcard ../tools/libklru/*.[ch]) ../include/uapi/linux/klru.h
+	$(MAKE) -C ../tools O=$(abspath $(O)) lib
+
+$(OUT)/klru-bench: $(OBJS) $(LIBKLRU)
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ -lbpf -lm
+
+$(OUT)/lru-%.bpf.o: bpf/lru.bpf.c $(HEADERS) Makefile
+	@mkdir -p $(@D)
+	$(CLANG) -target bpf -mcpu=v3 -O2 -g -Wall -DKEY_LEN=$* -I../include/uapi \
+		-I/usr/include/$(shell $(CLANG) -print-multiarch) -c -o $@ $<
+
+$(OUT)/sharing.so: plugin/sharing.c plugin/qemu.h kmod/marks.h Makefile
+	@mkdir -p $(@D)
+	$(CC) -D_GNU_SOURCE $(CPPFLAGS) $(BENCH_CFLAGS) $(CFLAGS) $(LDFLAGS) -shared -fPIC -o $@ $<
+
+# Unpacked, as installing the package would start a server on the host.
+$(OUT)/memcached:
+	$(RM) -r $@.unpacked
+	mkdir -p $@.unpacked
+	cd $@.unpacked && apt-get -qq -o APT::Sandbox::User=root download memcached && \
+		dpkg-deb -x memcached_*.deb .
+	mv $@.unpacked/usr/bin/memcached $@
+	$(RM) -r $@.unpacked
+
+.PHONY: all

@@ -1,0 +1,268 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * memcached and Redis, on Unix sockets in the guest.
+ *
+ * The client is as light as one can be: it pastes a request together, and as it
+ * knows the length of the right reply, it parses nothing. Filling a server takes
+ * long, so it is kept for later jobs with the same keys, and stopped meanwhile
+ * so that its timers cost the other subjects nothing.
+ */
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "driver.h"
+
+#define MEMCACHED_SOCKET	"/run/klru-bench-memcached"
+#define REDIS_SOCKET		"/run/klru-bench-redis"
+#define CONNECT_POLLS		6000
+#define REPLY_SECONDS		60
+#define PIECE_MAX		(BENCH_VALUE_MAX + 64)
+#define MESSAGE_MAX		(BENCH_BLOCK * (2 * PIECE_MAX + BENCH_LONG_KEY))
+
+struct piece {
+	size_t len;
+	char text[PIECE_MAX];
+};
+
+/* A request is @head, then each key between @before and @after, then @tail. */
+struct exchange {
+	struct piece head, before, after, tail;
+	size_t keys;
+	size_t reply_len;
+	const char *reply_end;
+};
+
+struct server {
+	const char *socket;
+	void (*execute)(const struct job *job);
+	void (*describe)(const struct job *job, bool put, struct exchange *x);
+	pid_t pid;
+	struct job job;
+};
+
+#define PRINT(piece, ...) ((piece)->len = snprintf((piece)->text, PIECE_MAX, __VA_ARGS__))
+
+static void append_value(struct piece *piece, const struct job *job)
+{
+	memcpy(mempcpy(piece->text + piece->len, bench_value, job->value_len), "\r\n", 2);
+	piece->len += job->value_len + 2;
+}
+
+/* A worker thread for each CPU, a table that need not grow, and no CAS or crawler. */
+static void execute_memcached(const struct job *job)
+{
+	char threads[16], options[64];
+
+	snprintf(threads, sizeof(threads), "%ld", sysconf(_SC_NPROCESSORS_CONF));
+	snprintf(options, sizeof(options), "hashpower=%d,no_lru_crawler",
+		 32 - __builtin_clz(job->capacity));
+	execl(beside_program("memcached"), "memcached", "-s", MEMCACHED_SOCKET, "-u", "root",
+	      "-m", "512", "-t", threads, "-C", "-o", options, NULL);
+}
+
+static void describe_memcached(const struct job *job, bool put, struct exchange *x)
+{
+	if (put) {
+		PRINT(&x->before, "set ");
+		PRINT(&x->after, " 0 0 %u\r\n", job->value_len);
+		append_value(&x->after, job);
+		x->reply_end = "STORED\r\n";
+		x->reply_len = x->keys * strlen(x->reply_end);
+	} else {
+		size_t framing = snprintf(NULL, 0, "VALUE  0 %u\r\n\r\n", job->value_len);
+
+		PRINT(&x->head, "get");
+		PRINT(&x->before, " ");
+		PRINT(&x->tail, "\r\n");
+		x->reply_end = "END\r\n";
+		x->reply_len = x->keys * (framing + job->key_len + job->value_len) +
+			       strlen(x->reply_end);
+	}
+}
+
+/* Debian's redis-server is a link to this file. No TCP, persistence or bookkeeping of latency. */
+static void execute_redis(const struct job *job)
+{
+	execl("/usr/bin/redis-check-rdb", "redis-server", "--port", "0",
+	      "--unixsocket", REDIS_SOCKET, "--save", "", "--appendonly", "no",
+	      "--maxmemory", "512mb", "--maxmemory-policy", "allkeys-lru",
+	      "--latency-tracking", "no", "--slowlog-log-slower-than", "-1",
+	      "--logfile", "/dev/null", NULL);
+}
+
+static void describe_redis(const struct job *job, bool put, struct exchange *x)
+{
+	if (put) {
+		PRINT(&x->before, "*3\r\n$3\r\nSET\r\n$%u\r\n", job->key_len);
+		PRINT(&x->after, "\r\n$%u\r\n", job->value_len);
+		append_value(&x->after, job);
+		x->reply_end = "+OK\r\n";
+		x->reply_len = x->keys * strlen(x->reply_end);
+		return;
+	}
+	PRINT(&x->before, "$%u\r\n", job->key_len);
+	PRINT(&x->after, "\r\n");
+	x->reply_end = "\r\n";
+	x->reply_len = x->keys * (snprintf(NULL, 0, "$%u\r\n\r\n", job->value_len) + job->value_len);
+	if (x->keys == 1) {
+		PRINT(&x->head, "*2\r\n$3\r\nGET\r\n");
+	} else {
+		PRINT(&x->head, "*%zu\r\n$4\r\nMGET\r\n", x->keys + 1);
+		x->reply_len += snprintf(NULL, 0, "*%zu\r\n", x->keys);
+	}
+}
+
+static struct server memcached = {
+	.socket = MEMCACHED_SOCKET,
+	.execute = execute_memcached,
+	.describe = describe_memcached,
+};
+
+static struct server redis = {
+	.socket = REDIS_SOCKET,
+	.execute = execute_redis,
+	.describe = describe_redis,
+};
+
+static struct server *server;
+static int connection;
+
+static void on_alarm(int number)
+{
+}
+
+static void attach(void)
+{
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+	struct sigaction interrupt = { .sa_handler = on_alarm };
+
+	/* SO_RCVTIMEO would charge every request for a timer. */
+	sigaction(SIGALRM, &interrupt, NULL);
+	snprintf(address.sun_path, sizeof(address.sun_path), "%s", server->socket);
+	connection = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+	for (int polls = 0; connect(connection, (void *)&address, sizeof(address)); polls++) {
+		if (polls == CONNECT_POLLS)
+			die("%s: %m", server->socket);
+		usleep(20000);
+	}
+}
+
+static void kill_server(void)
+{
+	kill(server->pid, SIGKILL);
+	waitpid(server->pid, NULL, 0);
+	unlink(server->socket);
+	server->pid = 0;
+}
+
+static bool create(const struct job *job)
+{
+	bool filled;
+
+	server = job->subject == &subject_redis ? &redis : &memcached;
+	filled = server->pid && server->job.fill == job->fill &&
+		 server->job.key_len == job->key_len && server->job.value_len == job->value_len;
+	if (filled) {
+		kill(server->pid, SIGCONT);
+	} else {
+		if (server->pid)
+			kill_server();
+		server->job = *job;
+		server->pid = fork_child();
+		if (!server->pid) {
+			unpin();
+			server->execute(job);
+			die("starting %s: %m", job->subject->name);
+		}
+	}
+	attach();
+	return filled;
+}
+
+static void destroy(void)
+{
+	close(connection);
+	kill(server->pid, SIGSTOP);
+	waitpid(server->pid, NULL, WUNTRACED);
+}
+
+static char *paste(char *at, const struct piece *piece)
+{
+	return piece->len ? mempcpy(at, piece->text, piece->len) : at;
+}
+
+static void converse(const struct job *job, const struct exchange *x, const char *keys)
+{
+	static char message[MESSAGE_MAX];
+	size_t end_len = strlen(x->reply_end), received = 0;
+	char *at = paste(message, &x->head);
+
+	for (size_t i = 0; i < x->keys; i++, keys += job->key_len)
+		at = paste(mempcpy(paste(at, &x->before), keys, job->key_len), &x->after);
+	at = paste(at, &x->tail);
+	if (send(connection, message, at - message, MSG_NOSIGNAL) != at - message)
+		die("sending to %s: %m", job->subject->name);
+	while (received < x->reply_len) {
+		ssize_t len = recv(connection, message + received, sizeof(message) - received, 0);
+
+		if (len <= 0)
+			break;
+		received += len;
+	}
+	if (received != x->reply_len || memcmp(message + received - end_len, x->reply_end, end_len))
+		die("%s missed a key or failed: %zu bytes of reply where %zu were due",
+		    job->subject->name, received, x->reply_len);
+}
+
+static void converse_all(const struct job *job, bool put, size_t together, const char *keys,
+			 size_t count)
+{
+	struct exchange x = { .keys = together };
+
+	server->describe(job, put, &x);
+	alarm(REPLY_SECONDS + count / 100);
+	for (size_t i = 0; i < count; i += together)
+		converse(job, &x, keys + i * job->key_len);
+	alarm(0);
+}
+
+static void fill(const struct job *job, const char *keys, size_t count)
+{
+	converse_all(job, true, BENCH_BLOCK, keys, count);
+}
+
+static long run_blocks(const struct job *job, const char *stream, struct bench_run run)
+{
+	size_t count = (size_t)run.count * BENCH_BLOCK;
+
+	if (run.op != BENCH_GET && run.op != BENCH_PUT && run.op != BENCH_GET_MANY)
+		die("servers are measured for gets and puts only");
+	converse_all(job, run.op == BENCH_PUT, run.op == BENCH_GET_MANY ? BENCH_BLOCK : 1,
+		     block_keys(job, stream, run.first), count);
+	return run.op == BENCH_PUT ? 0 : count;
+}
+
+const struct subject subject_memcached = {
+	.name = "memcached",
+	.is_server = true,
+	.create = create,
+	.attach = attach,
+	.fill = fill,
+	.run = run_blocks,
+	.destroy = destroy,
+};
+
+const struct subject subject_redis = {
+	.name = "redis",
+	.is_server = true,
+	.create = create,
+	.attach = attach,
+	.fill = fill,
+	.run = run_blocks,
+	.destroy = destroy,
+};
