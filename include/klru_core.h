@@ -13,6 +13,7 @@
 /* lru_core.c */
 struct klru_cache *klru_create_for_user(struct klru_config *config, bool privileged);
 int klru_destroy_for_user(struct klru_cache *c);
+void klru_end(struct klru_cache *c);
 void klru_cache_put(struct klru_cache *c);
 
 /* lru_config.c */

@@ -44,7 +44,6 @@ struct klru_history {
 
 struct klru_history *klru_history_create(struct klru_cache *c, u32 size);
 void klru_history_destroy(struct klru_cache *c, struct klru_history *h);
-void klru_history_clear(struct klru_history *h);
 u32 klru_history_find(struct klru_history *h, u32 hash);
 u32 klru_history_add(struct klru_history *h, u32 hash);
 void klru_history_renew(struct klru_history *h, u32 index);

@@ -3,6 +3,8 @@
 #ifndef _KLRU_MEMORY_H
 #define _KLRU_MEMORY_H
 
+#include <linux/mm.h>
+
 #include "klru_cache.h"
 
 int klru_memory_init(void);
@@ -20,11 +22,16 @@ void klru_entry_free(struct klru_cache *c, struct klru_entry *e, size_t bytes);
  */
 void *klru_alloc(struct klru_cache *c, size_t size);
 void klru_free(struct klru_cache *c, const void *p, size_t size);
-void __percpu *klru_alloc_percpu(struct klru_cache *c, size_t size);
+void __percpu *klru_alloc_percpu(struct klru_cache *c, size_t size, int *err);
 void klru_free_percpu(struct klru_cache *c, void __percpu *p, size_t size);
 
 /* For memory that is allocated or freed by other means. */
 int klru_charge(struct klru_cache *c, size_t size);
 void klru_uncharge(struct klru_cache *c, size_t size);
+
+static inline bool klru_entry_free_sleeps(const struct klru_entry *e)
+{
+	return is_vmalloc_addr(e);
+}
 
 #endif /* _KLRU_MEMORY_H */

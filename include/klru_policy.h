@@ -62,6 +62,7 @@ struct klru_policy_ops {
 extern const struct klru_policy_ops klru_policy_lru;
 extern const struct klru_policy_ops klru_policy_fifo;
 extern const struct klru_policy_ops klru_policy_lru_k;
+extern const struct klru_policy_ops klru_policy_adaptive;
 
 const struct klru_policy_ops *klru_policy_find(u32 policy);
 u32 klru_policy_mask(void);

@@ -10,17 +10,23 @@
 /* A shard posts its pending bytes to the cache in lumps of this size. */
 #define KLRU_PENDING_LUMP	(16L << 10)
 
+void klru_retire_arm(struct klru_shard *s);
 void klru_retire_advance(struct klru_shard *s);
-struct klru_entry *klru_retire_take(struct klru_shard *s);
+void klru_retire_take(struct klru_shard *s, struct klru_pile *pile, unsigned int count);
+void klru_pile_free(struct klru_shard *s, struct klru_pile *pile);
 bool klru_reclaim(struct klru_cache *c);
+void klru_reclaim_all(struct klru_cache *c);
 void klru_reclaim_work(struct work_struct *work);
-int klru_throttle(struct klru_cache *c, gfp_t gfp);
+int klru_reclaim_wait(struct klru_cache *c);
+int klru_throttle(struct klru_shard *s, bool may_sleep);
 
 int klru_pool_resize(struct klru_cache *c, const struct klru_config *config);
 struct klru_entry *klru_pool_get(struct klru_shard *s, gfp_t gfp);
 void klru_pool_put(struct klru_shard *s, struct klru_pile *pile);
-bool klru_pool_tidy(struct klru_shard *s);
+unsigned long klru_pool_excess(struct klru_shard *s);
+void klru_pool_tidy(struct klru_shard *s);
 size_t klru_pool_release(struct klru_shard *s);
+void klru_pool_empty(struct klru_shard *s);
 
 static inline void klru_pile_init(struct klru_pile *pile)
 {
@@ -66,8 +72,6 @@ static __always_inline bool klru_must_throttle(struct klru_cache *c)
 
 	return unlikely(pending > KLRU_PENDING_MIN) && pending > klru_pending_limit(c);
 }
-
-void klru_retire_arm(struct klru_shard *s);
 
 /* Take charge of an entry that has just left the table. */
 static __always_inline void klru_retire(struct klru_shard *s, struct klru_entry *e, size_t bytes)

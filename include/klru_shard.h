@@ -25,10 +25,10 @@ typedef void klru_visit_fn(struct klru_shard *s, struct klru_entry *e, void *arg
 int klru_shard_init(struct klru_shard *s, struct klru_cache *c, const struct klru_config *config);
 void klru_shard_exit(struct klru_shard *s);
 int klru_shard_link(struct klru_shard *s, struct klru_entry *e, struct klru_entry *old,
-		    struct klru_debt *debt);
+		    bool expired, struct klru_debt *debt);
 void klru_shard_remove(struct klru_shard *s, struct klru_entry *e, enum klru_cause cause);
 int klru_shard_evict(struct klru_shard *s, const struct klru_entry *keep, enum klru_cause cause,
-		     bool may_spare, struct klru_debt *debt);
+		     bool may_repick, struct klru_debt *debt);
 int klru_shard_walk(struct klru_shard *s, klru_visit_fn *visit, void *arg, bool killable);
 void klru_tick(struct klru_cache *c);
 
