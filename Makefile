@@ -16,12 +16,13 @@ make tools         only the library and the command, in build/tools
 make demo          show klru at work in a guest; TRACE=file replays your own keys
 make test          KUnit and tests/ in guests; narrow it with SUITE=, KERNEL= or ONLY=test
 make test-matrix   the same on debug builds of 6.1 and PREEMPT_RT, KCSAN and arm64
-make soak          the suites at full scale on the debug kernel
+make soak          20 minutes of stress, and the other suites at full scale
 make coverage      the module's line coverage
 make lint          every static check, or those in PARTS=
 make bench         klru beside its peers
 make deb           Debian packages
 make install       honours PREFIX and DESTDIR, as does make uninstall
+make test-install  install, use and remove the packages and a clone, in a guest
 make clean         remove what was built, but not the cached test kernels
 endef
 

@@ -119,16 +119,17 @@ class Modules:
                 link.symlink_to(os.path.relpath(source, link.parent))
 
 
-def user_space(directory: str) -> None:
+def user_space(directory: str, target: str = "all") -> None:
     """Run the Makefile of DIRECTORY, such as tools or tests."""
     inputs = {*_files(directory), *_files("tools"), *_files("include/uapi")}
 
     def make() -> None:
         # Any of these Makefiles may build the library.
         with locked(BUILD / ".user-space.lock"):
-            run("make", "-s", f"-j{CPUS}", "-C", ROOT / directory, f"O={BUILD}")
+            run("make", "-s", f"-j{CPUS}", "-C", ROOT / directory, f"O={BUILD}",
+                target)
 
-    _refresh(BUILD / directory / ".stamp", directory, inputs, make)
+    _refresh(BUILD / directory / f".{target}.stamp", directory, inputs, make)
 
 
 def guest_programs(arch: str) -> Path:

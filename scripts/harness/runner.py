@@ -22,6 +22,7 @@ class Settings(NamedTuple):
     timeout: str
     gcov: bool
     verbose: bool
+    comments: bool
 
 
 def _print(text: str) -> None:
@@ -96,9 +97,22 @@ class Run:
                     for path in sorted(modules.objects.glob("kunit/*.ko"))]
         modules.build(name for name in build.extra_modules(modules.kernel)
                       if name.startswith(("tests", "examples")))
+        if modules.kernel.arch == "arm64":
+            return self._cross_build()
         build.user_space("tools")
         build.user_space("tests")
         return self._programs(BUILD)
+
+    def _cross_build(self) -> list[Path]:
+        """Return the tests that are static arm64 programs; skip the others."""
+        build.user_space("tests", "arm64")
+        programs = []
+        for program in self._programs(BUILD / "arm64"):
+            if BUILD in program.parents and program.exists():
+                programs.append(program)
+            else:
+                self._judge(program.name, time.monotonic(), ["1..0 # SKIP"], 0)
+        return programs
 
     def _follow(self, command: list[str | Path]) -> None:
         """Split the output at the markers that run-tests prints."""
@@ -121,13 +135,19 @@ class Run:
                     test, lines = "", []
                 else:
                     lines.append(line)
-                    if self._settings.verbose and line:
+                    if self._is_shown(line):
                         _print(f"{self._label}: {line}")
         if test:
             self._judge(test, start, lines, None)
         elif process.returncode or self._tally == tap.Tally():
             reason = lines[-1] if lines else f"status {process.returncode}"
             self._fail("guest", reason, lines)
+
+    def _is_shown(self, line: str) -> bool:
+        if self._settings.verbose:
+            return bool(line)
+        return (self._settings.comments and line.startswith("# ")
+                and suites.SOAK in self._suite.kernels)
 
     def _judge(self, test: str, start: float, lines: list[str],
                status: int | None) -> None:

@@ -9,6 +9,7 @@ from .kernel_source import Recipe
 from .kernels import KERNELS
 
 HOST = "host"
+SOAK = "soak"
 DEFAULT_KERNELS = ["debug", "6.1", "6.12", "rt"]
 MATRIX_KERNELS = ["debug-6.1", "debug-rt", "kcsan", "arm64"]
 
@@ -39,7 +40,7 @@ def _parse(line: str) -> Suite | None:
         raise ValueError("expected NAME KERNELS [VM_OPTIONS] -- TEST...")
     split = words.index("--")
     kernels = words[1].split(",")
-    if unknown := set(kernels) - {*KERNELS, HOST, "all"}:
+    if unknown := set(kernels) - {*KERNELS, HOST, SOAK, "all"}:
         raise ValueError(f"unknown kernel {', '.join(sorted(unknown))}")
     return Suite(words[0], kernels, words[2:split], words[split + 1:])
 
@@ -77,3 +78,16 @@ def select(kernels: list[str], names: list[str],
     if not runs:
         raise Failure("no test matches; scripts/test --list shows them")
     return runs
+
+
+def for_soak(runs: list[tuple[Suite, str]]) -> list[tuple[Suite, str]]:
+    """Keep one of RUNS for each suite, with the stress tests first.
+
+    Those get the debug kernel. Full counts would take the others hours there.
+    """
+    def is_wanted(suite: Suite, kernel: str) -> bool:
+        fast = SOAK not in suite.kernels and suite.runs_on("6.12")
+        return kernel == ("6.12" if fast else "debug")
+
+    return sorted((run for run in runs if is_wanted(*run)),
+                  key=lambda run: SOAK not in run[0].kernels)
