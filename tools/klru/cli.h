@@ -91,8 +91,8 @@ void cli_put_escaped(FILE *out, const void *bytes, size_t len);
 /* Escapes the first character into a string. Returns how many bytes it had. */
 #define CLI_ESCAPE_SIZE 5
 size_t cli_escape_next(const void *bytes, size_t len, char out[CLI_ESCAPE_SIZE]);
-/* Undoes escapes, in place. Returns the length. */
-size_t cli_unescape(char *text);
+/* Undoes escapes, in place. At a bad one it warns, after @where, and returns false. */
+bool cli_unescape(char *text, uint32_t *len, const char *where);
 /* Escaped, in single quotes, and cut short if long: for messages. */
 struct cli_text cli_quote(const char *text);
 struct cli_text cli_quote_bytes(const void *bytes, size_t len);

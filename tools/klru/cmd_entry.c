@@ -6,6 +6,7 @@
 #include "request.h"
 
 #define KEY_OPTIONS \
+	{ "lines", required_argument, NULL, OPT_LINES }, \
 	{ "key-file", required_argument, NULL, OPT_KEY_FILE }, \
 	{ "escaped", no_argument, NULL, OPT_ESCAPED }
 
@@ -15,6 +16,7 @@
 
 const char cmd_put_help[] =
 	"usage: klru put NAME KEY VALUE [OPTION]...\n"
+	"       klru put NAME --lines FILE [OPTION]...\n"
 	"\n"
 	"Store a value of up to 1 MiB under a key of 1 to 255 bytes. The exit status\n"
 	"is 1 if a condition does not hold, or if lru-k has not admitted the key yet.\n"
@@ -25,6 +27,8 @@ const char cmd_put_help[] =
 	"  --if-absent         Only if the key is not there\n"
 	"  --if-present        Only if it is\n"
 	"  --if-version N      Only if it still has this version; see klru get --print\n"
+	"  --if-miss           Only if a get, made and counted first, misses\n"
+	"  --lines FILE        Store each line, an escaped KEY, a tab and VALUE; - is stdin\n"
 	"  --value-file FILE   Take the value from FILE, or - for stdin, not VALUE\n"
 	KEY_OPTIONS_HELP
 	"\n"
@@ -40,6 +44,7 @@ int cmd_put(int argc, char **argv)
 		{ "if-absent", no_argument, NULL, OPT_IF_ABSENT },
 		{ "if-present", no_argument, NULL, OPT_IF_PRESENT },
 		{ "if-version", required_argument, NULL, OPT_IF_VERSION },
+		{ "if-miss", no_argument, NULL, OPT_IF_MISS },
 		{ "value-file", required_argument, NULL, OPT_VALUE_FILE },
 		KEY_OPTIONS,
 		{}
@@ -47,11 +52,14 @@ int cmd_put(int argc, char **argv)
 	struct request request;
 
 	request_prepare(&request, argc, argv, options, true);
+	if (request.lines)
+		return lines_put(&request);
 	return request_status(&request, klru_put_item(request.fd, &request.item), "put into");
 }
 
 const char cmd_get_help[] =
 	"usage: klru get NAME KEY [OPTION]...\n"
+	"       klru get NAME --lines FILE [OPTION]...\n"
 	"\n"
 	"Print a value: its exact bytes, or on a terminal, as lines of escaped text.\n"
 	"The exit status is 1 for a miss.\n"
@@ -59,10 +67,12 @@ const char cmd_get_help[] =
 	"  --peek              Leave the order and the counters alone\n"
 	"  --print FIELD       Print the entry's value, length, version, weight or ttl_ms\n"
 	"  --json              Print them all, as a JSON object\n"
+	"  --lines FILE        Get each line's escaped KEY, and print KEY, a tab and VALUE\n"
 	KEY_OPTIONS_HELP
 	"\n"
 	"Example:\n"
-	"  klru get sessions alice\n";
+	"  klru get sessions alice\n"
+	"  klru keys sessions | klru get sessions --peek --lines - > sessions.tsv\n";
 
 static void print_value(const char *value, size_t len)
 {
@@ -92,14 +102,7 @@ static void print_entry(const struct request *request, const char *value)
 	};
 
 	if (request->json) {
-		json_open(NULL, '{');
-		json_bytes("key", request->key, item->key_len);
-		json_bytes("value", value, item->value_len);
-		json_number("length", item->value_len);
-		json_number("version", item->version);
-		json_number("weight", item->weight);
-		json_number("ttl_ms", item->ttl_ms);
-		json_close('}');
+		request_print_json(item, request->key, value);
 	} else if (request->field == FIELD_VALUE) {
 		print_value(value, item->value_len);
 	} else {
@@ -121,6 +124,8 @@ int cmd_get(int argc, char **argv)
 	int err;
 
 	request_prepare(&request, argc, argv, options, false);
+	if (request.lines)
+		return lines_get(&request);
 	request.item.value = (uintptr_t)value;
 	request.item.buf_len = sizeof(value);
 	err = klru_get_item(request.fd, &request.item);
@@ -131,10 +136,12 @@ int cmd_get(int argc, char **argv)
 
 const char cmd_del_help[] =
 	"usage: klru del NAME KEY [OPTION]...\n"
+	"       klru del NAME --lines FILE [OPTION]...\n"
 	"\n"
 	"Delete a key. The exit status is 1 if it is not there, or has another version.\n"
 	"\n"
 	"  --if-version N      Only if it still has this version; see klru get --print\n"
+	"  --lines FILE        Delete each line's escaped KEY; - is stdin\n"
 	KEY_OPTIONS_HELP
 	"\n"
 	"Example:\n"
@@ -150,5 +157,7 @@ int cmd_del(int argc, char **argv)
 	struct request request;
 
 	request_prepare(&request, argc, argv, options, false);
+	if (request.lines)
+		return lines_delete(&request);
 	return request_status(&request, klru_delete_item(request.fd, &request.item), "delete from");
 }

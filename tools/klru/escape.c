@@ -75,9 +75,8 @@ void cli_put_escaped(FILE *out, const void *bytes, size_t len)
 	}
 }
 
-size_t cli_unescape(char *text)
+bool cli_unescape(char *text, uint32_t *len, const char *where)
 {
-	struct cli_text quoted = cli_quote(text);
 	char *out = text;
 
 	for (const char *in = text; *in; in++) {
@@ -95,11 +94,13 @@ size_t cli_unescape(char *text)
 			*out++ = (char)strtoul(digits, NULL, 16);
 			in += 3;
 		} else {
-			cli_die("bad escape in %s: expected \\n, \\t, \\r, \\\\ or \\xHH",
-				quoted.s);
+			cli_warn("%sbad escape '\\%s: expected \\n, \\t, \\r, \\\\ or \\xHH",
+				 where, cli_quote_bytes(in + 1, strnlen(in + 1, 3)).s + 1);
+			return false;
 		}
 	}
-	return out - text;
+	*len = klru_len32(out - text);
+	return true;
 }
 
 struct cli_text cli_quote_bytes(const void *bytes, size_t len)

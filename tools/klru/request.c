@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <errno.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "request.h"
 
-#define CONDITIONS (KLRU_IF_ABSENT | KLRU_IF_PRESENT | KLRU_IF_VERSION)
+#define CONDITIONS (KLRU_IF_ABSENT | KLRU_IF_PRESENT | KLRU_IF_VERSION | KLRU_IF_MISS)
 
 /* Where the key and the value come from. */
 struct sources {
@@ -29,7 +30,7 @@ static const char *field_name(uint32_t field)
 static void set_condition(struct klru_item *item, uint32_t condition)
 {
 	if (item->flags & CONDITIONS & ~condition)
-		cli_die_usage("give only one of --if-absent, --if-present and --if-version");
+		cli_die_usage("give only one of the --if options");
 	item->flags |= condition;
 }
 
@@ -46,6 +47,9 @@ static void take_option(struct request *request, struct sources *sources, int op
 		break;
 	case OPT_ESCAPED:
 		sources->escaped = true;
+		break;
+	case OPT_LINES:
+		request->lines = optarg;
 		break;
 	case OPT_WEIGHT:
 		item->weight = cli_parse_number("weight", optarg, 1, KLRU_CAPACITY_MAX);
@@ -65,6 +69,9 @@ static void take_option(struct request *request, struct sources *sources, int op
 		item->version = cli_parse_number("if-version", optarg, 0, UINT64_MAX);
 		set_condition(item, KLRU_IF_VERSION);
 		break;
+	case OPT_IF_MISS:
+		set_condition(item, KLRU_IF_MISS);
+		break;
 	case OPT_PEEK:
 		item->flags |= KLRU_GET_PEEK;
 		break;
@@ -82,15 +89,24 @@ static bool is_stdin(const char *path)
 	return path && !strcmp(path, "-");
 }
 
+FILE *request_open(const char *path, struct cli_text *label)
+{
+	FILE *file = is_stdin(path) ? stdin : fopen(path, "rb");
+	int err = errno;
+
+	*label = is_stdin(path) ? cli_format("stdin") : cli_quote(path);
+	if (!file)
+		cli_die("cannot open %s: %s", label->s, strerror(err));
+	return file;
+}
+
 /* Reads at most one byte past @max, so that an endless input is refused at once. */
 static uint32_t read_file(const char *what, const char *path, size_t max, char **bytes)
 {
-	struct cli_text where = is_stdin(path) ? cli_format("stdin") : cli_quote(path);
-	FILE *file = is_stdin(path) ? stdin : fopen(path, "rb");
+	struct cli_text where;
+	FILE *file = request_open(path, &where);
 	size_t len;
 
-	if (!file)
-		cli_die("cannot open %s: %s", where.s, strerror(errno));
 	*bytes = cli_realloc(NULL, max + 1, 1);
 	len = fread(*bytes, 1, max + 1, file);
 	if (ferror(file))
@@ -104,8 +120,35 @@ static uint32_t read_file(const char *what, const char *path, size_t max, char *
 
 static uint32_t take_operand(char *operand, bool escaped, char **bytes)
 {
+	uint32_t len = klru_len32(strlen(operand));
+
+	if (escaped && !cli_unescape(operand, &len, ""))
+		exit(STATUS_ERROR);
 	*bytes = operand;
-	return klru_len32(escaped ? cli_unescape(operand) : strlen(operand));
+	return len;
+}
+
+bool request_check_key(const char *key, size_t len, const char *where)
+{
+	if (len && len <= KLRU_KEY_MAX)
+		return true;
+	cli_warn("%sbad key %s: it has %zu bytes, and a key has 1 to %d", where,
+		 cli_quote_bytes(key, len).s, len, KLRU_KEY_MAX);
+	return false;
+}
+
+static void check_options(const struct request *request, const struct sources *from)
+{
+	if (is_stdin(from->key_file) && is_stdin(from->value_file))
+		cli_die_usage("the key and the value cannot both come from stdin");
+	if (request->json && request->field != FIELD_VALUE)
+		cli_die_usage("give only one of --json and --print");
+	if (request->lines && (from->key_file || from->value_file))
+		cli_die_usage("--lines takes the place of --key-file and --value-file");
+	if (request->lines && (request->item.flags & KLRU_IF_VERSION))
+		cli_die_usage("--if-version is for one key, and does not go with --lines");
+	if (request->lines && request->field != FIELD_VALUE)
+		cli_die_usage("--print is for one key; with --lines, --json gives every field");
 }
 
 void request_prepare(struct request *request, int argc, char **argv,
@@ -124,27 +167,22 @@ void request_prepare(struct request *request, int argc, char **argv,
 	*request = (struct request){};
 	while ((option = cli_option(argc, argv, options)) != -1)
 		take_option(request, &from, option);
-	if (is_stdin(from.key_file) && is_stdin(from.value_file))
-		cli_die_usage("the key and the value cannot both come from stdin");
-	if (request->json && request->field != FIELD_VALUE)
-		cli_die_usage("give only one of --json and --print");
-	key_operand = !from.key_file;
-	value_operand = with_value && !from.value_file;
+	check_options(request, &from);
+	key_operand = !request->lines && !from.key_file;
+	value_operand = !request->lines && with_value && !from.value_file;
 	count = 1 + key_operand + value_operand;
 	operands = cli_operands(argc, argv, count, count, forms[key_operand][value_operand]);
 
 	request->name = operands[0];
 	if (key_operand)
 		item->key_len = take_operand(operands[1], from.escaped, &request->key);
-	else
+	else if (from.key_file)
 		item->key_len = read_file("key", from.key_file, KLRU_KEY_MAX, &request->key);
-	if (!item->key_len || item->key_len > KLRU_KEY_MAX)
-		cli_die("bad key %s: it has %u bytes, and a key has 1 to %d",
-			cli_quote_bytes(request->key, item->key_len).s, item->key_len,
-			KLRU_KEY_MAX);
+	if (!request->lines && !request_check_key(request->key, item->key_len, ""))
+		exit(STATUS_ERROR);
 	if (value_operand)
 		item->value_len = take_operand(operands[count - 1], from.escaped, &request->value);
-	else if (with_value)
+	else if (from.value_file)
 		item->value_len = read_file("value", from.value_file, KLRU_VALUE_MAX,
 					    &request->value);
 	item->key = (uintptr_t)request->key;
@@ -185,23 +223,42 @@ static struct cli_text explain_layout(const struct klru_item *item,
 	return cli_format("it was created with --no-%s", missing);
 }
 
-static __noreturn void refuse(const struct request *request, int err, const char *action)
+void request_refuse(const struct request *request, const struct klru_item *item, int err,
+		    const char *action, const char *where)
 {
 	struct klru_config config;
 	struct cli_text why;
 
 	cli_check(klru_read_config(request->fd, &config), action, request->name);
 	if (err == -EMSGSIZE)
-		why = explain_length(&request->item, &config);
+		why = explain_length(item, &config);
 	else if (err == -EFBIG)
-		why = explain_size(&request->item, &config);
-	else if (err == -EOPNOTSUPP)
-		why = explain_layout(&request->item, &config);
+		why = explain_size(item, &config);
 	else if (err == -EOVERFLOW)
 		why = cli_format("the total weight would pass %s", cli_count(KLRU_CAPACITY_MAX).s);
+	else if (err == -EOPNOTSUPP)
+		cli_die("cannot %s '%s': %s", action, request->name,
+			explain_layout(item, &config).s);
 	else
 		cli_die_errno(err, action, request->name);
-	cli_die("cannot %s '%s': %s", action, request->name, why.s);
+	cli_warn("%scannot %s '%s': %s", where, action, request->name, why.s);
+}
+
+bool request_is_unmet(int err)
+{
+	return err == -ENOENT || err == -EEXIST || err == -ESTALE || err == -ECANCELED;
+}
+
+void request_print_json(const struct klru_item *item, const void *key, const void *value)
+{
+	json_open(NULL, '{');
+	json_bytes("key", key, item->key_len);
+	json_bytes("value", value, item->value_len);
+	json_number("length", item->value_len);
+	json_number("version", item->version);
+	json_number("weight", item->weight);
+	json_number("ttl_ms", item->ttl_ms);
+	json_close('}');
 }
 
 int request_status(const struct request *request, int err, const char *action)
@@ -226,6 +283,7 @@ int request_status(const struct request *request, int err, const char *action)
 		cli_warn("%s is not admitted yet: lru-k stores a new key at its Kth put", key.s);
 		return STATUS_UNMET;
 	default:
-		refuse(request, err, action);
+		request_refuse(request, &request->item, err, action, "");
+		return STATUS_ERROR;
 	}
 }

@@ -9,11 +9,13 @@ enum {
 	OPT_KEY_FILE = CLI_OPTION_FIRST,
 	OPT_VALUE_FILE,
 	OPT_ESCAPED,
+	OPT_LINES,
 	OPT_WEIGHT,
 	OPT_TTL,
 	OPT_IF_ABSENT,
 	OPT_IF_PRESENT,
 	OPT_IF_VERSION,
+	OPT_IF_MISS,
 	OPT_PEEK,
 	OPT_JSON,
 	OPT_PRINT,
@@ -30,6 +32,7 @@ enum request_field {
 
 struct request {
 	const char *name;
+	const char *lines;	/* the file of --lines, which leaves the key and the value unset */
 	int fd;
 	char *key;
 	char *value;		/* of a put */
@@ -43,5 +46,19 @@ void request_prepare(struct request *request, int argc, char **argv,
 		     const struct option *options, bool with_value);
 /* Reports the result @err of the operation @action, and returns the exit status. */
 int request_status(const struct request *request, int err, const char *action);
+
+/* These serve lines.c as well. A message begins with @where. */
+FILE *request_open(const char *path, struct cli_text *label);
+bool request_check_key(const char *key, size_t len, const char *where);
+bool request_is_unmet(int err);
+/* Reports an error of @item, and exits if it is one that every item would meet. */
+void request_refuse(const struct request *request, const struct klru_item *item, int err,
+		    const char *action, const char *where);
+void request_print_json(const struct klru_item *item, const void *key, const void *value);
+
+/* lines.c: these return the exit status */
+int lines_put(const struct request *request);
+int lines_get(const struct request *request);
+int lines_delete(const struct request *request);
 
 #endif /* KLRU_REQUEST_H */
