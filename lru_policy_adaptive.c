@@ -52,6 +52,7 @@
 /* Parts of a shard's size. */
 #define MARGIN_PART	8	/* a list's margin is one to two of these */
 #define CREDIT_PART	4	/* the most hits that can be saved up against LRU */
+#define LEAD_PART	16	/* with fewer saved up, the lead may be chance */
 #define SLACK_PART	32	/* how far the number of entries may wander in a full cache */
 
 /* A hot entry is about to go if it is within this part of the oldest one's age. */
@@ -59,8 +60,8 @@
 
 /* An entry this old goes whatever its list, before its stamp can wrap round. */
 #define STALE_AGE	BIT(30)
-/* Added to the rank of a shard that has nothing to spare. */
-#define RANK_RELUCTANT	BIT(24)
+/* Added to the rank of a shard that has nothing to spare; within an evictor's CLOCK_LEAD. */
+#define RANK_RELUCTANT	BIT(23)
 
 #define ENTRY_BYTES	16
 /* Shadows are sized for this many entries before they are there, if the limits allow them. */
@@ -100,8 +101,8 @@ struct queue {
  * @cold_share: out of SHARE_ALL
  * @pressure: inserts to go, with no eviction, until the cache counts as having room
  * @credit: hits that LRU would have missed, less misses that it would have hit
- * @reach: for how many ticks LRU would keep an unused entry
- * @lap_start: when the next measurement of @reach began
+ * @horizon: LRU's reach; it would hold the keys that were used after this stamp
+ * @lap_start: when this lap began. A lap ends once @size keys have been used.
  * @lap_keys: distinct keys that have been used since then
  */
 struct adaptive {
@@ -114,7 +115,7 @@ struct adaptive {
 	u32 cold_share;
 	u32 pressure;
 	u32 credit;
-	u32 reach;
+	u32 horizon;
 	u32 lap_start;
 	u32 lap_keys;
 };
@@ -171,26 +172,38 @@ static void shrink_cold(struct adaptive *a)
 	a->cold_share = max_t(s32, a->cold_share - DIV_ROUND_UP(SHARE_ALL, a->size), SHARE_MIN);
 }
 
-/* LRU keeps an entry until as many other keys have been used as it has entries. */
 static void count_key(struct adaptive *a, u32 now)
 {
 	if (++a->lap_keys < a->size)
 		return;
-	a->reach = now - a->lap_start;
+	a->horizon = a->lap_start;
 	a->lap_start = now;
 	a->lap_keys = 0;
+}
+
+/*
+ * LRU would hold the keys of this lap, and fill the rest of the shard with the
+ * newest of the last lap. A miss pushes out the oldest of those. Taking them to
+ * be evenly spread in time errs, if at all, in LRU's favour.
+ */
+static void note_lru_miss(struct adaptive *a, u32 now)
+{
+	if (a->lap_keys < a->size)
+		a->horizon += (a->lap_start - a->horizon) / (a->size - a->lap_keys);
+	count_key(a, now);
 }
 
 /* Note the use of a known key, and say whether LRU would still have had it. */
 static __always_inline bool note_reuse(struct adaptive *a, u32 last_use, u32 now)
 {
-	bool within_reach;
-
 	if (older(a->lap_start, last_use))
 		return true;
-	within_reach = older(now - a->reach, last_use);
-	count_key(a, now);
-	return within_reach;
+	if (older(a->horizon, last_use)) {
+		count_key(a, now);
+		return true;
+	}
+	note_lru_miss(a, now);
+	return false;
 }
 
 static void learn_from_miss(struct adaptive *a, enum shadow_kind kind, u32 last_use, u32 now)
@@ -215,6 +228,9 @@ static void learn_from_hit(struct adaptive *a, const struct klru_entry *e, u32 n
 {
 	if (note_reuse(a, e->stamp, now) && !(e->queue & QUEUE_SPARED))
 		return;
+	/* While there is room, any policy hits. */
+	if (!a->pressure)
+		return;
 	if (a->credit <= a->size / CREDIT_PART)
 		a->credit++;
 	if ((e->queue & QUEUE_HOT) && e->stamp - hot_tail(a) <= (now - hot_tail(a)) / BRINK_PART)
@@ -234,7 +250,7 @@ static void adaptive_insert(struct klru_shard *s, struct klru_entry *e)
 		a->pressure--;
 
 	if (kind == SHADOW_NONE) {
-		count_key(a, now);
+		note_lru_miss(a, now);
 	} else {
 		learn_from_miss(a, kind, last_use, now);
 		hot |= deserves_hot(a, last_use) || a->nr_hot + a->size / SLACK_PART < a->max_hot;
@@ -325,8 +341,10 @@ static struct klru_entry *adaptive_victim(struct klru_shard *s, const struct klr
 	for (int spared = 0; ; spared++) {
 		struct klru_entry *e = next_to_go(a, keep, now);
 
-		/* Past hits count for nothing while LRU is doing better. */
-		if (!e || e->queue < QUEUE_LIFE || !a->credit || spared == MAX_SPARED)
+		if (!e || e->queue < QUEUE_LIFE || spared == MAX_SPARED)
+			return e;
+		/* Past hits count only while the policy is clearly ahead of LRU. */
+		if (a->credit <= a->size / LEAD_PART)
 			return e;
 		e->queue = (e->queue - QUEUE_LIFE) | QUEUE_SPARED;
 		list_move(&e->link, &a->hot.entries);
@@ -362,6 +380,8 @@ static struct adaptive *create_state(struct klru_cache *c, u32 nr_buckets)
 	INIT_LIST_HEAD(&a->cold.entries);
 	INIT_LIST_HEAD(&a->hot.entries);
 	a->cold_share = SHARE_MIN;
+	a->lap_start = atomic_read(&c->clock);
+	a->horizon = a->lap_start;
 	set_size(a, 1);
 	return a;
 }
@@ -424,7 +444,7 @@ static const struct klru_order_ops adaptive_order = {
 const struct klru_policy_ops klru_policy_adaptive = {
 	.name = "adaptive",
 	.promotes = true,
-	.young_shift = 4,
+	.young_shift = 3,
 	.entry_bytes = ENTRY_BYTES,
 	.order = &adaptive_order,
 	.fit = adaptive_fit,
