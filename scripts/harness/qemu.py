@@ -39,6 +39,7 @@ class Machine(NamedTuple):
     append: list[str]
     exports: list[Export]
     gdb_socket: Path | None
+    plugin: str | None
 
     def command(self, initramfs: int, console: int, channel: int) -> list[str]:
         """Return the command, given a file and two sockets as descriptors."""
@@ -68,10 +69,13 @@ class Machine(NamedTuple):
             command += ["-chardev", "socket,id=gdb,server=on,wait=off,"
                         f"path={_escape(self.gdb_socket)}",
                         "-gdb", "chardev:gdb"]
+        if self.plugin:
+            command += ["-plugin", self.plugin]
         return command
 
     def uses_kvm(self) -> bool:
         return (self.kernel.arch == "x86_64" and not self.icount
+                and not self.plugin
                 and os.access("/dev/kvm", os.R_OK | os.W_OK))
 
     def _processor(self) -> list[str]:
