@@ -104,18 +104,21 @@ static noinline void promote_now(struct klru_shard *s, struct klru_entry *e)
 	klru_shard_unlock(s);
 }
 
-/* Note a hit on an entry that is not young. The caller is inside RCU. */
-void klru_promote(struct klru_shard *s, struct klru_entry *e)
+/*
+ * Note a hit on an entry that is not young. The caller is inside RCU. Returns
+ * @result, so that a lookup can end in a tail call.
+ */
+const void *klru_promote(struct klru_shard *s, struct klru_entry *e, const void *result)
 {
 	unsigned int used = 0;
 	struct klru_batch *b;
 
 	if (unlikely(!s->batches)) {
 		promote_now(s, e);
-		return;
+		return result;
 	}
 	if (atomic_read(&e->hit) == (KLRU_HIT_PENDING | KLRU_HIT_QUEUED))
-		return;
+		return result;
 
 	b = get_cpu_ptr(s->batches);
 	if (unlikely(READ_ONCE(b->busy))) {
@@ -131,4 +134,5 @@ void klru_promote(struct klru_shard *s, struct klru_entry *e)
 
 	if (unlikely(used >= READ_ONCE(s->cache->batch)))
 		try_drain(s, b);
+	return result;
 }

@@ -54,7 +54,7 @@ void klru_shard_exit(struct klru_shard *s)
 
 	WARN_ON(s->entries || s->retired.bytes || s->waiting.bytes || s->ready.bytes);
 	klru_pool_empty(s);
-	klru_filter_fit(s, false);
+	klru_filter_drop(s);
 	if (c->policy->release)
 		c->policy->release(s);
 	klru_timers_exit(s);

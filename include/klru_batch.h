@@ -21,7 +21,7 @@ struct klru_batch {
 	struct klru_entry *slots[KLRU_BATCH_MAX];
 };
 
-void klru_promote(struct klru_shard *s, struct klru_entry *e);
+const void *klru_promote(struct klru_shard *s, struct klru_entry *e, const void *result);
 void klru_batch_drain(struct klru_shard *s, struct klru_batch *b);
 void klru_batch_drain_all(struct klru_shard *s);
 

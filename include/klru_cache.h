@@ -38,6 +38,8 @@
 
 /* Entries, or buckets, that a long operation handles in one hold of a lock. */
 #define KLRU_STEP		32
+/* The limit on weight or bytes of a cache that has none. */
+#define KLRU_NO_LIMIT		((s64)KLRU_CAPACITY_MAX + 1)
 
 /**
  * struct klru_counters - what one CPU has counted; only that CPU writes
@@ -83,7 +85,7 @@ struct klru_pile {
  * @cache: constant
  * @batches: constant; see lru_batch.c for the batches themselves
  * @timers: constant; the index of TTLs, with KLRU_F_EXPIRY
- * @filter: @lock to write, RCU to read; the miss filter, if it is on
+ * @filter: @lock and klru_cache.mutex to write, RCU to read; the miss filter, if it is on
  * @table: @lock to write, RCU to read
  * @lock: guards what follows
  * @dead: the cache is being destroyed, so nothing may be added
@@ -193,7 +195,7 @@ struct klru_tuner {
  * @access_gen: @config_lock to write; changes with the owner, group, mode or @dead
  * @layout: constant
  * @dead: @config_lock to write; destruction has begun
- * @weight_limit: @mutex to write; the capacity, or KLRU_CAPACITY_MAX if none
+ * @weight_limit: @mutex to write; the capacity, or KLRU_NO_LIMIT
  * @bytes_limit: likewise for max_bytes and the self-tuner's ceiling
  * @ttl_ms: as @batch
  * @idle_ms: as @batch

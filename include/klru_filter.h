@@ -21,7 +21,8 @@ struct klru_filter {
 	u64 words[];
 };
 
-int klru_filter_fit(struct klru_shard *s, bool on);
+int klru_filter_fit(struct klru_shard *s, unsigned long expected);
+void klru_filter_drop(struct klru_shard *s);
 void klru_filter_count(struct klru_shard *s, struct klru_entry *e, int delta);
 
 /* A key's word, and the positions of its two counters there. */
