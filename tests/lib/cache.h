@@ -10,7 +10,7 @@
 
 /* These take designated initialisers, as in create(.capacity = 8). */
 #define try_create(...)		klru_create(&(struct klru_config){ __VA_ARGS__ })
-#define create(...)		((int)check_ok(try_create(__VA_ARGS__)))
+#define create(...)		check_ok(try_create(__VA_ARGS__))
 #define tune(fd, bits, ...)	klru_tune(fd, &(struct klru_config){ .mask = (bits), __VA_ARGS__ })
 #define subscribe(fd, ...)	klru_subscribe(fd, &(struct klru_subscribe){ __VA_ARGS__ })
 #define put_with(fd, key, ...)	put_item(fd, key, (struct klru_item){ __VA_ARGS__ })

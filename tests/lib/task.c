@@ -6,7 +6,7 @@
 #include <stdatomic.h>
 #include <sys/wait.h>
 
-#include "task.h"
+#include "test.h"
 
 #define TASKS_MAX	32
 
@@ -183,4 +183,9 @@ void end_tasks(void)
 			reap(children[i]);
 		}
 	stop_workers();
+}
+
+bool is_asleep(pid_t pid)
+{
+	return strstr(read_text(text_of("/proc/%d/stat", pid)), ") S ");
 }

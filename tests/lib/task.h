@@ -32,6 +32,7 @@ void join_child(pid_t pid);
 void run_child(void (*run)(int arg), int arg);
 /* Returns whether the signal ended the child, and not the child itself. */
 bool kill_child(pid_t pid);
+bool is_asleep(pid_t pid);
 
 int nr_cpus(void);
 void pin(int cpu);

@@ -5,6 +5,7 @@
 
 #include "cache.h"
 #include "check.h"
+#include "command.h"
 #include "system.h"
 #include "task.h"
 

@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "command.h"
+
+#define COMMAND(name, rights)	{ #name, KLRU_IOC_##name, rights }
+
+const struct command commands[NR_COMMANDS] = {
+	COMMAND(INFO, 0),
+	COMMAND(NEXT, 0),
+	COMMAND(CREATE, 0),
+	COMMAND(ATTACH, 0),
+	COMMAND(GET, KLRU_MAY_READ),
+	COMMAND(GET_MANY, KLRU_MAY_READ),
+	COMMAND(DELETE, KLRU_MAY_WRITE),
+	COMMAND(PUT, KLRU_MAY_WRITE),
+	COMMAND(DELETE_MANY, KLRU_MAY_WRITE),
+	COMMAND(PUT_MANY, KLRU_MAY_WRITE),
+	COMMAND(KEYS, KLRU_MAY_READ),
+	COMMAND(SUBSCRIBE, KLRU_MAY_READ),
+	COMMAND(CONFIG, ANY_RIGHT),
+	COMMAND(STATS, KLRU_MAY_READ),
+	COMMAND(SHARD_STATS, KLRU_MAY_READ),
+	COMMAND(MRC, KLRU_MAY_READ),
+	COMMAND(TUNER_LOG, KLRU_MAY_READ),
+	COMMAND(TUNE, KLRU_MAY_ADMIN),
+	COMMAND(PURGE, KLRU_MAY_ADMIN),
+	COMMAND(MRC_RESET, KLRU_MAY_ADMIN),
+	COMMAND(CLEAR, KLRU_MAY_ADMIN),
+	COMMAND(DESTROY, KLRU_MAY_ADMIN),
+};
+
+static struct klru_item batched;
+
+int create_sample(void)
+{
+	int fd = create(.name = SAMPLE_NAME, .capacity = 8, .flags = KLRU_F_DEFAULT,
+			.mrc = KLRU_MRC_TOTAL);
+
+	check_ok(put(fd, SAMPLE_KEY));
+	return fd;
+}
+
+int descriptor_for(const struct command *c)
+{
+	return c->rights ? attach(SAMPLE_NAME) : check_ok(klru_open());
+}
+
+static struct klru_item good_item(unsigned int number)
+{
+	static const uint64_t key = SAMPLE_KEY, value = 99;
+	static uint64_t buffer;
+	struct klru_item item;
+
+	if (number == KLRU_IOC_GET || number == KLRU_IOC_GET_MANY)
+		klru_prep_get(&item, &key, sizeof(key), &buffer, sizeof(buffer));
+	else if (number == KLRU_IOC_PUT || number == KLRU_IOC_PUT_MANY)
+		klru_prep_put(&item, &key, sizeof(key), &value, sizeof(value));
+	else
+		klru_prep_delete(&item, &key, sizeof(key));
+	return item;
+}
+
+union argument good_argument(const struct command *c)
+{
+	static char keys[256];
+	union argument arg;
+
+	memset(&arg, 0, sizeof(arg));
+	switch (c->number) {
+	case KLRU_IOC_CREATE:
+	case KLRU_IOC_TUNE:
+		arg.config.mask = KLRU_SET_CAPACITY;
+		arg.config.capacity = 16;
+		break;
+	case KLRU_IOC_ATTACH:
+		arg.name = (struct klru_name){ SAMPLE_NAME };
+		break;
+	case KLRU_IOC_GET:
+	case KLRU_IOC_PUT:
+	case KLRU_IOC_DELETE:
+		arg.item = good_item(c->number);
+		break;
+	case KLRU_IOC_GET_MANY:
+	case KLRU_IOC_PUT_MANY:
+	case KLRU_IOC_DELETE_MANY:
+		batched = good_item(c->number);
+		arg.items = (struct klru_items){ (uintptr_t)&batched, 1, sizeof(batched) };
+		break;
+	case KLRU_IOC_KEYS:
+		arg.keys = (struct klru_keys){ (uintptr_t)keys, sizeof(keys), KLRU_KEYS_START };
+		break;
+	}
+	return arg;
+}
+
+int try_command(int fd, const struct command *c)
+{
+	union argument arg = good_argument(c);
+	int result = call(fd, c->number, &arg);
+
+	return result > 0 ? batched.status : result;
+}

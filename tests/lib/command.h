@@ -1,0 +1,62 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Every ioctl, for the cases that must hold for each of them. */
+#ifndef TESTS_COMMAND_H
+#define TESTS_COMMAND_H
+
+#include "cache.h"
+
+#define ANY_RIGHT	(KLRU_MAY_READ | KLRU_MAY_WRITE | KLRU_MAY_ADMIN)
+#define SAMPLE_NAME	"sample"
+#define SAMPLE_KEY	1
+
+/**
+ * struct command - an ioctl
+ * @name: for messages
+ * @number: its KLRU_IOC_* value
+ * @rights: the KLRU_MAY_* bits of which it takes one, or 0 if it needs no cache
+ */
+struct command {
+	const char *name;
+	unsigned int number;
+	unsigned int rights;
+};
+
+union argument {
+	struct klru_info info;
+	struct klru_name name;
+	struct klru_config config;
+	struct klru_item item;
+	struct klru_items items;
+	struct klru_keys keys;
+	struct klru_subscribe subscribe;
+	struct klru_stats stats;
+	struct klru_shard_stats shard;
+	struct klru_mrc mrc;
+	struct klru_tuner_log log;
+	struct klru_purge purge;
+	unsigned char bytes[1024];
+};
+
+#define NR_COMMANDS	22
+
+/* KLRU_IOC_DESTROY is the last. */
+extern const struct command commands[NR_COMMANDS];
+
+#define for_each_command(c) \
+	for (const struct command *c = commands; (c) < commands + NR_COMMANDS; (c)++)
+
+/* A cache called SAMPLE_NAME that holds SAMPLE_KEY. */
+int create_sample(void);
+/* A descriptor on which the command can succeed, given that of the sample. */
+int descriptor_for(const struct command *c);
+/* An argument with which it succeeds there, valid until the next call. The rest is zeros. */
+union argument good_argument(const struct command *c);
+/* Calls it with that argument. For a batch, the result is that of its one item. */
+int try_command(int fd, const struct command *c);
+
+static inline unsigned int with_size(unsigned int number, size_t size)
+{
+	return _IOC(_IOC_DIR(number), _IOC_TYPE(number), _IOC_NR(number), size);
+}
+
+#endif /* TESTS_COMMAND_H */
