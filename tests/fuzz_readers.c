@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A libFuzzer target for the trace readers; "make fuzz" runs it.
+ * A libFuzzer target for the trace readers; "make -C tests fuzz" runs it.
  * An input is a struct choices, then a file.
  */
 #include <assert.h>
@@ -18,8 +18,6 @@
 struct choices {
 	uint8_t name, format, header, delimiter, key_column, size_column, sizes, min_size;
 };
-
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static void check_warning(const struct trace_options *options, const char *message)
 {

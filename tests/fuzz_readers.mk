@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-# "make fuzz" runs libFuzzer on the trace readers. Its corpus and findings stay in $(FUZZ).
+# "make -C tests fuzz" runs libFuzzer on the trace readers, and keeps its files in $(FUZZ).
 
 FUZZ := $(BUILD)/fuzz
 FUZZ_SECONDS ?= 600

@@ -18,7 +18,7 @@ TEXTS = [
     "A title\r\n\r\n1\r\n*\r\n2\r\n18446744073709551615\r\n",
     'key\n"a ""b"""\nc\n1.23457E+11\n',
     "1 3 0 0\n18446744073709551614 2 0 1\n",
-    'A title,,\ntime,key,size\ns,,B\n1,"a\nb",5.12e2\n2,c,512.0\n,,\n',
+    'A title,,\ntime,key,size\ns,,B\n1,"a\nb",5.12e2\n2,c,512.0\n,,\nTotal,,1024\n',
     "sep=;\nClé;bytes\na;1,0\nb;2\nClé;bytes\n",
     "x\ty\na\tb\na\tc\n",
     "key size\n" + "".join(f"{n} {n + 1}\n" for n in range(300)),

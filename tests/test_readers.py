@@ -13,7 +13,8 @@ import tarfile
 import zipfile
 from pathlib import Path
 
-from lib.traces import case, cases, equal, main, peak_memory, refused, run
+from lib.tap import case, cases, equal, main
+from lib.traces import lines, peak_memory, refused, run
 
 KEYS = [0, 7, 2**63, 7, 2**64 - 1, 0, 1234567, 2**63]
 SIZES = [512, 1, 4096, 1, 70000, 512, 2**32 - 1, 4096]
@@ -22,10 +23,6 @@ ROWS = [[100 + n, key, size] for n, (key, size) in enumerate(zip(KEYS, SIZES))]
 WEIGHTED = [f"{key}\t{size}" for key, size in zip(KEYS, SIZES)]
 BY_NAME = ["--key-column", "lbn", "--size-column", "size", "--weighted"]
 BY_NUMBER = ["--key-column", "2", "--size-column", "3", "--weighted"]
-
-
-def lines(items):
-    return "".join(f"{item}\n" for item in items)
 
 
 def table(rows=(HEADER, *ROWS), delimiter=",", cell="{}"):
@@ -188,12 +185,21 @@ GUESSED = {
     "title above a list": ("Disk trace\n\n" + lines(KEYS), KEYS, [], "line 1: skipped 'Disk"),
     "title and header above a list": ("A, b c\nlbn\n" + lines(KEYS), KEYS, [], "line 1: skipped"),
     "word above many numbers": ("sector\n" + lines(LIST), LIST, [], "line 1: skipped 'sector'"),
+    "word above a few numbers": ("x\n1\n2\n", ["x", 1, 2], [], "line 1: counted 'x'"),
+    "word that stands apart": ("Trace\n\n1\n2\n", [1, 2], [], "line 1: skipped 'Trace'"),
+    "word apart from a header": ("Trace\n\nkey\na\nb\n", ["a", "b"], [], "line 1: skipped"),
+    "title above words": ("My keys\na\nb\n", ["My keys", "a", "b"], [], "line 1: counted"),
+    "keys that end in a number": ("a 1\nb 2\n", ["a 1", "b 2"], [], "--delimiter space"),
     "title above ARC": ("Disk trace\n" + FORMATS["arc"], KEYS, [], "line 1: skipped"),
     "title above bare rows": ("Trace\n" + table(ROWS), WEIGHTED, BY_NUMBER, "line 1: skipped"),
     "word among numbers": (lines(LIST) + "end\n", [*LIST, "end"], [], "line 41: counted 'end'"),
     "header above words": ("url\n/a\n/b\n", ["/a", "/b"], [], "line 1: took 'url'"),
     "unknown header": (table([["a", "b", "c"], *ROWS]), WEIGHTED, BY_NUMBER, "line 1: took"),
     "units": (table([HEADER, ["s", "", "B"], *ROWS]), WEIGHTED, BY_NAME, "line 2: skipped 's,,B'"),
+    "totals": (table() + "Total,99,99\n", WEIGHTED, BY_NAME, "line 10: skipped 'Total,99,99'"),
+    "total among words": ("key,n\na,1\ntotal,1\n", ["a", "total"], [], "line 3: counted 'total,1'"),
+    "word in a column of numbers": (table([["n", "key"], *enumerate([*LIST, "n/a"])]),
+                                    [*LIST, "n/a"], [], "line 42: counted 'n/a'"),
     "joined tables": (table() * 2, WEIGHTED * 2, BY_NAME, "line 10: skipped a repeat"),
     "sizes without --weighted": (table(), KEYS, BY_NAME[:-1], "only with --weighted"),
 }

@@ -10,11 +10,8 @@ from collections import OrderedDict
 from contextlib import suppress
 from pathlib import Path
 
-from lib.traces import KLRU, case, cases, equal, main, peak_memory, refused, replay, run
-
-
-def lines(items):
-    return "".join(f"{item}\n" for item in items)
+from lib.tap import KLRU, case, cases, equal, main
+from lib.traces import lines, peak_memory, refused, replay, run
 
 
 def model(requests, capacity, policy="lru"):

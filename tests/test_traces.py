@@ -9,7 +9,8 @@ import subprocess
 from pathlib import Path
 from statistics import fmean
 
-from lib.traces import BUILD, FULL_SCALE, ROOT, case, cases, equal, main, replay, run
+from lib.tap import BUILD, FULL_SCALE, ROOT, case, cases, equal, main
+from lib.traces import replay, run
 
 TRACES = Path(os.environ.get("KLRU_TRACES") or ROOT / "../shared/traces").resolve()
 MIB = 1 << 20

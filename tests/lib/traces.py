@@ -1,57 +1,16 @@
 # SPDX-License-Identifier: GPL-2.0
-"""What the tests of klru replay share: running it, and reporting cases in TAP."""
+"""Running klru replay, for its tests."""
 
 import json
-import os
 import subprocess
-import sys
 import tempfile
-import traceback
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[2]
-BUILD = Path(os.environ.get("KLRU_BUILD", ROOT / "build"))
-KLRU = BUILD / "tools/klru"
-FULL_SCALE = os.environ.get("KLRU_SCALE") == "full"
-
-_cases = []
+from .tap import KLRU, equal
 
 
-def case(function):
-    _cases.append((function.__name__, function))
-    return function
-
-
-def cases(table):
-    """Make a case of each item of TABLE: a name, and the function's argument."""
-    def register(function):
-        for name, argument in table.items():
-            _cases.append((f"{function.__name__}: {name}", lambda a=argument: function(a)))
-        return function
-    return register
-
-
-def main():
-    """Run the cases, or those with an argument in their name, in a scratch directory."""
-    chosen = [c for c in _cases if any(word in c[0] for word in sys.argv[1:] or [""])]
-    failed = False
-    print(f"1..{len(chosen)}", flush=True)
-    with tempfile.TemporaryDirectory() as scratch:
-        os.chdir(scratch)
-        for number, (name, function) in enumerate(chosen, 1):
-            try:
-                function()
-                print(f"ok {number} - {name}", flush=True)
-            except Exception:
-                failed = True
-                for line in traceback.format_exc(limit=-2).splitlines():
-                    print(f"# {line[:400]}")
-                print(f"not ok {number} - {name}", flush=True)
-    sys.exit(failed)
-
-
-def equal(got, expected):
-    assert got == expected, f"got {got!r:.180}, expected {expected!r:.180}"
+def lines(items):
+    return "".join(f"{item}\n" for item in items)
 
 
 def run(*arguments, data=b"", **more):

@@ -92,7 +92,7 @@ static void add_capacities(struct replay_options *options, char *list)
 
 	for (; (text = strsep(&list, ",")); first = false) {
 		if (!first && text[0] == '0' && isdigit((unsigned char)text[1]))
-			cli_die_usage("--capacity: commas separate capacities, not thousands as before %s",
+			cli_die_usage("--capacity: write no thousands separator before %s",
 				      cli_quote(text).s);
 		if (options->capacity_count == REPLAY_CACHES_MAX)
 			die_too_many();

@@ -60,8 +60,8 @@ static int read_line(struct trace *trace)
 		return ret;
 	if (!parse(row, numbers))
 		return trace_fail(trace, row->line,
-				  "'%.*s' is not the four whole numbers, below 2^64, of an ARC line",
-				  FIELD_SHOWN(&row->whole));
+				  "'%s' is not the four whole numbers, below 2^64, of an ARC line",
+				  field_shown(&row->whole).s);
 	if (!numbers[BLOCK_COUNT] || numbers[BLOCK_COUNT] > BLOCKS_MAX)
 		return trace_fail(trace, row->line,
 				  "the block count %" PRIu64 " is outside the limits of 1 to %u",

@@ -97,8 +97,8 @@ static struct listing list_columns(const struct row *row)
 	unsigned int i;
 
 	for (i = 0; i < row->extent && len < sizeof(list.text); i++)
-		len += snprintf(list.text + len, sizeof(list.text) - len, "%s%u '%.*s'",
-				i ? ", " : "", i + 1, FIELD_SHOWN(&row->fields[i]));
+		len += snprintf(list.text + len, sizeof(list.text) - len, "%s%u '%s'",
+				i ? ", " : "", i + 1, field_shown(&row->fields[i]).s);
 	if (len >= sizeof(list.text))
 		memcpy(list.text + sizeof(list.text) - sizeof("..."), "...", sizeof("..."));
 	return list;
@@ -137,10 +137,11 @@ static int choose_usual(struct trace *trace, const struct row *first, bool named
 	} else if (!named || find(first, role->usual, column) != 1) {
 		return trace_fail(trace, first->line,
 				  "cannot tell the %s column among %s; give --%s-column%s",
-				  role->name, list_columns(first).text, role->name, role->other_way);
+				  role->name, list_columns(first).text, role->name,
+				  role->other_way);
 	}
-	trace_warn(trace, first->line, "took column %u, '%.*s', for the %s; --%s-column overrides",
-		   *column + 1, FIELD_SHOWN(&first->fields[*column]), role->name, role->name);
+	trace_warn(trace, first->line, "took column %u, '%s', for the %s; --%s-column overrides",
+		   *column + 1, field_shown(&first->fields[*column]).s, role->name, role->name);
 	return 0;
 }
 

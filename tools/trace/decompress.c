@@ -44,8 +44,9 @@ static void fail_corrupt(struct decompressor *d, const char *detail)
 
 static void fail_window(struct decompressor *d)
 {
-	stream_fail(&d->stream, "the %s data needs more than the limit of %d MiB; pipe it through %s",
-		    d->codec->name, 1 << (WINDOW_LOG_MAX - 20), "its own decompressor");
+	stream_fail(&d->stream,
+		    "the %s data needs more than the limit of %d MiB; pipe it through its own decompressor",
+		    d->codec->name, 1 << (WINDOW_LOG_MAX - 20));
 }
 
 static bool gzip_start(struct decompressor *d)

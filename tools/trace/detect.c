@@ -5,13 +5,12 @@
 #include "reader.h"
 
 #define TAR_MAGIC_OFFSET	257
-#define MAGIC(bytes)		bytes, sizeof(bytes) - 1
+#define MAGIC(bytes)		{ bytes, sizeof(bytes) - 1, false }
 
 /* Files that people have, and that would otherwise be reported as mere binary data. */
 static const struct {
 	size_t offset;
-	const char *magic;
-	size_t len;
+	struct field magic;
 	const char *message;
 } foreign[] = {
 	{ 0, MAGIC("PK\3\4"), "a zip archive or a workbook; unpack it, or save it as CSV" },
@@ -51,10 +50,13 @@ static int refuse_foreign(struct trace *trace)
 	size_t i, len = stream_length(trace->in);
 	const char *bytes = stream_bytes(trace->in);
 
-	for (i = 0; i < sizeof(foreign) / sizeof(foreign[0]); i++)
-		if (len >= foreign[i].offset + foreign[i].len &&
-		    !memcmp(bytes + foreign[i].offset, foreign[i].magic, foreign[i].len))
+	for (i = 0; i < sizeof(foreign) / sizeof(foreign[0]); i++) {
+		const struct field *magic = &foreign[i].magic;
+
+		if (len >= foreign[i].offset + magic->len &&
+		    !memcmp(bytes + foreign[i].offset, magic->text, magic->len))
 			return trace_fail(trace, 0, "this is %s", foreign[i].message);
+	}
 	return 0;
 }
 

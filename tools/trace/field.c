@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What a field holds: a name or a number. */
 #include <locale.h>
+#include <stdio.h>
 #include <string.h>
 #include <wchar.h>
 
 #include "row.h"
 
-#define SHOWN_MAX	40
 #define NAME_CHARS_MAX	256
 /* Spreadsheets write numbers of twelve digits and more with an exponent. */
 #define ROUNDED_FROM	11
@@ -50,9 +50,14 @@ static struct field take_digits(struct field *field)
 	return digits;
 }
 
-int field_shown_length(const struct field *field)
+struct shown field_shown(const struct field *field)
 {
-	return field->len < SHOWN_MAX ? field->len : SHOWN_MAX;
+	bool cut = field->len > SHOWN_MAX;
+	struct shown shown;
+
+	snprintf(shown.s, sizeof(shown.s), "%.*s%s", cut ? SHOWN_MAX : (int)field->len, field->text,
+		 cut ? "..." : "");
+	return shown;
 }
 
 bool field_equal(const struct field *a, const struct field *b)

@@ -186,8 +186,8 @@ static void check_units(struct trace *trace, const struct profile *profile)
 	tally = tally_row(profile, &row);
 	if (tally.numbers || !tally.words)
 		return;
-	trace_warn(trace, row.line, "%s '%.*s', which has words where later rows have numbers",
-		   tally.words > 1 ? "skipped" : "counted", FIELD_SHOWN(&row.whole));
+	trace_warn(trace, row.line, "%s '%s', which has words where later rows have numbers",
+		   tally.words > 1 ? "skipped" : "counted", field_shown(&row.whole).s);
 	if (tally.words > 1)
 		text_seek(trace, &sample);
 }
@@ -210,21 +210,22 @@ int header_read(struct trace *trace)
 		return trace_fail(trace, 0, "the file holds no requests");
 	}
 
+	table->first_numeric = profile.numeric[0];
 	table->min_fields = verdict == NO_HEADER ? profile.extent : first.extent;
 	table->max_fields = verdict == NO_HEADER ? profile.width : first.count;
 	if (columns_choose(trace, &first, verdict != NO_HEADER) < 0)
 		return -1;
 	if (verdict == UNDECIDED)
 		return trace_fail(trace, first.line,
-				  "'%.*s' could be a header or a request; give --header or --no-header",
-				  FIELD_SHOWN(&first.whole));
+				  "'%s' could be a header or a request; give --header or --no-header",
+				  field_shown(&first.whole).s);
 	text_skip_title(trace, &before);
 	if (verdict == NO_HEADER)
 		return 0;
 	if (verdict == GUESSED_HEADER)
 		trace_warn(trace, first.line,
-			   "took '%.*s' for a header; --no-header makes it a request",
-			   FIELD_SHOWN(&first.whole));
+			   "took '%s' for a header; --no-header makes it a request",
+			   field_shown(&first.whole).s);
 	table->header = strndup(first.whole.text, first.whole.len);
 	if (!table->header)
 		return trace_fail(trace, 0, "out of memory");

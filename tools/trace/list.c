@@ -38,7 +38,7 @@ static int read_request(struct trace *trace)
 
 	while ((ret = text_read(trace, WHOLE_LINE)) > 0) {
 		field_unquote(field);
-		if (field->len && !(trace->list.numeric && is_star(field)))
+		if (field->len && !(trace->keys.numeric && is_star(field)))
 			break;
 	}
 	return ret;
@@ -55,15 +55,15 @@ static int lirs_read(struct trace *trace, struct trace_request *request)
 		return ret;
 	problem = field_to_integer(field, &block);
 	if (problem)
-		return trace_fail(trace, trace->row.line, "the block '%.*s' %s",
-				  FIELD_SHOWN(field), problem);
+		return trace_fail(trace, trace->row.line, "the block '%s' %s",
+				  field_shown(field).s, problem);
 	trace_set_number(request, block);
 	return 1;
 }
 
 int lirs_start(struct trace *trace)
 {
-	trace->list.numeric = true;
+	trace->keys.numeric = true;
 	trace->read = lirs_read;
 	return 0;
 }
@@ -75,22 +75,24 @@ static int list_read(struct trace *trace, struct trace_request *request)
 
 	if (ret <= 0)
 		return ret;
-	if (!field_is_digits(field)) {
-		if (text_refuse_rounded(trace, field) < 0)
-			return -1;
-		if (trace->list.numeric && !trace->list.warned) {
-			trace_warn(trace, trace->row.line,
-				   "counted '%.*s' as a key, though the others are numbers",
-				   FIELD_SHOWN(field));
-			trace->list.warned = true;
-		}
-	}
-	return text_set_key(trace, request, field);
+	return text_check_key(trace, field) < 0 ? -1 : text_set_key(trace, request, field);
 }
 
 static bool looks_like_title(const struct field *field)
 {
 	return field->len && (*field->text == '#' || memchr(field->text, ' ', field->len));
+}
+
+/* Whether a blank line follows @row, which @sample has just given, but not the next row. */
+static bool stands_apart(struct sample sample, const struct row *row)
+{
+	struct row next;
+	uint64_t line;
+
+	if (!sample_next(&sample, &next) || next.line == row->line + 1)
+		return false;
+	line = next.line;
+	return sample_next(&sample, &next) && next.line == line + 1;
 }
 
 struct census {
@@ -112,7 +114,7 @@ static struct census take_census(struct sample sample)
 
 static bool mostly_numbers(struct census census)
 {
-	return census.rows && census.numbers * 10 >= census.rows * 9;
+	return nearly_all(census.numbers, census.rows);
 }
 
 /* A header has the name that the user gave, or a usual one that no key has. */
@@ -132,11 +134,12 @@ static bool skip_header(struct trace *trace, const char *name)
 			if (!name && !mostly_numbers(take_census(sample)) &&
 			    trace->options.header == TRACE_HEADER_DETECT)
 				trace_warn(trace, row.line,
-					   "took '%.*s' for a header; --no-header makes it a key",
-					   FIELD_SHOWN(field));
+					   "took '%s' for a header; --no-header makes it a key",
+					   field_shown(field).s);
 			return true;
 		}
-		if (field_is_digits(field) || (!name && !numbers && !looks_like_title(field)))
+		if (field_is_digits(field) ||
+		    !(name || numbers || looks_like_title(field) || stands_apart(sample, &row)))
 			break;
 		before = sample;
 	}
@@ -153,7 +156,7 @@ static bool skip_words(struct trace *trace)
 
 	while (sample.rows <= TITLE_ROWS_MAX && sample_next(&sample, &row) && row.count &&
 	       !field_looks_numeric(&row.fields[0]) && !is_star(&row.fields[0])) {
-		titled |= looks_like_title(&row.fields[0]);
+		titled |= looks_like_title(&row.fields[0]) || stands_apart(sample, &row);
 		before = sample;
 	}
 	rest = take_census(before);
@@ -175,9 +178,24 @@ static void check_first_key(struct trace *trace)
 		return;
 	rest = take_census(sample);
 	if (trace_named(trace, ".csv") || trace_named(trace, ".tsv") ||
-	    (looks_like_title(&row.fields[0]) && !rest.titles && rest.rows >= CONVINCING))
-		trace_warn(trace, row.line, "counted '%.*s' as a key; --header skips it",
-			   FIELD_SHOWN(&row.fields[0]));
+	    rest.numbers > rest.rows / 2 || stands_apart(sample, &row) ||
+	    (looks_like_title(&row.fields[0]) && !rest.titles && rest.rows > 1))
+		trace_warn(trace, row.line, "counted '%s' as a key; --header skips it",
+			   field_shown(&row.fields[0]).s);
+}
+
+/* "item 7" may be a key, or a key and a size. */
+static void check_blanks(struct trace *trace)
+{
+	struct sample sample = sample_start(trace, BLANKS);
+	unsigned int tabular = 0;
+	struct row row;
+
+	while (sample_next(&sample, &row))
+		tabular += row.count > 1 && field_looks_numeric(&row.fields[row.count - 1]);
+	if (nearly_all(tabular, sample.rows))
+		trace_warn(trace, trace->line,
+			   "took each whole line for a key; --delimiter space makes columns of it");
 }
 
 static int skip_preamble(struct trace *trace)
@@ -213,7 +231,8 @@ int list_start(struct trace *trace)
 				  options->key_column);
 	if (skip_preamble(trace) < 0)
 		return -1;
-	trace->list.numeric = mostly_numbers(take_census(sample_start(trace, WHOLE_LINE)));
+	check_blanks(trace);
+	trace->keys.numeric = mostly_numbers(take_census(sample_start(trace, WHOLE_LINE)));
 	trace->read = list_read;
 	return 0;
 }

@@ -79,8 +79,7 @@ static int oracle_read(struct trace *trace, struct trace_request *request)
 	stream_take(trace->in, sizeof(record));
 	if (!plausible(&record))
 		return trace_fail(trace, number,
-				  "the index of the next request is impossible: %s",
-				  "the file is damaged, or is not oracleGeneral");
+				  "an impossible next request: damaged, or not oracleGeneral");
 	trace_set_number(request, record.key);
 	return trace->options.sizes ? trace_set_size(trace, number, request, record.size) : 1;
 }

@@ -18,7 +18,7 @@
 
 #define __printf(f, a)	__attribute__((__format__(__printf__, f, a)))
 
-struct list_state {
+struct key_state {
 	bool numeric;		/* nearly all keys of the sample are numbers */
 	bool warned;		/* of one that is not */
 };
@@ -32,7 +32,8 @@ struct table_state {
 	unsigned int key, size;			/* columns, from 0 */
 	unsigned int min_fields, max_fields;
 	char *header;				/* its text, or NULL; freed with the trace */
-	bool header_repeated;
+	bool first_numeric;			/* the first column holds numbers or dates */
+	bool header_repeated, total_seen;	/* each is reported once */
 };
 
 struct trace {
@@ -44,7 +45,7 @@ struct trace {
 	uint64_t line;		/* the next one to be read */
 	uint64_t requests;
 	struct row row;		/* the last one that was read */
-	struct list_state list;
+	struct key_state keys;
 	struct arc_state arc;
 	struct table_state table;
 	char error[640];
@@ -56,6 +57,11 @@ struct sample {
 	char delimiter;
 	unsigned int rows;	/* taken so far */
 };
+
+static inline bool nearly_all(unsigned int part, unsigned int rows)
+{
+	return rows && part * 10 >= rows * 9;
+}
 
 /* trace.c: @line is 0 for a message about the whole file */
 __printf(3, 4) int trace_fail(struct trace *trace, uint64_t line, const char *format, ...);
@@ -77,7 +83,8 @@ void text_skip_title(struct trace *trace, const struct sample *sample);
 /* Reads the next row that is not blank into trace.row; returns as trace_read() does. */
 int text_read(struct trace *trace, char delimiter);
 int text_set_key(struct trace *trace, struct trace_request *request, const struct field *field);
-int text_refuse_rounded(struct trace *trace, const struct field *field);
+/* Refuses a key that a spreadsheet has spoilt, and warns of one that is unlike the rest. */
+int text_check_key(struct trace *trace, const struct field *field);
 
 /* detect.c */
 int trace_detect(struct trace *trace);

@@ -148,6 +148,7 @@ void field_unquote(struct field *field)
 {
 	const char *end = field->text + field->len;
 
-	if (field->len >= 2 && *field->text == '"' && closing_quote(field->text + 1, end) == end - 1)
+	if (field->len >= 2 && *field->text == '"' &&
+	    closing_quote(field->text + 1, end) == end - 1)
 		*field = (struct field){ field->text + 1, field->len - 2, true };
 }

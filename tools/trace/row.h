@@ -23,8 +23,12 @@ struct field {
 	bool quoted;		/* so each quote within is doubled */
 };
 
-/* The arguments of a "%.*s" that shows a field in a message. */
-#define FIELD_SHOWN(field)	field_shown_length(field), (field)->text
+#define SHOWN_MAX	40
+
+/* The beginning of a field, for a message: use field_shown(field).s within one expression. */
+struct shown {
+	char s[SHOWN_MAX + sizeof("...")];
+};
 
 struct row {
 	uint64_t line;		/* on which it begins */
@@ -57,7 +61,7 @@ enum row_status row_split(struct cursor *cursor, char delimiter, struct row *row
 void field_unquote(struct field *field);
 
 /* field.c */
-int field_shown_length(const struct field *field);
+struct shown field_shown(const struct field *field);
 bool field_equal(const struct field *a, const struct field *b);
 /* Whatever the letter case, the blanks around it, and a '#' before it. */
 bool field_has_name(const struct field *field, const char *name);

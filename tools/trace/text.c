@@ -78,10 +78,11 @@ void text_skip_title(struct trace *trace, const struct sample *sample)
 	if (!sample->rows || !sample_next(&title, row))
 		return;
 	if (sample->rows == 1)
-		trace_warn(trace, row->line, "skipped '%.*s' as a title", FIELD_SHOWN(&row->whole));
+		trace_warn(trace, row->line, "skipped '%s' as a title", field_shown(&row->whole).s);
 	else
-		trace_warn(trace, row->line, "skipped '%.*s' and all up to line %" PRIu64 " as a title",
-			   FIELD_SHOWN(&row->whole), sample->cursor.line - 1);
+		trace_warn(trace, row->line,
+			   "skipped '%s' and all up to line %" PRIu64 " as a title",
+			   field_shown(&row->whole).s, sample->cursor.line - 1);
 	text_seek(trace, sample);
 }
 
@@ -130,8 +131,8 @@ int text_set_key(struct trace *trace, struct trace_request *request, const struc
 	for (i = 0; i < field->len; i++) {
 		if (len == KLRU_KEY_MAX)
 			return trace_fail(trace, trace->row.line,
-					  "the key '%.*s...' is over the limit of %d bytes",
-					  FIELD_SHOWN(field), KLRU_KEY_MAX);
+					  "the key '%s' is over the limit of %d bytes",
+					  field_shown(field).s, KLRU_KEY_MAX);
 		request->key[len++] = field->text[i];
 		i += field->quoted && field->text[i] == '"';
 	}
@@ -139,12 +140,20 @@ int text_set_key(struct trace *trace, struct trace_request *request, const struc
 	return 1;
 }
 
-/* Keys that differed have become one, which would count as hits. */
-int text_refuse_rounded(struct trace *trace, const struct field *field)
+int text_check_key(struct trace *trace, const struct field *field)
 {
-	if (!field_looks_rounded(field))
+	if (field_is_digits(field))
 		return 0;
-	return trace_fail(trace, trace->row.line,
-			  "a spreadsheet seems to have rounded the key '%.*s'; export keys as text",
-			  FIELD_SHOWN(field));
+	/* Keys that differed have become one, which would count as hits. */
+	if (field_looks_rounded(field))
+		return trace_fail(trace, trace->row.line,
+				  "a spreadsheet seems to have rounded the key '%s'; export keys as text",
+				  field_shown(field).s);
+	if (trace->keys.numeric && !trace->keys.warned) {
+		trace_warn(trace, trace->row.line,
+			   "counted '%s' as a key, though the others are plain numbers",
+			   field_shown(field).s);
+		trace->keys.warned = true;
+	}
+	return 0;
 }
