@@ -188,6 +188,7 @@ GUESSED = {
     "word above a few numbers": ("x\n1\n2\n", ["x", 1, 2], [], "line 1: counted 'x'"),
     "word that stands apart": ("Trace\n\n1\n2\n", [1, 2], [], "line 1: skipped 'Trace'"),
     "word apart from a header": ("Trace\n\nkey\na\nb\n", ["a", "b"], [], "line 1: skipped"),
+    "title above an empty cell": ('My keys\n""\nurl\n/a\n', ["/a"], [], "line 1: skipped"),
     "title above words": ("My keys\na\nb\n", ["My keys", "a", "b"], [], "line 1: counted"),
     "keys that end in a number": ("a 1\nb 2\n", ["a 1", "b 2"], [], "--delimiter space"),
     "title above ARC": ("Disk trace\n" + FORMATS["arc"], KEYS, [], "line 1: skipped"),

@@ -78,9 +78,10 @@ static int list_read(struct trace *trace, struct trace_request *request)
 	return text_check_key(trace, field) < 0 ? -1 : text_set_key(trace, request, field);
 }
 
+/* An empty field is the "" with which a spreadsheet saves the blank row under a title. */
 static bool looks_like_title(const struct field *field)
 {
-	return field->len && (*field->text == '#' || memchr(field->text, ' ', field->len));
+	return !field->len || *field->text == '#' || memchr(field->text, ' ', field->len);
 }
 
 /* Whether a blank line follows @row, which @sample has just given, but not the next row. */
