@@ -15,7 +15,7 @@ OBJS := $(patsubst driver/%.c,$(OUT)/obj/%.o,$(sort $(wildcard driver/*.c)))
 LIBKLRU := $(abspath $(O))/tools/libklru.a
 
 all: $(OUT)/klru-bench $(OUT)/lru-8.bpf.o $(OUT)/lru-32.bpf.o $(OUT)/memcached \
-	$(OUT)/sharing.so
+	$(OUT)/profile.so $(OUT)/sharing.so
 
 $(OUT)/obj/%.o: driver/%.c $(HEADERS) Makefile
 	@mkdir -p $(@D)
@@ -32,7 +32,7 @@ $(OUT)/lru-%.bpf.o: bpf/lru.bpf.c $(HEADERS) Makefile
 	$(CLANG) -target bpf -mcpu=v3 -O2 -g -Wall -DKEY_LEN=$* -I../include/uapi \
 		-I/usr/include/$(shell $(CLANG) -print-multiarch) -c -o $@ $<
 
-$(OUT)/sharing.so: plugin/sharing.c plugin/qemu.h kmod/marks.h Makefile
+$(OUT)/%.so: plugin/%.c plugin/plugin.h kmod/marks.h Makefile
 	@mkdir -p $(@D)
 	$(CC) -D_GNU_SOURCE $(CPPFLAGS) $(BENCH_CFLAGS) $(CFLAGS) $(LDFLAGS) -shared -fPIC -o $@ $<
 

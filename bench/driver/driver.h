@@ -24,7 +24,6 @@ struct job {
 	uint32_t warmup;	/* untimed operations of all workers together */
 	uint32_t ops;		/* timed operations of each worker; 0 measures memory */
 	uint32_t seed;
-	uint32_t profile;	/* 1 to sample the instruction pointer */
 	uint32_t local_lists;	/* 1 for BPF_F_NO_COMMON_LRU */
 	struct klru_config config;
 };
@@ -76,10 +75,6 @@ void keys_draw(struct key_source *source, char *keys, size_t count);
 
 /* measure.c: prints the result as one line of JSON. */
 void measure(const struct job *job);
-
-/* profile.c */
-void profile_start(void);
-void profile_stop_and_print(void);
 
 /* system.c */
 void system_init(void);

@@ -36,7 +36,6 @@ static const struct {
 	{ "warmup", offsetof(struct job, warmup) },
 	{ "ops", offsetof(struct job, ops) },
 	{ "seed", offsetof(struct job, seed) },
-	{ "profile", offsetof(struct job, profile) },
 	{ "local_lists", offsetof(struct job, local_lists) },
 	{ "shards", offsetof(struct job, config.shards) },
 	{ "batch", offsetof(struct job, config.batch) },

@@ -203,8 +203,6 @@ static void measure_time(const struct trial *t)
 	pthread_barrier_wait(&team->barrier);
 	while (team->ready < job->threads - 1)
 		;
-	if (job->profile)
-		profile_start();
 
 	busy_at_start = busy_ns();
 	start = now_ns();
@@ -216,8 +214,6 @@ static void measure_time(const struct trial *t)
 	busy_at_rest = busy_ns();
 
 	bench_mark(BENCH_MARK_REPORT);
-	if (job->profile)
-		profile_stop_and_print();
 	pthread_barrier_wait(&team->barrier);
 	for (unsigned int i = 0; i < job->threads; i++) {
 		if (i)

@@ -6,23 +6,20 @@
  * counts once for each line that it writes. Neither depends on how the host
  * interleaves the CPUs. Interrupts are left out, since a slow guest takes far too
  * many ticks for each operation.
- *
- * It appends one line of JSON for each measurement to the file given as out=FILE.
  */
 #include <inttypes.h>
 #include <stdatomic.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
-#include "../kmod/marks.h"
-#include "qemu.h"
+#include "plugin.h"
 
 #define CPUS_MAX	8
 #define LINE_SHIFT	6
 #define TABLE_BITS	20
 #define TABLE_SIZE	(1U << TABLE_BITS)
 #define PROBES_MAX	1024
+#define CLD		"\xfc"		/* every interrupt handler begins with it */
+#define IRETQ		"\x48\xcf"
 
 /* Each element of the arrays belongs to one CPU. */
 struct line {
@@ -68,10 +65,10 @@ static struct line *find_line(uint64_t number)
 
 static void on_access(unsigned int index, uint32_t info, uint64_t address, void *unused)
 {
-	const struct cpu *cpu = &cpus[index % CPUS_MAX];
+	const struct cpu *cpu = &cpus[index];
 	struct line *line;
 
-	if (index >= CPUS_MAX || !cpu->counting || cpu->interrupts || !in_kernel(address))
+	if (!cpu->counting || cpu->interrupts || !in_kernel(address))
 		return;
 	line = find_line(address >> LINE_SHIFT);
 	if (!line->touched[index])
@@ -82,7 +79,7 @@ static void on_access(unsigned int index, uint32_t info, uint64_t address, void 
 	}
 }
 
-static void report(void)
+static void on_report(unsigned int index, void *unused)
 {
 	uint64_t ops = 0, shared = 0, hottest = 0;
 
@@ -109,70 +106,54 @@ static void report(void)
 	memset(lines, 0, sizeof(lines));
 }
 
-static void on_start(struct cpu *cpu)
+static void on_start(unsigned int index, void *unused)
 {
-	*cpu = (struct cpu) { .counting = true };
+	cpus[index] = (struct cpu) { .counting = true };
 }
 
-static void on_op(struct cpu *cpu)
+static void on_op(unsigned int index, void *unused)
 {
-	cpu->ops += cpu->counting;
+	cpus[index].ops += cpus[index].counting;
 	/* Whatever interrupt came before, and whichever task it switched to, it is over. */
-	cpu->interrupts = 0;
+	cpus[index].interrupts = 0;
 }
 
-static void on_stop(struct cpu *cpu)
+static void on_stop(unsigned int index, void *unused)
 {
-	cpu->counting = false;
+	cpus[index].counting = false;
 }
 
-static void on_report(struct cpu *cpu)
+static void on_interrupt(unsigned int index, void *unused)
 {
-	report();
+	cpus[index].interrupts++;
 }
 
-static void on_interrupt(struct cpu *cpu)
+static void on_return(unsigned int index, void *unused)
 {
-	cpu->interrupts++;
+	cpus[index].interrupts -= cpus[index].interrupts > 0;
 }
 
-static void on_return(struct cpu *cpu)
+static bool is(const struct qemu_plugin_insn *insn, const char *code)
 {
-	cpu->interrupts -= cpu->interrupts > 0;
-}
-
-/* An instruction that ends in @bytes, or that consists of them if they are fewer than four. */
-static struct event {
-	uint32_t bytes;
-	size_t len;
-	void (*handle)(struct cpu *cpu);
-} events[] = {
-	{ BENCH_MARK_START, 4, on_start },
-	{ BENCH_MARK_OP, 4, on_op },
-	{ BENCH_MARK_STOP, 4, on_stop },
-	{ BENCH_MARK_REPORT, 4, on_report },
-	{ 0xfc, 1, on_interrupt },	/* cld, with which every handler begins */
-	{ 0xcf48, 2, on_return },	/* iretq */
-	{}
-};
-
-static void on_event(unsigned int index, void *event)
-{
-	if (index < CPUS_MAX)
-		((struct event *)event)->handle(&cpus[index]);
+	return qemu_plugin_insn_size(insn) == strlen(code) &&
+	       !memcmp(qemu_plugin_insn_data(insn), code, strlen(code));
 }
 
 static void instrument(struct qemu_plugin_insn *insn)
 {
-	size_t len = qemu_plugin_insn_size(insn);
-	const char *end = (const char *)qemu_plugin_insn_data(insn) + len;
-
-	for (struct event *event = events; event->len; event++)
-		if ((event->len == 4 ? len > 4 : len == event->len) &&
-		    !memcmp(end - event->len, &event->bytes, event->len))
-			qemu_plugin_register_vcpu_insn_exec_cb(insn, on_event,
-							       QEMU_PLUGIN_CB_NO_REGS, event);
-	if (in_kernel(qemu_plugin_insn_vaddr(insn)))
+	if (is_mark(insn, BENCH_MARK_START))
+		call_before(insn, on_start);
+	else if (is_mark(insn, BENCH_MARK_OP))
+		call_before(insn, on_op);
+	else if (is_mark(insn, BENCH_MARK_STOP))
+		call_before(insn, on_stop);
+	else if (is_mark(insn, BENCH_MARK_REPORT))
+		call_before(insn, on_report);
+	else if (is(insn, CLD))
+		call_before(insn, on_interrupt);
+	else if (is(insn, IRETQ))
+		call_before(insn, on_return);
+	else if (in_kernel(qemu_plugin_insn_vaddr(insn)))
 		qemu_plugin_register_vcpu_mem_cb(insn, on_access, QEMU_PLUGIN_CB_NO_REGS,
 						 QEMU_PLUGIN_MEM_RW, NULL);
 }
@@ -185,15 +166,11 @@ static void on_translation(uint64_t id, struct qemu_plugin_tb *block)
 
 int qemu_plugin_install(uint64_t id, const void *info, int argc, char **argv)
 {
-	if (argc != 1 || strncmp(argv[0], "out=", 4)) {
-		fputs("sharing: the one argument is out=FILE\n", stderr);
+	if (qemu_plugin_n_max_vcpus() > CPUS_MAX) {
+		fprintf(stderr, "sharing: the guest may have at most %d CPUs\n", CPUS_MAX);
 		return -1;
 	}
-	out = fopen(argv[0] + 4, "we");
-	if (!out) {
-		perror(argv[0] + 4);
-		return -1;
-	}
+	out = open_output(argc, argv);
 	qemu_plugin_register_vcpu_tb_trans_cb(id, on_translation);
-	return 0;
+	return out ? 0 : -1;
 }

@@ -1,0 +1,146 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Turn workloads into the driver's jobs, and its replies into samples."""
+
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+from . import guest
+from .guest import Failure, Reply
+from .results import Key, Results
+from .workloads import SERVERS, Workload
+
+SHARING_CPUS = 8
+WALL_CPUS = max(guest.CORES, 2) if guest.HAS_KVM else 2
+WALL_THREADS = sorted({1 << n for n in range(WALL_CPUS.bit_length())} | {WALL_CPUS})
+PERCENTILES = ("p50", "p99", "p99.9")
+# A timed run has to outlast the host's hiccups.
+WALL_FACTOR = 4
+# A server's operation costs about this many of the others'.
+SERVER_DIVISOR = 16
+
+GUESTS = {
+    "instructions": ["--icount", "--memory", "1024"],
+    "wall": ["--cpus", str(WALL_CPUS), "--memory", str(1024 + 32 * WALL_CPUS)],
+    "memory": ["--cpus", "1", "--memory", "1024"],
+    "sharing": ["--cpus", str(SHARING_CPUS), "--memory", "1024"],
+}
+CALIBRATION = ("subject=calibration op=get threads=1 key_len=8 value_len=8 ops=65536", 65536_000)
+
+
+class Job(NamedTuple):
+    """One measurement."""
+
+    workload: Workload
+    subject: str
+    mode: str
+    threads: int
+    repeat: int
+
+    def ops(self) -> int:
+        """Return the timed operations of each thread."""
+        ops = self.workload.ops
+        if self.subject in SERVERS:
+            return ops // SERVER_DIVISOR
+        if self.mode == "sharing":
+            return ops * 2 // self.threads
+        return ops * WALL_FACTOR if self.mode == "wall" else ops
+
+    def line(self) -> str:
+        w = self.workload
+        ways = ({"bpf-lru": "bpf-program"} if w.in_kernel else
+                {"bpf-lru": "bpf-syscall", "klru": "libklru"})
+        warmup = self.ops() // 4 if self.subject in SERVERS else w.warmup
+        return (f"subject={ways.get(self.subject, self.subject)} op={w.op} "
+                f"threads={self.threads} capacity={w.capacity} key_len={w.key_len} "
+                f"value_len={w.value_len} fill={w.fill} universe={w.universe} "
+                f"warmup={warmup} ops={self.ops()} seed={self.repeat + 1} {w.settings}")
+
+
+def plan(workload: Workload, mode: str, repeats: int | None) -> Iterator[Job]:
+    """Yield the jobs so that subjects take turns, and each goes first in turn."""
+    threads = {"wall": WALL_THREADS, "sharing": [SHARING_CPUS]}.get(mode, [1])
+    if mode == "wall" and workload.sweep:
+        threads = threads[-1:]
+    for repeat in range(repeats or (1 if mode == "sharing" else workload.repeats)):
+        first = repeat % len(workload.subjects)
+        for count in threads:
+            for subject in workload.subjects[first:] + workload.subjects[:first]:
+                # A server takes long to fill, and its memory does not vary.
+                if not (repeat and mode == "memory" and subject in SERVERS):
+                    yield Job(workload, subject, mode, count, repeat)
+
+
+def check(job: Job, reply: Reply) -> None:
+    """Refuse the figures of a subject that did other work than was asked."""
+    ops = reply.get("probes") or job.ops() * job.threads
+    name = f"{job.subject} in {job.workload.name}"
+    least, most = job.workload.hit_ratios()
+    if not least <= reply["hits"] / ops <= most:
+        raise Failure(f"{name} hit {reply['hits']} times in {ops}; "
+                      f"the ratio should be from {least} to {most}")
+    if reply.get("marked_ops", ops) != ops:
+        raise Failure(f"the plugin saw {reply['marked_ops']} of the {ops} operations of {name}")
+
+
+def samples(job: Job, reply: Reply) -> Iterator[tuple[str, str, float]]:
+    """Yield the workload's name, a unit and a value for all that REPLY tells."""
+    name, ops = job.workload.name, job.ops() * job.threads
+    unit = "ns" if job.mode == "wall" else "instructions"
+    if job.mode == "memory":
+        yield name, "bytes", reply["bytes"] / job.workload.fill
+    elif job.mode == "sharing":
+        yield name, "shared writes", reply["shared_writes"] / ops
+        yield name, "hottest line", reply["hottest_line_writes"] / ops
+        if "locks" in reply:
+            yield name, "locks", reply["locks"] / ops
+            yield name, "overhead", reply["overhead_bytes"]
+    elif job.workload.op == "timed-put":
+        for percentile in PERCENTILES:
+            yield f"{name}-{percentile}", unit, reply[percentile]
+    elif job.mode == "wall":
+        yield name, unit, (reply["elapsed_ns"] + reply["deferred_ns"] / job.threads) / ops
+    else:
+        yield name, unit, (reply["busy_ns"] + reply["deferred_ns"]) / ops
+    if job.workload.op == "read-through" and job.mode != "wall":
+        yield name, "hit ratio", reply["hits"] / ops
+
+
+def _check_calibration(reply: Reply) -> None:
+    counted, true = reply["busy_ns"] + reply["deferred_ns"], CALIBRATION[1]
+    if not true <= counted <= 1.02 * true:
+        raise Failure(f"the guest counted {counted} instructions in a loop of {true}")
+
+
+def _run_guest(jobs: list[Job]) -> list[tuple[Job, Reply]]:
+    mode = jobs[0].mode
+    lines = [CALIBRATION[0]] * (mode == "instructions") + [job.line() for job in jobs]
+    with tempfile.TemporaryDirectory(dir=guest.PROGRAMS) as scratch:
+        replies = guest.run(mode, GUESTS[mode], lines, Path(scratch),
+                            plugin="sharing" if mode == "sharing" else "")
+    if mode == "instructions":
+        _check_calibration(replies.pop(0))
+    for job, reply in zip(jobs, replies):
+        check(job, reply)
+    return list(zip(jobs, replies))
+
+
+def measure(jobs: list[Job]) -> Results:
+    """Count in guests side by side, and then take times with the host to ourselves."""
+    def of(mode: str) -> list[Job]:
+        return [job for job in jobs if job.mode == mode]
+
+    with ThreadPoolExecutor(guest.CORES) as pool:
+        counts = [of("instructions"), of("sharing"), of("memory")]
+        done = list(pool.map(_run_guest, filter(None, counts)))
+    if of("wall"):
+        done.append(_run_guest(of("wall")))
+
+    results = Results()
+    for replies in done:
+        for job, reply in replies:
+            for name, unit, value in samples(job, reply):
+                results.add(Key(name, job.subject, job.threads, unit), value)
+    return results
