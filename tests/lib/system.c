@@ -3,6 +3,7 @@
 #include <poll.h>
 #include <stdarg.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 
 #include "test.h"
@@ -14,7 +15,7 @@ static struct {
 	char text[32];
 } saved[SETTINGS_MAX];
 static int nr_saved;
-static bool reloaded;
+static bool reloaded, device_opened;
 
 void require_guest(void)
 {
@@ -94,8 +95,17 @@ void change_setting(const char *path, const char *text)
 	write_text(path, text);
 }
 
+void open_device_to_all(void)
+{
+	check_sys(chmod(KLRU_DEVICE, 0666));
+	device_opened = true;
+}
+
 void restore_settings(void)
 {
+	if (device_opened)
+		check_sys(chmod(KLRU_DEVICE, 0660));
+	device_opened = false;
 	while (nr_saved) {
 		nr_saved--;
 		write_text(saved[nr_saved].path, saved[nr_saved].text);

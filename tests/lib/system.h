@@ -9,6 +9,7 @@
 
 #define DEBUGFS		"/sys/kernel/debug"
 #define CPU1_ONLINE	"/sys/devices/system/cpu/cpu1/online"
+#define PARAMETERS	"/sys/module/klru/parameters/"
 #define PAGE		4096
 
 /* Exits unless scripts/vm started this machine: the tests destroy every cache. */
@@ -25,6 +26,8 @@ uint64_t read_field(const char *path, const char *word);
 void write_text(const char *path, const char *text);
 /* As write_text(), until the end of the case. */
 void change_setting(const char *path, const char *text);
+/* Lets any user open the device, until the end of the case. */
+void open_device_to_all(void);
 void restore_settings(void);
 
 void drop_caches(void);

@@ -1,0 +1,374 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Each allocation and each user copy of an operation fails in turn. The
+ * operation either works, or gives a clean error and changes nothing.
+ */
+#include "lib/test.h"
+
+#define FAILSLAB	DEBUGFS "/failslab/"
+#define FAIL_PAGE	DEBUGFS "/fail_page_alloc/"
+#define FAIL_COPY	DEBUGFS "/fail_usercopy/"
+#define FAIL_NTH	"/proc/thread-self/fail-nth"
+
+static int fail_nth;
+
+static void enable_faults(void)
+{
+	skip_unless(exists(FAIL_NTH) && exists(FAILSLAB), "a kernel with fault injection");
+	change_setting(FAILSLAB "ignore-gfp-wait", "N");
+	change_setting(FAILSLAB "verbose", "0");
+	change_setting(FAIL_PAGE "ignore-gfp-wait", "N");
+	change_setting(FAIL_PAGE "ignore-gfp-highmem", "N");
+	change_setting(FAIL_PAGE "min-order", "0");
+	change_setting(FAIL_PAGE "verbose", "0");
+	change_setting(FAIL_COPY "verbose", "0");
+	fail_nth = check_sys(open(FAIL_NTH, O_RDWR));
+}
+
+static void arm(int n)
+{
+	char text[16];
+
+	check_sys(pwrite(fail_nth, text, sprintf(text, "%d", n), 0));
+}
+
+/* Returns whether the fault has struck. If not, it may yet strike these very calls. */
+static bool disarm(void)
+{
+	char left = '\0';
+
+	if (pread(fail_nth, &left, 1, 0) == 1 && left == '0')
+		return true;
+	while (pwrite(fail_nth, "0", 1, 0) < 0)
+		check_eq(errno, EFAULT);
+	return false;
+}
+
+static void check_clean_error(int err)
+{
+	if (err != -EFAULT)
+		check_eq(err, -ENOMEM);
+}
+
+/**
+ * struct trial - an operation to disturb
+ * @name: for messages
+ * @prepare: makes a fresh cache, and returns its descriptor
+ * @run: the operation
+ * @check: what must hold after an error, or NULL
+ */
+struct trial {
+	const char *name;
+	int (*prepare)(void);
+	int (*run)(int fd);
+	void (*check)(int fd);
+};
+
+static void attempt_until_undisturbed(struct trial t)
+{
+	int n = 0, errors = 0, fd = -1;
+	struct klru_config config, now;
+	uint64_t contents = 0;
+	bool struck;
+
+	do {
+		int result;
+
+		context("%s, fault %d", t.name, ++n);
+		if (fd < 0) {
+			fd = t.prepare();
+			contents = fingerprint(fd);
+			config = settings(fd);
+		}
+		arm(n);
+		result = t.run(fd);
+		struck = disarm();
+		if (result >= 0) {
+			destroy_named_caches();
+			close(fd);
+			fd = -1;
+			continue;
+		}
+		errors++;
+		check(struck);
+		check_clean_error(result);
+		if (t.check)
+			t.check(fd);
+		now = settings(fd);
+		check(!memcmp(&now, &config, sizeof(now)));
+		check_eq(fingerprint(fd), contents);
+		check_totals(fd);
+	} while (struck);
+	note("%s: %d faults, %d errors", t.name, n - 1, errors);
+}
+
+static const struct command *command;
+static int target;
+
+static int prepare_command(void)
+{
+	int fd = create_sample();
+
+	target = descriptor_for(command);
+	return fd;
+}
+
+static int run_command(int fd)
+{
+	(void)fd;
+	return try_command(target, command);
+}
+
+static void check_no_other_cache(int fd)
+{
+	(void)fd;
+	check_eq(info().caches, 1);
+}
+
+TEST(every_command_survives_each_of_its_faults)
+{
+	enable_faults();
+	for_each_command(c) {
+		command = c;
+		if (c->number != KLRU_IOC_CREATE)
+			attempt_until_undisturbed((struct trial){ c->name, prepare_command,
+								  run_command });
+	}
+}
+
+static struct klru_config wanted;
+static size_t value_len;
+
+static int prepare_full(void)
+{
+	int fd = create(.capacity = 3, .flags = KLRU_F_DEFAULT, .filter = 1, .ttl_ms = 3600000);
+
+	fill_bytes(fd, 0, 3, value_len);
+	return fd;
+}
+
+static int overwrite(int fd)
+{
+	return put_bytes(fd, 1, value_len);
+}
+
+static int insert(int fd)
+{
+	return put_bytes(fd, 3, value_len);
+}
+
+static int fetch(int fd)
+{
+	return get(fd, 1);
+}
+
+TEST(a_failed_put_or_get_of_any_size_keeps_the_old_value_and_evicts_nothing)
+{
+	enable_faults();
+	for (value_len = 20; value_len <= 20000; value_len *= 10) {
+		attempt_until_undisturbed((struct trial){ "overwrite", prepare_full, overwrite });
+		attempt_until_undisturbed((struct trial){ "insert", prepare_full, insert });
+		attempt_until_undisturbed((struct trial){ "get", prepare_full, fetch });
+	}
+}
+
+TEST(a_disturbed_batch_stores_exactly_the_items_that_it_reports)
+{
+	struct klru_item items[20];
+	uint64_t keys[ARRAY_SIZE(items)];
+	int fd = create(.capacity = 100);
+	bool struck = true;
+
+	enable_faults();
+	for (int n = 1; struck; n++) {
+		int done;
+
+		context("fault %d", n);
+		for (size_t i = 0; i < ARRAY_SIZE(items); i++) {
+			keys[i] = i;
+			klru_prep_put(&items[i], &keys[i], sizeof(*keys), "value", 5);
+		}
+		arm(n);
+		done = klru_put_many(fd, items, ARRAY_SIZE(items));
+		struck = disarm();
+		if (done < 0)
+			check_clean_error(done);
+		for (int i = 0; i < (int)ARRAY_SIZE(items); i++)
+			check_eq(has(fd, i), i < done && !items[i].status);
+		check_ok(klru_clear(fd));
+	}
+}
+
+static int prepare_device(void)
+{
+	target = check_ok(klru_open());
+	return create(.capacity = 1);
+}
+
+static int create_wanted(int fd)
+{
+	struct klru_config config = wanted;
+
+	(void)fd;
+	return call(target, KLRU_IOC_CREATE, &config);
+}
+
+TEST(a_failed_create_leaves_no_cache_and_the_descriptor_usable)
+{
+	enable_faults();
+	for_each_policy(policy) {
+		wanted = (struct klru_config){
+			.name = "new", .capacity = 4, .policy = policy, .shards = 2, .max_key = 8,
+			.max_value = 8, .flags = KLRU_F_DEFAULT | (policy ? 0 : KLRU_F_POOL),
+			.filter = !policy, .mrc = policy ? KLRU_MRC_OFF : KLRU_MRC_LIVE,
+		};
+		if (policy != KLRU_POLICY_FIFO)
+			attempt_until_undisturbed((struct trial){
+				klru_policy_name(policy), prepare_device, create_wanted,
+				check_no_other_cache,
+			});
+	}
+}
+
+static int prepare_tunable(void)
+{
+	int fd = create(.capacity = 8, .policy = wanted.policy, .shards = 2, .flags = wanted.flags,
+			.admit_k = wanted.policy == KLRU_POLICY_LRU_K, .max_key = 8, .max_value = 8);
+
+	fill(fd, 0, 8);
+	return fd;
+}
+
+static int tune_wanted(int fd)
+{
+	return tune(fd, KLRU_SET_CAPACITY | KLRU_SET_FILTER | KLRU_SET_MRC,
+		    .capacity = wanted.capacity, .filter = 1, .mrc = KLRU_MRC_TOTAL);
+}
+
+TEST(a_failed_tune_changes_no_setting_and_evicts_nothing)
+{
+	enable_faults();
+	for_each_policy(policy) {
+		wanted = (struct klru_config){
+			.policy = policy, .flags = policy ? 0 : KLRU_F_POOL,
+			.capacity = policy % 2 ? 2 : 16,
+		};
+		attempt_until_undisturbed((struct trial){ klru_policy_name(policy), prepare_tunable,
+							  tune_wanted });
+	}
+}
+
+static int prepare_notice(void)
+{
+	int fd = create_sample();
+
+	check_ok(subscribe(fd, .queue_bytes = KLRU_QUEUE_MIN));
+	check_ok(put(fd, SAMPLE_KEY));
+	check_sys(fcntl(fd, F_SETFL, O_NONBLOCK));
+	return fd;
+}
+
+static int read_notice(int fd)
+{
+	static char records[KLRU_NOTICE_MAX];
+
+	return or_errno(read(fd, records, sizeof(records)));
+}
+
+TEST(a_failed_read_keeps_its_notice)
+{
+	enable_faults();
+	attempt_until_undisturbed((struct trial){ "read", prepare_notice, read_notice });
+}
+
+static int open_and_close(int fd)
+{
+	fd = klru_open();
+	return fd < 0 ? fd : close(fd);
+}
+
+TEST(a_failed_open_leaks_nothing)
+{
+	enable_faults();
+	attempt_until_undisturbed((struct trial){ "open", create_sample, open_and_close });
+}
+
+static void put_among_faults(struct worker *w)
+{
+	uint64_t count = scaled(3000, 500000);
+
+	write_text("/proc/thread-self/make-it-fail", "1");
+	for (uint64_t key = w->index * count; key < (w->index + 1) * count; key++) {
+		int err = put(w->fd, key);
+
+		if (err)
+			check_eq(err, -ENOMEM);
+		check_eq(has(w->fd, key), !err);
+	}
+}
+
+TEST(puts_under_random_allocation_failures_give_only_enomem_and_right_totals)
+{
+	int fd = create(.capacity = 100000, .shards = 1);
+
+	enable_faults();
+	change_setting(FAILSLAB "task-filter", "Y");
+	change_setting(FAILSLAB "times", "-1");
+	change_setting(FAILSLAB "probability", "20");
+	start_workers(2, put_among_faults, fd);
+	join_workers();
+	check_le(stats(fd).inserts, 2 * scaled(3000, 500000) * 9 / 10);
+	check_ge(stats(fd).inserts, scaled(3000, 500000));
+	check_totals(fd);
+}
+
+/* Only what happens below the function that runs a module's init counts as a place to fail. */
+static void confine_faults_to_init(void)
+{
+	static const char *const kinds[] = { FAILSLAB, FAIL_PAGE, FAIL_COPY };
+	FILE *symbols = fopen("/proc/kallsyms", "r");
+	char start[256] = "0x", end[256] = "0x";
+
+	check(symbols);
+	do
+		check(fgets(start + 2, sizeof(start) - 2, symbols));
+	while (!strstr(start, " do_one_initcall\n"));
+	check(fgets(end + 2, sizeof(end) - 2, symbols));
+	fclose(symbols);
+	*strchr(start, ' ') = '\0';
+	*strchr(end, ' ') = '\0';
+	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
+		change_setting(text_of("%srequire-start", kinds[i]), start);
+		change_setting(text_of("%srequire-end", kinds[i]), end);
+	}
+}
+
+TEST(a_failed_load_leaves_nothing_behind)
+{
+	int n = 0, errors = 0;
+	bool struck;
+
+	enable_faults();
+	skip_unless(exists(FAILSLAB "require-start"), "fault injection by stack trace");
+	confine_faults_to_init();
+	unload_module();
+	do {
+		int err;
+
+		context("fault %d", ++n);
+		arm(n);
+		err = load_module("");
+		struck = disarm();
+		if (err) {
+			errors++;
+			check(struck);
+			check(!module_is_loaded());
+		} else {
+			unload_module();
+		}
+		check(!exists(KLRU_DEVICE));
+		check(!exists(DEBUGFS "/klru"));
+	} while (struck);
+	note("load: %d faults, %d errors", n - 1, errors);
+	check(errors);
+}

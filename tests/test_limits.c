@@ -1,0 +1,183 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The module's ceilings, and the cgroup that pays. */
+#include <sys/stat.h>
+
+#include "lib/test.h"
+
+#define CGROUPS		"/sys/fs/cgroup"
+#define VALUE_BYTES	(60 * KIB)
+
+TEST(the_default_ceiling_is_three_quarters_of_the_memory)
+{
+	int64_t total = read_field("/proc/meminfo", "MemTotal:") * KIB;
+
+	check_le(llabs((int64_t)info().memory_ceiling - total / 4 * 3), total / 100);
+}
+
+TEST(parameters_are_taken_at_load_and_bad_ones_refused)
+{
+	reload_module("max_memory=3M max_caches=5 max_user_caches=4");
+	check_eq(info().memory_ceiling, 3 * MIB);
+	check_eq(info().max_caches, 5);
+	check_eq(info().max_user_caches, 4);
+	unload_module();
+	check_eq(load_module("max_memory=lots"), -EINVAL);
+}
+
+TEST(the_number_of_caches_is_limited_even_for_root)
+{
+	int fd = create(.name = "a", .capacity = 1);
+
+	change_setting(PARAMETERS "max_caches", "2");
+	create(.capacity = 1);
+	check_eq(try_create(.capacity = 1), -ENOSPC);
+	check_eq(try_create(.name = "b", .capacity = 1), -ENOSPC);
+	check_ok(klru_destroy(fd));
+	create(.name = "b", .capacity = 1);
+}
+
+/* Returns the error that ended it, or 0 if all @bytes went in. */
+static int fill_until_refused(int fd, uint64_t bytes)
+{
+	int err = 0;
+
+	for (uint64_t key = 0; key < bytes / VALUE_BYTES && !err; key++)
+		err = put_bytes(fd, key, VALUE_BYTES);
+	return err;
+}
+
+TEST(the_ceiling_stops_puts_and_keeps_what_is_stored)
+{
+	int fd = create(.max_bytes = 64 * MIB);
+	uint64_t entries;
+
+	change_setting(PARAMETERS "max_memory", "4M");
+	check_eq(fill_until_refused(fd, 8 * MIB), -EDQUOT);
+	check_le(info().memory_bytes, 4 * MIB);
+	check_ge(info().memory_bytes, 4 * MIB - 2 * VALUE_BYTES);
+	entries = stats(fd).entries;
+	check_eq(put_bytes(fd, 0, KLRU_VALUE_MAX), -EDQUOT);
+	check_eq(item_at(fd, 0).value_len, VALUE_BYTES);
+	check_eq(stats(fd).entries, entries);
+	check_ok(klru_clear(fd));
+	wait_until(!put_bytes(fd, 0, KLRU_VALUE_MAX));
+}
+
+TEST(the_ceiling_covers_pools_histories_and_queues)
+{
+	int fd = create(.capacity = 8, .policy = KLRU_POLICY_LRU_K);
+
+	change_setting(PARAMETERS "max_memory", "4M");
+	check_eq(try_create(.capacity = 1000, .flags = KLRU_F_POOL, .max_key = 8,
+			    .max_value = VALUE_BYTES), -EDQUOT);
+	check_eq(try_create(.capacity = KLRU_CAPACITY_MAX, .flags = KLRU_F_POOL, .max_key = 8),
+		 -EDQUOT);
+	check_eq(tune(fd, KLRU_SET_HISTORY, .history = KLRU_HISTORY_MAX), -EDQUOT);
+	check_eq(subscribe(fd, .queue_bytes = KLRU_QUEUE_MAX), -EDQUOT);
+	wait_until(!subscribe(fd));
+}
+
+TEST(a_huge_capacity_costs_nothing_until_it_is_used)
+{
+	for_each_policy(policy) {
+		int fd = create(.capacity = KLRU_CAPACITY_MAX, .policy = policy, .filter = 1,
+				.mrc = KLRU_MRC_LIVE, .history = policy == KLRU_POLICY_LRU_K);
+
+		context("%s", klru_policy_name(policy));
+		check_le(stats(fd).overhead_bytes, 4 * MIB);
+	}
+}
+
+static void make_cgroup(const char *name, const char *limit)
+{
+	write_text(CGROUPS "/cgroup.subtree_control", "+memory");
+	check_sys(mkdir(text_of(CGROUPS "/%s", name), 0755));
+	write_text(text_of(CGROUPS "/%s/memory.max", name), limit);
+}
+
+static void enter_cgroup(const char *name)
+{
+	write_text(text_of(CGROUPS "/%s/cgroup.procs", name), "0");
+}
+
+static void remove_cgroup(const char *name)
+{
+	wait_until(!rmdir(text_of(CGROUPS "/%s", name)));
+}
+
+static uint64_t kernel_bytes(const char *name)
+{
+	return read_field(text_of(CGROUPS "/%s/memory.stat", name), "kernel");
+}
+
+static void create_as_the_creator(int megabytes)
+{
+	enter_cgroup("creator");
+	create(.name = "paid", .max_bytes = megabytes * MIB, .no_reclaim = 1);
+}
+
+static void fill_as_the_writer(int megabytes)
+{
+	int fd;
+
+	enter_cgroup("writer");
+	fd = attach("paid");
+	check_ok(fill_until_refused(fd, megabytes * MIB));
+	fill_bytes(fd, 1 << 20, (1 << 20) + 500, 4000);
+}
+
+TEST(the_creator_pays_and_writers_leave_no_dying_cgroups)
+{
+	uint64_t kills = oom_kills(), megabytes = scaled(16, 128);
+	uint64_t dying = read_field(CGROUPS "/cgroup.stat", "nr_dying_descendants");
+
+	make_cgroup("creator", "max");
+	run_child(create_as_the_creator, megabytes);
+	for (uint64_t round = 0; round < scaled(4, 100); round++) {
+		make_cgroup("writer", scaled(0, 1) ? "32M" : "4M");
+		run_child(fill_as_the_writer, megabytes);
+		check_le(kernel_bytes("writer"), MIB);
+		remove_cgroup("writer");
+	}
+	check_ge(kernel_bytes("creator"), megabytes * MIB * 9 / 10);
+	check_eq(oom_kills(), kills);
+	repeat_until(read_field(CGROUPS "/cgroup.stat", "nr_dying_descendants") <= dying + 1)
+		write_text("/proc/sys/vm/drop_caches", "3");
+	check_ge(stats(attach("paid")).bytes, megabytes * MIB * 9 / 10);
+	destroy_named_caches();
+	wait_until(kernel_bytes("creator") < MIB);
+	remove_cgroup("creator");
+}
+
+TEST(at_its_creators_limit_a_cache_gives_enomem_and_nobody_is_killed)
+{
+	uint64_t kills = oom_kills();
+	int fd, err = 0;
+
+	make_cgroup("creator", "8M");
+	run_child(create_as_the_creator, 64);
+	fd = attach("paid");
+	check_eq(fill_until_refused(fd, 16 * MIB), -ENOMEM);
+	for (uint64_t key = 1 << 20; key < (1 << 20) + 5000 && !err; key++)
+		err = put_bytes(fd, key, 1000);
+	check_eq(err, -ENOMEM);
+	check_le(stats(fd).bytes, 8 * MIB);
+	check_eq(oom_kills(), kills);
+	check_totals(fd);
+	remove_cgroup("creator");
+}
+
+static void subscribe_as_the_reader(int fd)
+{
+	enter_cgroup("reader");
+	check_eq(subscribe(fd, .queue_bytes = KLRU_QUEUE_MAX), -ENOMEM);
+	check_ok(subscribe(fd, .queue_bytes = 2 * MIB));
+	check_ge(strtoull(read_text(CGROUPS "/reader/memory.current"), NULL, 10), 2 * MIB);
+}
+
+TEST(a_subscriber_pays_for_its_own_queue)
+{
+	make_cgroup("reader", "8M");
+	run_child(subscribe_as_the_reader, create(.capacity = 1));
+	remove_cgroup("reader");
+}

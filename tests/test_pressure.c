@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Real memory: what a cache takes, and what it gives back. For a guest of 512 MB. */
+#include <sys/mman.h>
+
+#include "lib/test.h"
+
+#define MB		1000000ULL
+#define VALUE_BYTES	(60 * KIB)
+
+static uint64_t fill_to_the_limit(int fd, size_t len)
+{
+	uint64_t count = 0;
+
+	while (!stats(fd).evictions) {
+		fill_bytes(fd, count, count + 16, len);
+		count += 16;
+	}
+	return count;
+}
+
+static uint64_t settled_free_bytes(void)
+{
+	wait_until(!info().memory_bytes);
+	drop_caches();
+	write_text("/proc/sys/vm/stat_refresh", "1");
+	return free_bytes();
+}
+
+TEST(max_bytes_is_within_a_tenth_of_what_the_kernel_counts)
+{
+	static const size_t lengths[] = { 8, 100, 1000, 4100, 9000, 70000, KLRU_VALUE_MAX };
+
+	skip_unless(!is_sanitized(), "a kernel without KASAN");
+	for (size_t i = 0; i < ARRAY_SIZE(lengths); i++) {
+		int64_t limit = (lengths[i] < 1000 ? 16 : 48) * MIB, taken;
+		uint64_t before = settled_free_bytes();
+		int fd = create(.max_bytes = limit, .flags = KLRU_F_DEFAULT, .no_reclaim = 1);
+
+		fill_to_the_limit(fd, lengths[i]);
+		wait_until(!stats(fd).pending_bytes);
+		/* Replaced hash tables go after a grace period. */
+		repeat_until((int64_t)(before - free_bytes()) <= limit + limit / 10)
+			write_text("/proc/sys/vm/stat_refresh", "1");
+		taken = before - free_bytes();
+		note("values of %zu bytes: the kernel counts %.1f%% of max_bytes", lengths[i],
+		     100.0 * taken / limit);
+		check_ge(taken, limit - limit / 10);
+		close(fd);
+	}
+}
+
+static void touch_memory(int megabytes)
+{
+	char *memory = mmap(NULL, megabytes * MB, PROT_READ | PROT_WRITE,
+			    MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+
+	check(memory != MAP_FAILED);
+	for (size_t at = 0; at < megabytes * MB; at += PAGE)
+		memory[at] = 1;
+}
+
+static void check_yields(size_t len)
+{
+	int fd = create(.max_bytes = 250 * MB, .flags = KLRU_F_DEFAULT);
+	uint64_t kills = oom_kills(), count, left;
+
+	skip_unless(read_field("/proc/meminfo", "MemTotal:") <= 512 * KIB, "a guest of 512 MB");
+	write_text("/proc/sys/vm/drop_caches", "1");
+	count = fill_to_the_limit(fd, len);
+	check_ge(stats(fd).bytes, 249 * MB);
+
+	/* Mild: a little more than is free. */
+	run_child(touch_memory, free_bytes() / MB + 10);
+	left = stats(fd).bytes;
+	check_ge(left, 125 * MB);
+
+	run_child(touch_memory, 300);
+	note("values of %zu bytes: %llu MB after mild pressure, %llu MB after 300 MB", len,
+	     left / MB, stats(fd).bytes / MB);
+	check_eq(oom_kills(), kills);
+	check(stats(fd).reclaimed);
+	check(!has(fd, count / 10));
+	check_eq(has(fd, count - 1), stats(fd).entries > 0);
+	check_totals(fd);
+}
+
+TEST(a_cache_of_large_values_yields_to_a_process_but_not_all_at_once)
+{
+	check_yields(VALUE_BYTES);
+}
+
+TEST(a_cache_of_slab_entries_yields_to_a_process_but_not_all_at_once)
+{
+	skip_unless(!is_sanitized(), "a kernel without KASAN");
+	check_yields(3000);
+}
+
+TEST(reclaim_takes_the_oldest_and_stops_at_the_floor)
+{
+	int fd = create(.capacity = 2000, .reclaim_floor = MIB, .shards = 1);
+	uint64_t each;
+
+	fill_bytes(fd, 0, 2000, 2000);
+	each = stats(fd).bytes / 2000;
+	repeat_until(stats(fd).bytes < MIB + each)
+		drop_caches();
+	drop_caches();
+	check_ge(stats(fd).bytes, MIB - each);
+	check_eq(count_present(fd, stats(fd).reclaimed, 2000), stats(fd).entries);
+	check_totals(fd);
+}
+
+TEST(a_cache_may_opt_out_of_reclaim_and_in_again)
+{
+	int fd = create(.capacity = 2000, .no_reclaim = 1);
+
+	fill_bytes(fd, 0, 2000, 2000);
+	drop_caches();
+	check_eq(stats(fd).entries, 2000);
+	check_ok(tune(fd, KLRU_SET_NO_RECLAIM, .no_reclaim = 0));
+	repeat_until(stats(fd).entries < 200)
+		drop_caches();
+}
+
+TEST(a_pool_gives_up_its_spare_entries_and_works_on)
+{
+	int fd = create(.capacity = 2000, .flags = KLRU_F_POOL, .max_key = 8, .max_value = 2000);
+
+	fill(fd, 0, 1000);
+	repeat_until(info().memory_bytes < MIB)
+		drop_caches();
+	fill(fd, 1000, 3000);
+	check_totals(fd);
+}
