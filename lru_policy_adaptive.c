@@ -28,8 +28,8 @@
  * no hot entry leaves. The fourth pulls towards LRU whenever LRU is doing better,
  * however far from the margins the lost hits are.
  *
- * Shares count entries, whatever they weigh. Every shard may keep as many hot
- * entries as any other, and the cold lists compete by age as if they were one.
+ * The hot share is of the capacity and of max_bytes, divided evenly among the
+ * shards. The cold lists have the rest, and compete by age as if they were one.
  */
 #include <linux/math64.h>
 
@@ -95,9 +95,9 @@ struct queue {
  * @cold: entries on trial
  * @hot: entries that have passed it, or that came while there was room
  * @shadows: to replace the table takes the cache's mutex as well
+ * @hot_weight: the total weight of @hot
+ * @hot_bytes: its total bytes
  * @size: the entries of an average shard, and at least 1
- * @nr_hot: the length of @hot
- * @max_hot: its share of @size
  * @cold_share: out of SHARE_ALL
  * @pressure: inserts to go, with no eviction, until the cache counts as having room
  * @credit: hits that LRU would have missed, less misses that it would have hit
@@ -109,9 +109,9 @@ struct adaptive {
 	struct queue cold;
 	struct queue hot;
 	struct klru_shadows shadows;
+	u64 hot_weight;
+	u64 hot_bytes;
 	u32 size;
-	u32 nr_hot;
-	u32 max_hot;
 	u32 cold_share;
 	u32 pressure;
 	u32 credit;
@@ -148,7 +148,7 @@ static u32 hot_tail(struct adaptive *a)
 
 static bool deserves_hot(struct adaptive *a, u32 last_use)
 {
-	return !a->nr_hot || older(hot_tail(a), last_use);
+	return list_empty(&a->hot.entries) || older(hot_tail(a), last_use);
 }
 
 static u32 average_entries(struct klru_cache *c)
@@ -156,10 +156,36 @@ static u32 average_entries(struct klru_cache *c)
 	return clamp_t(long, atomic_long_read(&c->entries) >> __fls(klru_nr_shards(c)), 1, S32_MAX);
 }
 
-static void set_size(struct adaptive *a, u32 size)
+/* Add @e to the hot list's totals, or with a @sign of -1 take it off them. */
+static __always_inline void count_hot(struct klru_shard *s, struct klru_entry *e, s64 sign)
 {
-	a->size = size;
-	a->max_hot = size - max_t(u32, mul_u32_u32(size, a->cold_share) >> SHARE_SHIFT, 1);
+	struct adaptive *a = s->policy_state;
+
+	a->hot_weight += sign * klru_entry_weight(&s->cache->layout, e);
+	a->hot_bytes += sign * klru_entry_bytes(&s->cache->layout, e);
+}
+
+/* Whether the hot list, with @more if that is not NULL, stays @spare short of its share. */
+static __always_inline bool hot_fits(struct klru_shard *s, struct klru_entry *more, u32 spare)
+{
+	struct adaptive *a = s->policy_state;
+	struct klru_cache *c = s->cache;
+	u32 share = max_t(s32, SHARE_ALL - a->cold_share - spare, 0) >> __fls(klru_nr_shards(c));
+	u64 weight = a->hot_weight + (more ? klru_entry_weight(&c->layout, more) : 0);
+	u64 bytes = a->hot_bytes + (more ? klru_entry_bytes(&c->layout, more) : 0);
+
+	return weight <= mul_u64_u32_shr(READ_ONCE(c->weight_limit), share, SHARE_SHIFT) &&
+	       bytes <= mul_u64_u32_shr(READ_ONCE(c->bytes_limit), share, SHARE_SHIFT);
+}
+
+/* Whether @e, which the cache's totals do not include yet, evicts nothing. */
+static bool has_room(struct klru_cache *c, struct klru_entry *e)
+{
+	s64 weight = READ_ONCE(c->weight_limit) - atomic64_read(&c->weight);
+	s64 bytes = READ_ONCE(c->bytes_limit) - atomic64_read(&c->bytes);
+
+	return (s64)klru_entry_weight(&c->layout, e) <= weight &&
+	       (s64)klru_entry_bytes(&c->layout, e) <= bytes;
 }
 
 static void grow_cold(struct adaptive *a)
@@ -242,10 +268,9 @@ static void adaptive_insert(struct klru_shard *s, struct klru_entry *e)
 	struct adaptive *a = s->policy_state;
 	u32 last_use, now = read_clock(s->cache);
 	enum shadow_kind kind = klru_shadows_take(&a->shadows, e->hash, now, &last_use);
-	bool hot;
+	bool hot = !a->pressure && has_room(s->cache, e) && hot_fits(s, e, 0);
 
-	set_size(a, average_entries(s->cache));
-	hot = !a->pressure && a->nr_hot < a->max_hot;
+	a->size = average_entries(s->cache);
 	if (a->pressure)
 		a->pressure--;
 
@@ -253,11 +278,12 @@ static void adaptive_insert(struct klru_shard *s, struct klru_entry *e)
 		note_lru_miss(a, now);
 	} else {
 		learn_from_miss(a, kind, last_use, now);
-		hot |= deserves_hot(a, last_use) || a->nr_hot + a->size / SLACK_PART < a->max_hot;
+		hot = hot || deserves_hot(a, last_use) || hot_fits(s, e, SHARE_ALL / SLACK_PART);
 	}
 
 	e->queue = hot ? QUEUE_HOT : 0;
-	a->nr_hot += hot;
+	if (hot)
+		count_hot(s, e, 1);
 	list_add(&e->link, hot ? &a->hot.entries : &a->cold.entries);
 	klru_stamp(s->cache, e);
 }
@@ -274,7 +300,7 @@ static void adaptive_touch(struct klru_shard *s, struct klru_entry *e)
 			e->queue += QUEUE_LIFE;
 	} else if (deserves_hot(a, e->stamp)) {
 		e->queue = QUEUE_HOT;
-		a->nr_hot++;
+		count_hot(s, e, 1);
 	} else {
 		to = &a->cold;
 	}
@@ -284,6 +310,10 @@ static void adaptive_touch(struct klru_shard *s, struct klru_entry *e)
 
 static void adaptive_replace(struct klru_shard *s, struct klru_entry *old, struct klru_entry *new)
 {
+	if (old->queue & QUEUE_HOT) {
+		count_hot(s, old, -1);
+		count_hot(s, new, 1);
+	}
 	new->queue = old->queue;
 	WRITE_ONCE(new->stamp, old->stamp);
 	list_replace(&old->link, &new->link);
@@ -306,8 +336,8 @@ static void adaptive_remove(struct klru_shard *s, struct klru_entry *e)
 	bool hot = e->queue & QUEUE_HOT;
 
 	list_del(&e->link);
-	a->nr_hot -= hot;
-	set_size(a, average_entries(s->cache));
+	if (hot)
+		count_hot(s, e, -1);
 
 	if (e->cause == KLRU_EVICTED || e->cause == KLRU_RECLAIMED) {
 		note_eviction(a, hot ? &a->hot : &a->cold, e);
@@ -322,13 +352,14 @@ static bool is_stale(const struct klru_entry *e, u32 now)
 	return now + KLRU_TICK_STEP_MAX - e->stamp > STALE_AGE;
 }
 
-static struct klru_entry *next_to_go(struct adaptive *a, const struct klru_entry *keep, u32 now)
+static struct klru_entry *next_to_go(struct klru_shard *s, const struct klru_entry *keep, u32 now)
 {
+	struct adaptive *a = s->policy_state;
 	struct klru_entry *cold = oldest(&a->cold, keep), *hot = oldest(&a->hot, keep);
 
 	if (!cold || !hot)
 		return cold ?: hot;
-	if (is_stale(hot, now) || (a->nr_hot > a->max_hot && older(hot->stamp, cold->stamp)))
+	if (is_stale(hot, now) || (older(hot->stamp, cold->stamp) && !hot_fits(s, NULL, 0)))
 		return hot;
 	return cold;
 }
@@ -339,7 +370,7 @@ static struct klru_entry *adaptive_victim(struct klru_shard *s, const struct klr
 	u32 now = read_clock(s->cache);
 
 	for (int spared = 0; ; spared++) {
-		struct klru_entry *e = next_to_go(a, keep, now);
+		struct klru_entry *e = next_to_go(s, keep, now);
 
 		if (!e || e->queue < QUEUE_LIFE || spared == MAX_SPARED)
 			return e;
@@ -354,13 +385,12 @@ static struct klru_entry *adaptive_victim(struct klru_shard *s, const struct klr
 
 static u32 adaptive_rank(struct klru_shard *s)
 {
-	struct adaptive *a = s->policy_state;
 	u32 now = read_clock(s->cache);
-	struct klru_entry *e = next_to_go(a, NULL, now);
+	struct klru_entry *e = next_to_go(s, NULL, now);
 
 	if (is_stale(e, now))
 		return now - STALE_AGE;
-	if ((e->queue & QUEUE_HOT) && a->nr_hot <= a->max_hot)
+	if ((e->queue & QUEUE_HOT) && hot_fits(s, NULL, 0))
 		return now + RANK_RELUCTANT;
 	return e->stamp;
 }
@@ -382,7 +412,7 @@ static struct adaptive *create_state(struct klru_cache *c, u32 nr_buckets)
 	a->cold_share = SHARE_MIN;
 	a->lap_start = atomic_read(&c->clock);
 	a->horizon = a->lap_start;
-	set_size(a, 1);
+	a->size = 1;
 	return a;
 }
 
