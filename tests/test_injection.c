@@ -55,13 +55,13 @@ static void check_clean_error(int err)
  * @name: for messages
  * @prepare: makes a fresh cache, and returns its descriptor
  * @run: the operation
- * @check: what must hold after an error, or NULL
+ * @verify: what must hold after an error, or NULL
  */
 struct trial {
 	const char *name;
 	int (*prepare)(void);
 	int (*run)(int fd);
-	void (*check)(int fd);
+	void (*verify)(int fd);
 };
 
 static void attempt_until_undisturbed(struct trial t)
@@ -92,8 +92,8 @@ static void attempt_until_undisturbed(struct trial t)
 		errors++;
 		check(struck);
 		check_clean_error(result);
-		if (t.check)
-			t.check(fd);
+		if (t.verify)
+			t.verify(fd);
 		now = settings(fd);
 		check(!memcmp(&now, &config, sizeof(now)));
 		check_eq(fingerprint(fd), contents);
