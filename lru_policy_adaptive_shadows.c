@@ -27,14 +27,14 @@
 /* A grain of time is this share of all the cache's slots. */
 #define GRAINS_SHIFT	8
 
-/* Within what kvmalloc() gives. */
+/* 1 GiB for a shard. */
 #define MAX_BUCKETS	BIT(25)
 
 struct klru_shadow_bucket {
 	u32 slots[SLOTS];
 };
 
-/* The most buckets that fit in @bytes, or one. Allocators round up to a power of two. */
+/* The most buckets that fit in @bytes, or one. As a power of two, it seldom changes. */
 u32 klru_shadows_buckets(u64 bytes)
 {
 	return rounddown_pow_of_two(clamp_t(u64, bytes / sizeof(struct klru_shadow_bucket),
