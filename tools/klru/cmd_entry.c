@@ -28,7 +28,7 @@ const char cmd_put_help[] =
 	"  --if-present        Only if it is\n"
 	"  --if-version N      Only if it still has this version; see klru get --print\n"
 	"  --if-miss           Only if a get, made and counted first, misses\n"
-	"  --lines FILE        Store each line, an escaped KEY, a tab and VALUE; - is stdin\n"
+	"  --lines FILE        Store each line: escaped KEY, a tab and VALUE; - is stdin\n"
 	"  --value-file FILE   Take the value from FILE, or - for stdin, not VALUE\n"
 	KEY_OPTIONS_HELP
 	"\n"
@@ -67,7 +67,7 @@ const char cmd_get_help[] =
 	"  --peek              Leave the order and the counters alone\n"
 	"  --print FIELD       Print the entry's value, length, version, weight or ttl_ms\n"
 	"  --json              Print them all, as a JSON object\n"
-	"  --lines FILE        Get each line's escaped KEY, and print KEY, a tab and VALUE\n"
+	"  --lines FILE        Get each line's escaped KEY; print KEY, a tab and VALUE\n"
 	KEY_OPTIONS_HELP
 	"\n"
 	"Example:\n"

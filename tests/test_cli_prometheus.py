@@ -1,0 +1,82 @@
+#!/usr/bin/env python3
+# SPDX-License-Identifier: GPL-2.0
+"""klru stats --prometheus, made in a guest and judged on the host by Prometheus's promtool."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from lib.command import in_guest
+from lib.tap import ROOT, case, equal, main, skip
+
+sys.path.append(str(ROOT / "scripts"))
+from harness import apt, host  # noqa: E402
+
+SCRIPT = r"""
+klru stats --prometheus
+echo ---
+klru create a.b-c --capacity 100 --exact --mrc=total
+klru create idle --policy adaptive
+for round in $(seq 10); do seq -f '%g	v' 150; done | klru put a.b-c --lines - --if-miss
+klru get a.b-c 150 >/dev/null
+klru del a.b-c 150
+klru stats --prometheus
+"""
+
+
+@cache
+def exports():
+    return in_guest(SCRIPT).split("---\n")
+
+
+def promtool():
+    """Debian's package is only unpacked, as installing it would start a server."""
+    path = Path(shutil.which("promtool") or host.CACHE / "promtool")
+    if not path.exists():
+        with tempfile.TemporaryDirectory(dir=host.CACHE) as directory:
+            try:
+                apt.unpack("prometheus", Path(directory))
+            except host.Failure:
+                skip("promtool is not installed, and its package cannot be downloaded")
+            Path(directory, "usr/bin/promtool").rename(path)
+    return path
+
+
+def check_metrics(text):
+    done = subprocess.run([promtool(), "check", "metrics"], input=text, text=True,
+                          stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    return done.returncode, done.stdout
+
+
+@case
+def the_samples_are_the_counters():
+    samples = dict(line.split() for line in exports()[1].splitlines() if line[0] != "#")
+    expected = {
+        'klru_caches': "2",
+        'klru_cache_info{cache="a.b-c",policy="lru",shards="1"}': "1",
+        'klru_entries{cache="a.b-c"}': "99",
+        'klru_entries{cache="idle"}': "0",
+        'klru_hits_total{cache="a.b-c"}': "1",
+        'klru_misses_total{cache="a.b-c"}': "1500",
+        'klru_removals_total{cache="a.b-c",cause="evicted"}': "1400",
+        'klru_removals_total{cache="a.b-c",cause="deleted"}': "1",
+    }
+    equal({name: samples[name] for name in expected}, expected)
+    assert 0.88 < float(samples['klru_estimated_hit_ratio{cache="a.b-c",size_factor="2"}']) < 0.92
+
+
+@case
+def promtool_accepts_the_export_with_and_without_caches():
+    equal([check_metrics(text) for text in exports()], [(0, ""), (0, "")])
+
+
+@case
+def promtool_would_notice_a_badly_named_counter():
+    status, complaint = check_metrics(exports()[1].replace("klru_hits_total", "klru_hits"))
+    assert status and "klru_hits" in complaint, complaint
+
+
+main()
