@@ -20,7 +20,7 @@ INSTALL_DATA := install -D -m 644
 LIBRARY_CALLS = $(shell sed -n 's/^\t\(klru_.*\);/\1/p' tools/libklru/libklru.map)
 MODULE_SOURCES = $(filter-out %.mod.c,$(wildcard lru_*.c))
 MODULE_HEADERS = $(wildcard include/*.h) include/linux/klru.h include/uapi/linux/klru.h
-MODULE_SCRIPT = DESTDIR='$(DESTDIR)' KDIR='$(KDIR)' MAKE='$(MAKE)' packaging/module
+MODULE_SCRIPT = DESTDIR='$(DESTDIR)' KDIR='$(KDIR)' packaging/module
 
 # $(call fill,TEMPLATE,FILE)
 fill = sed -e 's|@VERSION@|$(VERSION)|' -e 's|@SOURCEDIR@|$(SOURCEDIR)|' $(1) | \
