@@ -54,16 +54,11 @@ void klru_batch_drain_all(struct klru_shard *s)
 
 static noinline void try_drain(struct klru_shard *s, struct klru_batch *b)
 {
-	/* On PREEMPT_RT this would wait for a lock, and softirqs can block on ours. */
-	if (!IS_ENABLED(CONFIG_PREEMPT_RT))
-		local_bh_disable();
-	if (spin_trylock(&s->lock)) {
+	if (klru_trylock(&s->lock)) {
 		s->lock_acquisitions++;
 		klru_batch_drain(s, b);
-		spin_unlock(&s->lock);
+		klru_trylock_end(&s->lock);
 	}
-	if (!IS_ENABLED(CONFIG_PREEMPT_RT))
-		local_bh_enable();
 }
 
 static noinline void drop(struct klru_shard *s, struct klru_entry *e)

@@ -43,7 +43,6 @@ static void __exit klru_exit(void)
 
 	klru_device_exit();
 	while ((c = klru_registry_next(""))) {
-		WARN_ON(c->flags & KLRU_F_MODULE);
 		klru_end(c);
 		klru_cache_put(c);
 	}

@@ -40,6 +40,8 @@
 #define KLRU_STEP		32
 /* The limit on weight or bytes of a cache that has none. */
 #define KLRU_NO_LIMIT		((s64)KLRU_CAPACITY_MAX + 1)
+/* klru_cache.access_gen leaves its low bits free for rights. */
+#define KLRU_ACCESS_STEP	8
 
 /**
  * struct klru_counters - what one CPU has counted; only that CPU writes
@@ -96,7 +98,7 @@ struct klru_pile {
  * @entries: how many are in @table
  * @weight: their total weight
  * @version: the last that was given out
- * @fit_above: past this many entries, klru_fit() should run
+ * @fit_above: past this many entries, the upkeep should resize filter, policy and curve
  * @fit_below: and below this many
  * @policy_state: the policy's own
  * @next_filter: the filter that is being built
@@ -160,8 +162,7 @@ struct klru_shard {
  * struct klru_tuner - the self-tuner's memory; klru_cache.mutex unless noted
  * @work: looks once a second while there are evictions
  * @dozing: atomic; it saw none, and wants klru_tuner_poke() to wake it
- * @was_quiet: the last look saw none
- * @last_look: when that was
+ * @last_look: when it last looked
  * @evictions: the total at that time
  * @busy_at: when eviction was last more than slight
  * @grows: klru_cache.config_lock; as in &struct klru_stats
@@ -171,7 +172,6 @@ struct klru_shard {
 struct klru_tuner {
 	struct delayed_work work;
 	atomic_t dozing;
-	bool was_quiet;
 	u64 last_look;
 	u64 evictions;
 	u64 busy_at;
@@ -192,11 +192,12 @@ struct klru_tuner {
  * @sample_below: @mutex to write; the curve samples hashes whose low bits are
  *	below this, so none while it is 0
  * @batch: @mutex to write; a copy of the setting for those who take no lock
- * @access_gen: @config_lock to write; changes with the owner, group, mode or @dead
+ * @access_gen: @config_lock to write; changes with @config and @dead
  * @layout: constant
  * @dead: @config_lock to write; destruction has begun
  * @weight_limit: @mutex to write; the capacity, or KLRU_NO_LIMIT
  * @bytes_limit: likewise for max_bytes and the self-tuner's ceiling
+ * @reclaim_floor: as @batch; KLRU_NO_LIMIT with no_reclaim
  * @ttl_ms: as @batch
  * @idle_ms: as @batch
  * @lightest: no lock; the least weight ever put, to bound the work of a put
@@ -214,7 +215,7 @@ struct klru_tuner {
  * @entries: likewise
  * @pending: atomic; bytes of removed entries that are not yet free
  * @overhead: atomic; bytes of everything but entries
- * @ref: one for the creating module or the registry, and one for each descriptor
+ * @ref: one until it is torn down, and one for each descriptor
  * @mutex: serialises changes of settings, clears and destruction
  * @config_lock: lets @config be read while @mutex is held for long
  * @config: both locks to write, either to read; ids are the initial namespace's
@@ -222,7 +223,7 @@ struct klru_tuner {
  * @nr_watchers: @config_lock
  * @tuner: see there
  * @reclaim_work: frees removed entries; see lru_retire.c
- * @upkeep_work: finishes what was interrupted, and runs klru_fit()
+ * @upkeep_work: finishes what was interrupted, and resizes what follows the entries
  * @idle_work: purges idle entries
  * @teardown_work: empties a program's cache once it is dead
  * @torn_down: completed when a dead cache holds no entry any more
@@ -247,6 +248,7 @@ struct klru_cache {
 	bool dead;
 	s64 weight_limit;
 	s64 bytes_limit;
+	s64 reclaim_floor;
 	u64 ttl_ms;
 	u64 idle_ms;
 	u64 lightest;
@@ -294,6 +296,25 @@ static inline unsigned int klru_nr_shards(const struct klru_cache *c)
 
 #define klru_for_each_shard(s, c) \
 	for (struct klru_shard *s = (c)->shards; s <= &(c)->shards[(c)->shard_mask]; s++)
+
+/*
+ * For hits, which wait for no lock. On PREEMPT_RT, turning bottom halves off
+ * would wait for one, and is not needed since a softirq can block on @lock.
+ */
+static __always_inline bool klru_trylock(spinlock_t *lock)
+{
+	if (!IS_ENABLED(CONFIG_PREEMPT_RT))
+		return spin_trylock_bh(lock);
+	return spin_trylock(lock);
+}
+
+static __always_inline void klru_trylock_end(spinlock_t *lock)
+{
+	if (!IS_ENABLED(CONFIG_PREEMPT_RT))
+		spin_unlock_bh(lock);
+	else
+		spin_unlock(lock);
+}
 
 extern struct workqueue_struct *klru_wq;
 

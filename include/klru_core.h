@@ -18,6 +18,7 @@ void klru_cache_put(struct klru_cache *c);
 
 /* lru_config.c */
 __printf(3, 4) int klru_refuse(struct klru_config *config, int err, const char *format, ...);
+int klru_explain(struct klru_config *config, int err);
 bool klru_name_valid(const char *name);
 int klru_config_create(struct klru_config *to, struct klru_config *from, bool module);
 int klru_config_change(struct klru_config *to, struct klru_config *from);
@@ -30,7 +31,15 @@ static inline u64 klru_config_size(const struct klru_config *config)
 	return config->capacity ?: config->max_bytes;
 }
 
-/* lru_control.c; the caller holds the cache's mutex, except for the work */
+/* The limit on bytes, or 0 if there is none. */
+static inline u64 klru_config_bytes(const struct klru_config *config)
+{
+	return min_not_zero(config->max_bytes, config->tuner_ceiling);
+}
+
+/* lru_control.c */
+int klru_start_config(struct klru_cache *c, const struct klru_config *config);
+int klru_lock(struct klru_cache *c);
 int klru_apply_config(struct klru_cache *c, const struct klru_config *config);
 int klru_clear_locked(struct klru_cache *c, bool killable);
 void klru_upkeep_work(struct work_struct *work);
@@ -44,6 +53,7 @@ void klru_tuner_step(struct klru_cache *c);
 /* lru_registry.c */
 int klru_registry_check(struct klru_config *config, bool privileged);
 int klru_registry_add(struct klru_cache *c, struct klru_config *config, bool privileged);
+void klru_registry_label(struct klru_cache *c, const char *name);
 bool klru_registry_remove(struct klru_cache *c);
 struct klru_cache *klru_registry_find(const char *name);
 struct klru_cache *klru_registry_next(const char *name);

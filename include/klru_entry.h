@@ -77,7 +77,6 @@ struct klru_timer {
  * @longest_key: the greatest
  * @shortest_value: the least length of a value
  * @longest_value: the greatest
- * @size: bytes allocated for each entry if all are alike, else 0
  * @bytes: what each entry counts against max_bytes if all are alike, else 0
  * @share: the part of an entry's bytes that lies outside its allocation
  */
@@ -92,7 +91,6 @@ struct klru_layout {
 	u8 longest_key;
 	u32 shortest_value;
 	u32 longest_value;
-	u32 size;
 	u32 bytes;
 	u32 share;
 };

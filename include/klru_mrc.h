@@ -10,6 +10,7 @@
 #define KLRU_SAMPLE_ALL		(1U << KLRU_SAMPLE_BITS)
 
 int klru_mrc_fit(struct klru_cache *c, const struct klru_config *config);
+void klru_mrc_clear(struct klru_cache *c);
 void klru_mrc_exit(struct klru_cache *c);
 
 /* For sampled keys only. The caller is inside RCU, and @e is NULL on a miss. */

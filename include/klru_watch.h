@@ -20,5 +20,6 @@ struct klru_watcher {
 int klru_watch(struct klru_cache *c, struct klru_watcher *w);
 void klru_unwatch(struct klru_cache *c, struct klru_watcher *w);
 void klru_watchers_tell(struct klru_cache *c, struct klru_entry *e);
+void klru_watchers_end(struct klru_cache *c);
 
 #endif /* _KLRU_WATCH_H */

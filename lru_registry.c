@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: GPL-2.0
+/* All live caches, their names, and the limits on their number. */
+#include <linux/cred.h>
+#include <linux/moduleparam.h>
+
+#include "klru_core.h"
+
+static unsigned int max_caches = 1024;
+module_param(max_caches, uint, 0644);
+MODULE_PARM_DESC(max_caches, "Caches in all (default: 1024)");
+
+static unsigned int max_user_caches = 128;
+module_param(max_user_caches, uint, 0644);
+MODULE_PARM_DESC(max_user_caches, "Caches that one unprivileged user may create (default: 128)");
+
+/* The mutex guards the three that follow. */
+static DEFINE_MUTEX(klru_registry_mutex);
+static LIST_HEAD(caches);	/* in the strcmp() order of their labels */
+static unsigned int nr_caches;
+static u64 nr_anonymous;
+
+static bool is_named(const struct klru_cache *c)
+{
+	return c->label[0] != '@';
+}
+
+static int check(struct klru_config *config, bool privileged)
+{
+	unsigned int own = 0;
+	struct klru_cache *c;
+
+	list_for_each_entry(c, &caches, registry_link) {
+		if (!strcmp(c->label, config->name))
+			return klru_refuse(config, -EEXIST, "a cache of this name exists");
+		own += uid_eq(c->creator, current_euid());
+	}
+	if (nr_caches >= READ_ONCE(max_caches))
+		return klru_refuse(config, -ENOSPC,
+				   "there are %u caches, all that the parameter max_caches allows",
+				   nr_caches);
+	if (!privileged && own >= READ_ONCE(max_user_caches))
+		return klru_refuse(config, -ENOSPC,
+				   "this user has %u caches, all that the parameter max_user_caches allows",
+				   own);
+	return 0;
+}
+
+/* Whether the caller could add a cache of this valid name now. @config gets the reason if not. */
+int klru_registry_check(struct klru_config *config, bool privileged)
+{
+	int err;
+
+	mutex_lock(&klru_registry_mutex);
+	err = check(config, privileged);
+	mutex_unlock(&klru_registry_mutex);
+	return err;
+}
+
+int klru_registry_add(struct klru_cache *c, struct klru_config *config, bool privileged)
+{
+	struct klru_cache *next;
+	int err;
+
+	mutex_lock(&klru_registry_mutex);
+	err = check(config, privileged);
+	if (!err) {
+		list_for_each_entry(next, &caches, registry_link)
+			if (strcmp(next->label, c->label) > 0)
+				break;
+		list_add_tail(&c->registry_link, &next->registry_link);
+		nr_caches++;
+		klru_debugfs_add(c);
+	}
+	mutex_unlock(&klru_registry_mutex);
+	return err;
+}
+
+/* Give a new cache its label. */
+void klru_registry_label(struct klru_cache *c, const char *name)
+{
+	if (name[0]) {
+		strscpy(c->label, name, sizeof(c->label));
+		return;
+	}
+	mutex_lock(&klru_registry_mutex);
+	snprintf(c->label, sizeof(c->label), "@%llu", ++nr_anonymous);
+	mutex_unlock(&klru_registry_mutex);
+}
+
+/* Returns true to the one caller who takes @c out, and who must then end it. */
+bool klru_registry_remove(struct klru_cache *c)
+{
+	bool was_in;
+
+	mutex_lock(&klru_registry_mutex);
+	was_in = !list_empty(&c->registry_link);
+	if (was_in) {
+		list_del_init(&c->registry_link);
+		nr_caches--;
+		klru_debugfs_remove(c);
+	}
+	mutex_unlock(&klru_registry_mutex);
+	return was_in;
+}
+
+static struct klru_cache *search(const char *name, bool after)
+{
+	struct klru_cache *c, *found = NULL;
+
+	mutex_lock(&klru_registry_mutex);
+	list_for_each_entry(c, &caches, registry_link) {
+		int order = strcmp(c->label, name);
+
+		if (!is_named(c) || (c->flags & (KLRU_F_MODULE | KLRU_F_SHARED)) == KLRU_F_MODULE)
+			continue;
+		if (after ? order > 0 : !order) {
+			kref_get(&c->ref);
+			found = c;
+			break;
+		}
+	}
+	mutex_unlock(&klru_registry_mutex);
+	return found;
+}
+
+/* These two see only caches that the ioctls may reach. The result, if any, has a reference. */
+struct klru_cache *klru_registry_find(const char *name)
+{
+	return search(name, false);
+}
+
+struct klru_cache *klru_registry_next(const char *name)
+{
+	return search(name, true);
+}
+
+void klru_registry_info(struct klru_info *info)
+{
+	mutex_lock(&klru_registry_mutex);
+	info->caches = nr_caches;
+	mutex_unlock(&klru_registry_mutex);
+	info->max_caches = READ_ONCE(max_caches);
+	info->max_user_caches = READ_ONCE(max_user_caches);
+}
