@@ -105,7 +105,7 @@ static int fill(struct klru_shard *s, unsigned long target)
 	int err = 0;
 
 	klru_shard_lock(s);
-	s->pool_target = target;
+	WRITE_ONCE(s->pool_target, target);
 	have = s->entries + spare_entries(s);
 	if (klru_pool_excess(s))
 		klru_retire_arm(s);
@@ -180,7 +180,7 @@ void klru_pool_tidy(struct klru_shard *s)
 size_t klru_pool_release(struct klru_shard *s)
 {
 	spin_lock_bh(&s->lock);
-	s->pool_target = 0;
+	WRITE_ONCE(s->pool_target, 0);
 	spin_unlock_bh(&s->lock);
 	return free_excess(s);
 }

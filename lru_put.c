@@ -424,7 +424,7 @@ static int delete(struct klru_cache *c, const void *key, size_t key_len, const u
 		klru_shard_remove(s, e, KLRU_DELETED);
 	/* A larger cache might have had the key, and would have lost it now. */
 	if (!e && !version && klru_is_sampled(c, probe.hash))
-		klru_mrc_forget(c, probe.hash);
+		klru_mrc_write(c, probe.hash, NULL);
 	klru_shard_unlock(s);
 	return err;
 }

@@ -174,7 +174,7 @@ int __flatten klru_shard_link(struct klru_shard *s, struct klru_entry *e, struct
 	if (s->timers && klru_entry_timer(l, e)->expires)
 		klru_timer_add(s, klru_entry_timer(l, e));
 	if (klru_is_sampled(c, e->hash))
-		klru_mrc_put(c, e);
+		klru_mrc_write(c, e->hash, e);
 	trace_klru_put(c, e);
 	if (old)
 		depart(s, old, old_weight, debt);
@@ -202,7 +202,7 @@ static __always_inline void unlink(struct klru_shard *s, struct klru_entry *e,
 		__list_del_entry(&e->link);
 	/* A larger cache would have kept an evicted key, but not a deleted one. */
 	if (cause != KLRU_EVICTED && cause != KLRU_RECLAIMED && klru_is_sampled(c, e->hash))
-		klru_mrc_forget(c, e->hash);
+		klru_mrc_write(c, e->hash, NULL);
 	depart(s, e, weight, debt);
 	klru_shard_publish(s);
 }

@@ -228,7 +228,7 @@ struct klru_tuner {
  * @teardown_work: empties a program's cache once it is dead
  * @torn_down: completed when a dead cache holds no entry any more
  * @registry_link: klru_registry_mutex; empty once the cache is out of the registry
- * @shrinker_link: klru_shrinker_mutex to write, RCU to read
+ * @shrinker_link: klru_shrinker_mutex
  * @creator: constant; whose allowance of caches this counts against
  * @debugfs: klru_registry_mutex
  * @label: constant; the name, or "@" and a number for an anonymous cache

@@ -16,8 +16,7 @@ void klru_mrc_exit(struct klru_cache *c);
 /* For sampled keys only. The caller is inside RCU, and @e is NULL on a miss. */
 void klru_mrc_get(struct klru_cache *c, u32 hash, struct klru_entry *e);
 /* For sampled keys only. The caller holds the shard lock. */
-void klru_mrc_put(struct klru_cache *c, struct klru_entry *e);
-void klru_mrc_forget(struct klru_cache *c, u32 hash);
+void klru_mrc_write(struct klru_cache *c, u32 hash, struct klru_entry *e);
 
 static __always_inline bool klru_is_sampled(const struct klru_cache *c, u32 hash)
 {

@@ -1,0 +1,464 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The hit-ratio curve, by the SHARDS method (Waldspurger and others, FAST 2015).
+ *
+ * A share of the keys, chosen by hash, is kept in LRU order, evicted or not.
+ * Each point of the curve is a small LRU cache over those: a prefix of that
+ * order, whose limit is the point's size times the share. A ghost's tag is the
+ * first point that holds it, so a lookup learns at once which sizes would miss.
+ *
+ * The sampled misses are scaled up and set against the true number of lookups.
+ * It then matters little whether the few hottest keys are in the sample.
+ */
+#include <linux/export.h>
+#include <linux/math64.h>
+
+#include "klru_core.h"
+#include "klru_history.h"
+#include "klru_memory.h"
+#include "klru_mrc.h"
+
+#define POINTS		KLRU_MRC_POINTS
+#define GHOSTS		32768
+/* Sampled keys in a cache of the present size; the largest point has 8 times as many. */
+#define SAMPLED_KEYS	3072
+#define SAMPLES_MIN	1000
+/* In live mode the counts halve after this many samples, or twice the ghosts if more. */
+#define HALF_LIFE_MIN	4096U
+/* Ghosts that one sample may push out of prefixes. */
+#define PUSHES_MAX	256
+/* Estimated lookups have this many bits after the point. */
+#define FRACTION_BITS	8
+
+/**
+ * struct prefix - the ghosts that a cache of one size would hold
+ * @limit: the most weight
+ * @weight: their weight
+ * @last: the oldest of them, or 0
+ */
+struct prefix {
+	u64 limit;
+	u64 weight;
+	u32 last;
+};
+
+/**
+ * struct tally - what has been counted
+ * @lookups: those before @since
+ * @since: the cache's hits and misses when the rest began to count
+ * @samples: sampled lookups
+ * @by_tag: estimated lookups that found each tag, or, at POINTS, no ghost
+ */
+struct tally {
+	u64 lookups;
+	u64 since;
+	u64 samples;
+	u64 by_tag[POINTS + 1];
+};
+
+/**
+ * struct klru_curve - the state behind a curve
+ * @size: constant; the cache's capacity, or its max_bytes
+ * @in_bytes: constant; it is the latter
+ * @mode: constant; a KLRU_MRC_* mode
+ * @unit_shift: constant; ghosts and prefixes count weight in units of this power of 2
+ * @threshold: constant; as klru_cache.sample_below
+ * @step: constant; the estimated lookups that one sample stands for
+ * @skipped: atomic; samples that found @lock taken, for the next one to stand for
+ * @lock: guards what follows
+ * @detached: another curve is taking over, and reads the rest without @lock
+ * @warm: the ghosts have filled the present size
+ * @behind: some prefix is over its limit
+ * @history: the ghosts, with their weights as values
+ * @tally: see there
+ * @prefixes: one for each point
+ */
+struct klru_curve {
+	u64 size;
+	bool in_bytes;
+	u8 mode;
+	u8 unit_shift;
+	u32 threshold;
+	u64 step;
+	atomic_t skipped;
+	spinlock_t lock; /* see above */
+	bool detached;
+	bool warm;
+	bool behind;
+	struct klru_history *history;
+	struct tally tally;
+	struct prefix prefixes[POINTS];
+};
+
+static u64 point_size(u64 size, unsigned int point)
+{
+	/* 65536 times the fourth roots of 1, 2, 4 and 8 */
+	static const u32 quarter[] = { 65536, 77936, 92682, 110218 };
+	int doublings = point / 4 - KLRU_MRC_PRESENT / 4;
+	u32 factor = quarter[point % 4];
+
+	if (doublings < 0)
+		return (mul_u64_u32_shr(size, factor, 15 - doublings) + 1) / 2 ?: 1;
+	if (size > U64_MAX >> (doublings + 1))
+		return U64_MAX;
+	return mul_u64_u32_shr(size, factor, 16 - doublings);
+}
+
+static u64 count_lookups(struct klru_cache *c)
+{
+	return klru_counter_sum(c, hits) + klru_counter_sum(c, misses);
+}
+
+/* Take a ghost out of the prefixes below @end. */
+static void leave_prefixes(struct klru_curve *m, u32 index, unsigned int end)
+{
+	struct klru_ghost *g = &m->history->ghosts[index];
+
+	for (struct prefix *p = &m->prefixes[g->tag]; p < &m->prefixes[end]; p++) {
+		p->weight -= g->value;
+		if (p->last == index)
+			p->last = g->newer;
+	}
+}
+
+static void forget(struct klru_curve *m, u32 index)
+{
+	leave_prefixes(m, index, POINTS);
+	klru_history_del(m->history, index);
+}
+
+/* Add the newest ghost to the prefixes below @end, and push out what no longer fits. */
+static void enter_prefixes(struct klru_curve *m, u32 index, unsigned int end)
+{
+	struct klru_ghost *ghosts = m->history->ghosts;
+	unsigned int pushes = PUSHES_MAX;
+	u32 weight = ghosts[index].value;
+
+	ghosts[index].tag = 0;
+	for (unsigned int i = 0; i < end; i++) {
+		struct prefix *p = &m->prefixes[i];
+
+		p->weight += weight;
+		p->last = p->last ?: index;
+		for (; p->weight > p->limit && pushes; pushes--) {
+			u32 out = p->last;
+
+			p->weight -= ghosts[out].value;
+			p->last = ghosts[out].newer;
+			ghosts[out].tag = i + 1;
+			if (i == KLRU_MRC_PRESENT)
+				m->warm = true;
+			else if (i == POINTS - 1)
+				klru_history_del(m->history, out);
+		}
+	}
+	m->behind = !pushes;
+}
+
+/* Make a key, whose ghost is at @index unless that is 0, the newest. */
+static void use(struct klru_curve *m, u32 index, u32 hash, u64 weight)
+{
+	u32 units = clamp_t(u64, weight >> m->unit_shift, 1, U32_MAX);
+	struct klru_history *h = m->history;
+	unsigned int end = POINTS;
+
+	if (!index) {
+		if (h->count == h->size)
+			forget(m, klru_history_oldest(h));
+		index = klru_history_add(h, hash);
+	} else if (h->ghosts[index].value != units || m->behind) {
+		leave_prefixes(m, index, POINTS);
+		klru_history_renew(h, index);
+	} else {
+		/* The prefixes that held it keep their weight, but may end elsewhere. */
+		struct klru_ghost *g = &h->ghosts[index];
+
+		end = g->tag;
+		for (unsigned int i = end; g->newer && i < POINTS; i++) {
+			if (m->prefixes[i].last != index)
+				break;
+			m->prefixes[i].last = g->newer;
+		}
+		klru_history_renew(h, index);
+	}
+	h->ghosts[index].value = units;
+	enter_prefixes(m, index, end);
+}
+
+static u64 weight_of(struct klru_cache *c, struct klru_curve *m, struct klru_entry *e)
+{
+	return m->in_bytes ? klru_entry_bytes(&c->layout, e) : klru_entry_weight(&c->layout, e);
+}
+
+static bool follows(struct klru_curve *m, u32 hash)
+{
+	return hash % KLRU_SAMPLE_ALL < m->threshold && !m->detached;
+}
+
+/* Add the lookups since last time to the tally. */
+static void catch_up(struct klru_cache *c, struct tally *t)
+{
+	u64 now = count_lookups(c);
+
+	t->lookups += now - t->since;
+	t->since = now;
+}
+
+static noinline void fade(struct klru_cache *c, struct tally *t)
+{
+	catch_up(c, t);
+	t->lookups /= 2;
+	t->samples /= 2;
+	for (int i = 0; i <= POINTS; i++)
+		t->by_tag[i] /= 2;
+}
+
+static void sample(struct klru_cache *c, struct klru_curve *m, u32 hash, struct klru_entry *e)
+{
+	u32 index = klru_history_find(m->history, hash);
+	unsigned int tag = POINTS;
+	u64 lookups = m->step;
+
+	if (index)
+		tag = m->history->ghosts[index].tag;
+	else if (e && !m->warm)
+		tag = KLRU_MRC_PRESENT;		/* stored before the curve began */
+	if (unlikely(atomic_read(&m->skipped)))
+		lookups += m->step * atomic_xchg(&m->skipped, 0);
+	m->tally.by_tag[tag] += lookups;
+	/* A miss brings a key in only if a put follows. */
+	if (e)
+		use(m, index, hash, weight_of(c, m, e));
+	if (++m->tally.samples >= 2 * max(HALF_LIFE_MIN, 2 * m->history->count) &&
+	    m->mode == KLRU_MRC_LIVE)
+		fade(c, &m->tally);
+}
+
+void klru_mrc_get(struct klru_cache *c, u32 hash, struct klru_entry *e)
+{
+	struct klru_curve *m = rcu_dereference(c->curve);
+
+	if (!m)
+		return;
+	if (!klru_trylock(&m->lock)) {
+		atomic_inc(&m->skipped);
+		return;
+	}
+	if (follows(m, hash))
+		sample(c, m, hash, e);
+	klru_trylock_end(&m->lock);
+}
+
+/* A key has been stored as @e, or, with NULL, is gone from caches of every size. */
+void klru_mrc_write(struct klru_cache *c, u32 hash, struct klru_entry *e)
+{
+	struct klru_curve *m;
+
+	rcu_read_lock();
+	m = rcu_dereference(c->curve);
+	if (m) {
+		spin_lock(&m->lock);
+		if (follows(m, hash)) {
+			u32 index = klru_history_find(m->history, hash);
+
+			if (e)
+				use(m, index, hash, weight_of(c, m, e));
+			else if (index)
+				forget(m, index);
+		}
+		spin_unlock(&m->lock);
+	}
+	rcu_read_unlock();
+}
+
+static struct klru_curve *locked_curve(struct klru_cache *c)
+{
+	return rcu_dereference_protected(c->curve, lockdep_is_held(&c->mutex) ||
+					 !kref_read(&c->ref));
+}
+
+/* The cache is being cleared, and so would a larger one be. */
+void klru_mrc_clear(struct klru_cache *c)
+{
+	struct klru_curve *m = locked_curve(c);
+
+	for (int left = m ? GHOSTS : 0; left > 0; left -= KLRU_STEP) {
+		spin_lock_bh(&m->lock);
+		for (int n = 0; n < KLRU_STEP && m->history->count; n++)
+			forget(m, klru_history_oldest(m->history));
+		if (!m->history->count)
+			left = 0;
+		spin_unlock_bh(&m->lock);
+	}
+}
+
+static void install(struct klru_cache *c, struct klru_curve *m)
+{
+	struct klru_curve *old = locked_curve(c);
+
+	rcu_assign_pointer(c->curve, m);
+	WRITE_ONCE(c->sample_below, m ? m->threshold : 0);
+	if (old) {
+		synchronize_rcu();
+		klru_history_destroy(c, old->history);
+		klru_free(c, old, sizeof(*old));
+	}
+}
+
+void klru_mrc_exit(struct klru_cache *c)
+{
+	install(c, NULL);
+}
+
+/* Carry over the ghosts that are still sampled, and the tally if the points are the same. */
+static void inherit(struct klru_cache *c, struct klru_curve *m, struct klru_curve *old)
+{
+	struct klru_ghost *ghosts = old->history->ghosts;
+
+	spin_lock_bh(&old->lock);
+	old->detached = true;
+	catch_up(c, &old->tally);
+	if (old->size == m->size && old->mode == m->mode)
+		m->tally = old->tally;
+	spin_unlock_bh(&old->lock);
+
+	/* A wider sample would have gaps in its order. */
+	if (m->threshold > old->threshold)
+		return;
+	for (u32 i = klru_history_oldest(old->history); i; i = ghosts[i].newer) {
+		if (follows(m, ghosts[i].hash))
+			use(m, 0, ghosts[i].hash, (u64)ghosts[i].value << old->unit_shift);
+		cond_resched();
+	}
+}
+
+/* What an entry weighs on average, in the unit of the cache's size. */
+static u64 mean_weight(struct klru_cache *c, bool in_bytes)
+{
+	const struct klru_layout *l = &c->layout;
+	s64 total = atomic64_read(in_bytes ? &c->bytes : &c->weight);
+	long entries = atomic_long_read(&c->entries);
+
+	if (entries > 0 && total >= entries)
+		return div64_u64(total, entries);
+	return in_bytes ? klru_layout_bytes(l, l->shortest_key, l->shortest_value) : 1;
+}
+
+/* Have the curve that @config asks for, with a sample that suits the present entries. */
+int klru_mrc_fit(struct klru_cache *c, const struct klru_config *config)
+{
+	struct klru_curve *m, *old = locked_curve(c);
+	u64 size = klru_config_size(config);
+	bool in_bytes = !config->capacity;
+	u64 mean = mean_weight(c, in_bytes);
+	u64 entries = max_t(u64, div64_u64(size, mean), SAMPLED_KEYS);
+	u32 threshold = div64_u64((u64)KLRU_SAMPLE_ALL * SAMPLED_KEYS, entries) ?: 1;
+
+	if (config->mrc == KLRU_MRC_OFF) {
+		install(c, NULL);
+		return 0;
+	}
+	if (old && old->size == size && old->in_bytes == in_bytes && old->mode == config->mrc &&
+	    threshold <= 2 * old->threshold && 4 * threshold >= 3 * old->threshold)
+		return 0;
+
+	m = klru_alloc(c, sizeof(*m));
+	if (IS_ERR(m))
+		return PTR_ERR(m);
+	m->history = klru_history_create(c, GHOSTS);
+	if (IS_ERR(m->history)) {
+		int err = PTR_ERR(m->history);
+
+		klru_free(c, m, sizeof(*m));
+		return err;
+	}
+	m->size = size;
+	m->in_bytes = in_bytes;
+	m->mode = config->mrc;
+	m->unit_shift = max(ilog2(mean) - 16, 0);
+	m->threshold = threshold;
+	m->step = div_u64((u64)KLRU_SAMPLE_ALL << FRACTION_BITS, threshold);
+	spin_lock_init(&m->lock);
+	for (int i = 0; i < POINTS; i++)
+		m->prefixes[i].limit = mul_u64_u32_shr(point_size(size, i) >> m->unit_shift,
+						       threshold, KLRU_SAMPLE_BITS);
+	if (old && old->in_bytes == in_bytes)
+		inherit(c, m, old);
+	m->tally.since = count_lookups(c);
+	install(c, m);
+	return 0;
+}
+
+static void draw(struct klru_curve *m, const struct tally *t, struct klru_mrc *mrc)
+{
+	u64 misses = 0;
+
+	mrc->flags = (m->in_bytes ? KLRU_MRC_BYTES : 0) |
+		     (t->samples < SAMPLES_MIN ? KLRU_MRC_FEW_SAMPLES : 0);
+	mrc->sample_rate = mul_u64_u32_shr(m->threshold, KLRU_MRC_ONE, KLRU_SAMPLE_BITS) ?: 1;
+	mrc->lookups = t->lookups;
+	mrc->samples = t->samples;
+	for (int i = POINTS - 1; i >= 0; i--) {
+		u64 hits;
+
+		misses += t->by_tag[i + 1];
+		hits = t->lookups - min(t->lookups, misses >> FRACTION_BITS);
+		mrc->points[i].size = point_size(m->size, i);
+		if (t->samples && hits)
+			mrc->points[i].hit_ratio = mul_u64_u64_div_u64(hits, KLRU_MRC_ONE,
+								       t->lookups);
+	}
+}
+
+/**
+ * klru_read_mrc() - read the hit-ratio curve
+ * @cache: the cache
+ * @mrc: gets it
+ *
+ * Context: Task context; may sleep.
+ * Return: 0, or -ENODATA while the curve is off.
+ */
+int klru_read_mrc(struct klru_cache *cache, struct klru_mrc *mrc)
+{
+	struct klru_curve *m;
+
+	memset(mrc, 0, sizeof(*mrc));
+	rcu_read_lock();
+	m = rcu_dereference(cache->curve);
+	if (m) {
+		spin_lock_bh(&m->lock);
+		catch_up(cache, &m->tally);
+		draw(m, &m->tally, mrc);
+		spin_unlock_bh(&m->lock);
+	}
+	rcu_read_unlock();
+	return m ? 0 : -ENODATA;
+}
+EXPORT_SYMBOL_GPL(klru_read_mrc);
+
+/**
+ * klru_reset_mrc() - have the hit-ratio curve count from now on
+ * @cache: the cache
+ *
+ * The order of the sampled keys is kept, so the new counts need no warming up.
+ *
+ * Context: Task context; may sleep.
+ * Return: 0, -ENODATA while the curve is off, or -EINTR if the caller is being killed.
+ */
+int klru_reset_mrc(struct klru_cache *cache)
+{
+	int err = klru_lock(cache);
+	struct klru_curve *m;
+
+	if (err)
+		return err;
+	m = locked_curve(cache);
+	if (m) {
+		spin_lock_bh(&m->lock);
+		m->tally = (struct tally) { .since = count_lookups(cache) };
+		spin_unlock_bh(&m->lock);
+	}
+	mutex_unlock(&cache->mutex);
+	return m ? 0 : -ENODATA;
+}
+EXPORT_SYMBOL_GPL(klru_reset_mrc);
