@@ -9,7 +9,7 @@ CFLAGS ?= -O2 -g
 KLRU_CPPFLAGS := -D_GNU_SOURCE -I../include/uapi -I../tools/libklru
 KLRU_CFLAGS := -std=gnu11 -Wall -Wextra -Wshadow -Wformat=2
 
-all: $(OUT)/hello
+all: $(OUT)/hello $(OUT)/appender
 
 $(OUT)/%: %.c $(LIBRARY) Makefile
 	@mkdir -p $(@D)

@@ -192,16 +192,16 @@ static void queued_entry_deleted_elsewhere_is_freed_once(struct kunit *test)
 	rig_move_to(0);
 	KUNIT_ASSERT_EQ(test, rig_delete(rig, 0), 0);
 	synchronize_rcu();
-	KUNIT_EXPECT_TRUE(test, RIG_EVENTUALLY(!queued(rig) && !rig_stats(rig)->pending_bytes,
-					       RIG_PATIENCE_MS));
+	KUNIT_EXPECT_TRUE(test, RIG_EVENTUALLY(!rig_stats(rig)->pending_bytes, RIG_PATIENCE_MS));
 
-	/* Reuse the memory, and make the reader's CPU apply a batch. */
-	rig_fill(rig, ENTRIES, ENTRIES + 1);
+	/* Reuse the memory, which a pool hands out last. Then let the reader apply a batch. */
+	rig_fill(rig, ENTRIES, ENTRIES + 4);
+	KUNIT_EXPECT_EQ(test, queued(rig), 0);
 	rig_move_to(1);
-	hit(rig, 1, 1 + BATCH);
+	hit(rig, 4, 4 + BATCH);
 	KUNIT_EXPECT_EQ(test, rig_stats(rig)->promotions, BATCH);
 	KUNIT_EXPECT_EQ(test, listed(rig->cache->shards), ENTRIES);
-	KUNIT_EXPECT_EQ(test, rig_count(rig, 0, ENTRIES + 1), ENTRIES);
+	KUNIT_EXPECT_EQ(test, rig_count(rig, 0, ENTRIES + 4), ENTRIES);
 	rig_destroy(rig);
 	KUNIT_EXPECT_EQ(test, atomic_read(test->priv), v->callback);
 }

@@ -9,6 +9,7 @@
 #include <linux/klru.h>
 #include <linux/kthread.h>
 #include <linux/module.h>
+#include <linux/sizes.h>
 
 /* Long enough for a loaded, emulated machine. */
 #define RIG_PATIENCE_MS	60000

@@ -1,0 +1,98 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Runs kmod/torture_main.c, and meanwhile works the shrinker and takes CPUs off
+ * and on. KLRU_SEED and KLRU_SOAK_SECONDS override the defaults.
+ */
+#include <inttypes.h>
+#include <sys/random.h>
+
+#include "lib/kmod.h"
+
+#define MODULE		"klru_torture"
+#define COUNTS		DEBUGFS "/" MODULE "/counts"
+/* How long the run may be drawn out for want of some kind of event. */
+#define OVERTIME_MS	(5 * DEADLINE_MS)
+
+static uint64_t setting(const char *variable, uint64_t otherwise)
+{
+	const char *text = getenv(variable);
+	uint64_t number;
+	char *end;
+
+	if (!text)
+		return otherwise;
+	number = strtoull(text, &end, 10);
+	if (end == text || *end)
+		fail_with("%s is '%s', not a number", variable, text);
+	return number;
+}
+
+/* The first kind of event of which a run has not had enough, or NULL. */
+static const char *lacking(void)
+{
+	static const char *const events[] = {
+		"hits", "misses", "evicted", "expired", "replaced", "deleted", "cleared",
+		"reclaimed", "not_admitted", "softirq_operations", "tunes", "clears", "purges",
+		"flushes", "listings",
+	};
+
+	/* That many caches include one of each layout. */
+	if (read_field(COUNTS, "destroys") < 9)
+		return "destroys";
+	for (size_t i = 0; i < ARRAY_SIZE(events); i++)
+		if (!read_field(COUNTS, events[i]))
+			return events[i];
+	return NULL;
+}
+
+static void set_online(int cpu, bool online)
+{
+	write_text(text_of("/sys/devices/system/cpu/cpu%d/online", cpu), online ? "1" : "0");
+}
+
+static void note_lines(const char *text)
+{
+	for (const char *end; (end = strchr(text, '\n')); text = end + 1)
+		note("%.*s", (int)(end - text), text);
+}
+
+TEST(every_operation_at_once_keeps_values_callbacks_and_counters_right)
+{
+	uint64_t duration = setting("KLRU_SOAK_SECONDS", scaled(5, 120)) * 1000;
+	uint64_t seed = 0, random, start, failures, rounds = 0;
+	int log = kmsg_open(), cpus = nr_cpus();
+	const char *missing, *message;
+
+	skip_unless(cpus > 1 && exists(CPU1_ONLINE), "a CPU that can go offline");
+	check_sys(getrandom(&seed, sizeof(uint32_t), 0));
+	seed = setting("KLRU_SEED", seed);
+	random = seed;
+	note("seed %" PRIu64 ", %d CPUs", seed, cpus);
+	check_ok(kmod_load(MODULE, text_of("seed=%" PRIu64, seed)));
+
+	start = now_ms();
+	do {
+		int cpu = 1 + next_random(&random) % (cpus - 1);
+
+		set_online(cpu, false);
+		sleep_ms(next_random(&random) % 300);
+		drop_caches();
+		set_online(cpu, true);
+		sleep_ms(next_random(&random) % 300);
+		rounds++;
+		missing = lacking();
+	} while (!read_field(COUNTS, "failures") &&
+		 now_ms() - start < duration + (missing ? OVERTIME_MS : 0));
+
+	write_text(DEBUGFS "/" MODULE "/stop", "1");
+	note("seconds %" PRIu64, (now_ms() - start) / 1000);
+	note("hotplugs %" PRIu64, rounds);
+	note_lines(read_text(COUNTS));
+	failures = read_field(COUNTS, "failures");
+	kmod_unload(MODULE);
+	while ((message = kmsg_find(log, MODULE ": ")))
+		note("%s", message);
+	check_eq(failures, 0);
+	if (missing)
+		fail_with("the run had too few %s", missing);
+}
