@@ -19,11 +19,6 @@ static LIST_HEAD(caches);	/* in the strcmp() order of their labels */
 static unsigned int nr_caches;
 static u64 nr_anonymous;
 
-static bool is_named(const struct klru_cache *c)
-{
-	return c->label[0] != '@';
-}
-
 static int check(struct klru_config *config, bool privileged)
 {
 	unsigned int own = 0;
@@ -111,7 +106,8 @@ static struct klru_cache *search(const char *name, bool after)
 	list_for_each_entry(c, &caches, registry_link) {
 		int order = strcmp(c->label, name);
 
-		if (!is_named(c) || (c->flags & (KLRU_F_MODULE | KLRU_F_SHARED)) == KLRU_F_MODULE)
+		if (!klru_is_named(c) ||
+		    (c->flags & (KLRU_F_MODULE | KLRU_F_SHARED)) == KLRU_F_MODULE)
 			continue;
 		if (after ? order > 0 : !order) {
 			kref_get(&c->ref);

@@ -59,6 +59,11 @@ struct klru_cache *klru_registry_find(const char *name);
 struct klru_cache *klru_registry_next(const char *name);
 void klru_registry_info(struct klru_info *info);
 
+static inline bool klru_is_named(const struct klru_cache *c)
+{
+	return c->label[0] != '@';
+}
+
 /* lru_shrinker.c */
 int klru_shrinker_init(void);
 void klru_shrinker_exit(void);

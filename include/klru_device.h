@@ -40,12 +40,13 @@ int klru_device_init(void);
 void klru_device_exit(void);
 
 /* lru_ioctl.c */
-long klru_ioctl_control(struct klru_file *f, unsigned int cmd, void __user *arg);
+long klru_ioctl_any(struct klru_file *f, unsigned int cmd, void __user *arg);
 
 /* lru_ioctl_item.c */
-long klru_ioctl_get(struct klru_file *f, void __user *arg);
-long klru_ioctl_item(struct klru_file *f, unsigned int nr, void __user *arg, size_t size);
-long klru_ioctl_items(struct klru_file *f, unsigned int nr, const struct klru_items *items);
+long klru_ioctl_get(struct klru_file *f, struct klru_item __user *arg);
+long klru_ioctl_item(struct klru_file *f, unsigned int cmd, struct klru_item __user *arg,
+		     size_t size);
+long klru_ioctl_items(struct klru_file *f, unsigned int cmd, const struct klru_items *items);
 
 /* lru_notice.c */
 int klru_subscribe(struct klru_file *f, const struct klru_subscribe *request);
@@ -57,9 +58,9 @@ __poll_t klru_notice_poll(struct file *file, poll_table *wait);
 bool klru_is_privileged(void);
 unsigned long klru_rights(struct klru_cache *c, const struct cred *cred, bool privileged);
 int klru_access_slow(struct klru_file *f, unsigned int need);
-int klru_owner_from_user(struct klru_config *config, const struct klru_config *now,
+int klru_owner_from_user(struct klru_config *config, kuid_t uid, kgid_t gid,
 			 const struct cred *cred, bool privileged);
-void klru_owner_to_user(struct klru_config *config);
+void klru_owner_to_user(struct klru_config *config, const struct cred *cred);
 
 /* 0 if @f is attached to a live cache on which it has the rights in @need. */
 static __always_inline int klru_access(struct klru_file *f, unsigned int need)

@@ -1,0 +1,179 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Read-only views, in klru/NAME/. A cache's files are gone before it is torn down. */
+#include <linux/debugfs.h>
+#include <linux/module.h>
+#include <linux/seq_file.h>
+
+#include "klru_core.h"
+#include "klru_policy.h"
+
+/* Set while the module loads. */
+static struct dentry *root;
+
+#define SHOW(m, from, field) seq_printf(m, "%s %llu\n", #field, (u64)(from).field)
+
+static int settings_show(struct seq_file *m, void *unused)
+{
+	static const char *const flag_names[] = {
+		"exact", "weights", "expiry", "versions", "fixed", "pool", "fast_hash", "shared",
+		"module",
+	};
+	static const char *const mrc_names[] = { "off", "live", "total" };
+	struct klru_cache *c = m->private;
+	struct klru_config config;
+	const char *gap = " ";
+
+	BUILD_BUG_ON(BIT(ARRAY_SIZE(flag_names)) - 1 != KLRU_F_ALL);
+	klru_read_config(c, &config);
+	seq_printf(m, "name %s\npolicy %s\nflags", c->label, c->policy->name);
+	for (size_t i = 0; i < ARRAY_SIZE(flag_names); i++) {
+		if (config.flags & BIT(i)) {
+			seq_printf(m, "%s%s", gap, flag_names[i]);
+			gap = ",";
+		}
+	}
+	seq_puts(m, config.flags ? "\n" : " none\n");
+	SHOW(m, config, shards);
+	SHOW(m, config, max_key);
+	SHOW(m, config, max_value);
+	SHOW(m, config, capacity);
+	SHOW(m, config, max_bytes);
+	SHOW(m, config, ttl_ms);
+	SHOW(m, config, idle_ms);
+	SHOW(m, config, reclaim_floor);
+	SHOW(m, config, no_reclaim);
+	SHOW(m, config, tuner_ceiling);
+	SHOW(m, config, tuner_floor);
+	SHOW(m, config, tuner_rate);
+	SHOW(m, config, tuner_cooldown_ms);
+	SHOW(m, config, batch);
+	SHOW(m, config, admit_k);
+	SHOW(m, config, history);
+	SHOW(m, config, filter);
+	seq_printf(m, "mrc %s\n", mrc_names[config.mrc]);
+	SHOW(m, config, uid);
+	SHOW(m, config, gid);
+	seq_printf(m, "mode %04o\n", config.mode);
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(settings);
+
+static int stats_show(struct seq_file *m, void *unused)
+{
+	struct klru_stats stats;
+
+	klru_read_stats(m->private, &stats);
+	SHOW(m, stats, capacity);
+	SHOW(m, stats, max_bytes);
+	SHOW(m, stats, entries);
+	SHOW(m, stats, weight);
+	SHOW(m, stats, bytes);
+	SHOW(m, stats, hits);
+	SHOW(m, stats, misses);
+	SHOW(m, stats, inserts);
+	SHOW(m, stats, evictions);
+	SHOW(m, stats, expirations);
+	SHOW(m, stats, replacements);
+	SHOW(m, stats, deletions);
+	SHOW(m, stats, cleared);
+	SHOW(m, stats, reclaimed);
+	SHOW(m, stats, not_admitted);
+	SHOW(m, stats, promotions);
+	SHOW(m, stats, dropped_promotions);
+	SHOW(m, stats, batch_drains);
+	SHOW(m, stats, lock_acquisitions);
+	SHOW(m, stats, filtered);
+	SHOW(m, stats, false_positives);
+	SHOW(m, stats, allocations);
+	SHOW(m, stats, throttled);
+	SHOW(m, stats, pending_bytes);
+	SHOW(m, stats, spare_bytes);
+	SHOW(m, stats, overhead_bytes);
+	SHOW(m, stats, notices_lost);
+	SHOW(m, stats, tuner_grows);
+	SHOW(m, stats, tuner_shrinks);
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(stats);
+
+static int shards_show(struct seq_file *m, void *unused)
+{
+	struct klru_shard_stats s = {};
+
+	seq_puts(m, "index    entries       weight    buckets      inserts    evictions");
+	seq_puts(m, " batch_drains lock_acquisitions\n");
+	for (; !klru_read_shard_stats(m->private, &s); s.index++)
+		seq_printf(m, "%5u %10llu %12llu %10llu %12llu %12llu %12llu %17llu\n", s.index,
+			   s.entries, s.weight, s.buckets, s.inserts, s.evictions, s.batch_drains,
+			   s.lock_acquisitions);
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(shards);
+
+static int tuner_show(struct seq_file *m, void *unused)
+{
+	static const char *const reasons[] = {
+		[KLRU_TUNER_GREW] = "grew: evictions passed the rate",
+		[KLRU_TUNER_SHRANK] = "shrank: little eviction for the cool-down",
+		[KLRU_TUNER_AT_CEILING] = "held: at the ceiling",
+		[KLRU_TUNER_NO_GAIN] = "held: the curve shows no gain",
+		[KLRU_TUNER_FEW_SAMPLES] = "held: the curve has too few samples",
+	};
+	struct klru_tuner_log log;
+
+	klru_read_tuner_log(m->private, &log);
+	seq_puts(m, "    age_ms     old_size     new_size       rate reason\n");
+	for (const struct klru_tuner_decision *d = log.decisions; log.count--; d++)
+		seq_printf(m, "%10llu %12llu %12llu %10llu %s\n", d->age_ms, d->old_size,
+			   d->new_size, d->rate, reasons[d->reason]);
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(tuner);
+
+static int mrc_show(struct seq_file *m, void *unused)
+{
+	struct klru_mrc mrc;
+
+	if (klru_read_mrc(m->private, &mrc)) {
+		seq_puts(m, "off\n");
+		return 0;
+	}
+	SHOW(m, mrc, lookups);
+	SHOW(m, mrc, samples);
+	seq_printf(m, "sample_rate %u.%06u\nfew_samples %d\n%12s hit_ratio\n",
+		   mrc.sample_rate / KLRU_MRC_ONE, mrc.sample_rate % KLRU_MRC_ONE,
+		   !!(mrc.flags & KLRU_MRC_FEW_SAMPLES),
+		   mrc.flags & KLRU_MRC_BYTES ? "max_bytes" : "capacity");
+	for (const struct klru_mrc_point *p = mrc.points; p < mrc.points + KLRU_MRC_POINTS; p++)
+		seq_printf(m, "%12llu  %u.%06u\n", p->size, p->hit_ratio / KLRU_MRC_ONE,
+			   p->hit_ratio % KLRU_MRC_ONE);
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(mrc);
+
+/* The cache works without its views, so failures here are ignored. */
+void klru_debugfs_add(struct klru_cache *c)
+{
+	c->debugfs = debugfs_create_dir(c->label, root);
+	debugfs_create_file("settings", 0400, c->debugfs, c, &settings_fops);
+	debugfs_create_file("stats", 0400, c->debugfs, c, &stats_fops);
+	debugfs_create_file("shards", 0400, c->debugfs, c, &shards_fops);
+	debugfs_create_file("tuner", 0400, c->debugfs, c, &tuner_fops);
+	debugfs_create_file("mrc", 0400, c->debugfs, c, &mrc_fops);
+}
+
+/* Waits for reads that are under way. */
+void klru_debugfs_remove(struct klru_cache *c)
+{
+	debugfs_remove(c->debugfs);
+}
+
+void klru_debugfs_init(void)
+{
+	root = debugfs_create_dir("klru", NULL);
+}
+
+void klru_debugfs_exit(void)
+{
+	debugfs_remove(root);
+}
