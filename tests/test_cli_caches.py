@@ -85,7 +85,7 @@ def purge_counts_the_idle_entries_that_it_removes():
 @case
 def clear_keeps_the_cache_and_destroy_does_not():
     klru("create c")
-    says("a cache of that name exists; 'klru tune'", "create c")
+    says("it exists already; 'klru tune'", "create c")
     fill("c", "abc")
     klru("clear c")
     fields("stats c", entries=0, cleared=3)

@@ -79,7 +79,8 @@ def top_puts_the_busiest_cache_first_and_shows_its_interval():
     equal(first[5][4:], ["-"] + ["0"] * 8)
     equal(previous[0], "NAME")
     busy = dict(zip(previous, row))
-    equal([busy[title] for title in ("ENTRIES", "FILL", "HIT%", "PUTS")], ["4", "100%", "50.0", "0"])
+    equal([busy[title] for title in ("ENTRIES", "FILL", "HIT%", "PUTS")],
+          ["4", "100%", "50.0", "0"])
     assert busy["GETS"] != "0"
 
 

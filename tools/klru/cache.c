@@ -4,8 +4,8 @@
 
 void cli_check_name(const char *name)
 {
-	static const char allowed[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
-				      "0123456789_-.";
+	static const char allowed[] =
+		"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-.";
 	size_t len = strspn(name, allowed);
 
 	if (!len || name[len] || len > KLRU_NAME_MAX || name[0] == '-' || name[0] == '.')

@@ -56,11 +56,9 @@ const char cmd_create_help[] =
 
 int cmd_create(int argc, char **argv)
 {
-	struct klru_config config = { .flags = KLRU_F_DEFAULT };
-	const char *name;
+	struct klru_config config = settings_parse(argc, argv, true);
+	const char *name = *cli_operands(argc, argv, 1, 1, "NAME");
 
-	settings_parse(argc, argv, &config, true);
-	name = *cli_operands(argc, argv, 1, 1, "NAME");
 	cli_check_name(name);
 	snprintf(config.name, sizeof(config.name), "%s", name);
 	if (!(config.mask & (KLRU_SET_CAPACITY | KLRU_SET_MAX_BYTES)))
@@ -81,12 +79,10 @@ const char cmd_tune_help[] =
 
 int cmd_tune(int argc, char **argv)
 {
-	struct klru_config config = {};
-	const char *name;
+	struct klru_config config = settings_parse(argc, argv, false);
+	const char *name = *cli_operands(argc, argv, 1, 1, "NAME");
 	int err;
 
-	settings_parse(argc, argv, &config, false);
-	name = *cli_operands(argc, argv, 1, 1, "NAME");
 	if (!config.mask)
 		cli_die_usage("nothing to change: give at least one setting");
 	err = klru_tune(cli_attach(name), &config);

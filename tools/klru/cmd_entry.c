@@ -5,11 +5,6 @@
 #include "commands.h"
 #include "request.h"
 
-#define KEY_OPTIONS \
-	{ "lines", required_argument, NULL, OPT_LINES }, \
-	{ "key-file", required_argument, NULL, OPT_KEY_FILE }, \
-	{ "escaped", no_argument, NULL, OPT_ESCAPED }
-
 #define KEY_OPTIONS_HELP \
 	"  --key-file FILE     Take the key from FILE, or - for stdin, in place of KEY\n" \
 	"  --escaped           Read \\n, \\t, \\r, \\\\ and \\xHH as klru keys prints them\n"
@@ -46,7 +41,9 @@ int cmd_put(int argc, char **argv)
 		{ "if-version", required_argument, NULL, OPT_IF_VERSION },
 		{ "if-miss", no_argument, NULL, OPT_IF_MISS },
 		{ "value-file", required_argument, NULL, OPT_VALUE_FILE },
-		KEY_OPTIONS,
+		{ "lines", required_argument, NULL, OPT_LINES },
+		{ "key-file", required_argument, NULL, OPT_KEY_FILE },
+		{ "escaped", no_argument, NULL, OPT_ESCAPED },
 		{}
 	};
 	struct request request;
@@ -101,13 +98,12 @@ static void print_entry(const struct request *request, const char *value)
 		[FIELD_TTL_MS] = item->ttl_ms,
 	};
 
-	if (request->json) {
+	if (request->json)
 		request_print_json(item, request->key, value);
-	} else if (request->field == FIELD_VALUE) {
+	else if (request->field == FIELD_VALUE)
 		print_value(value, item->value_len);
-	} else {
+	else
 		printf("%llu\n", numbers[request->field]);
-	}
 }
 
 int cmd_get(int argc, char **argv)
@@ -116,7 +112,9 @@ int cmd_get(int argc, char **argv)
 		{ "peek", no_argument, NULL, OPT_PEEK },
 		{ "print", required_argument, NULL, OPT_PRINT },
 		{ "json", no_argument, NULL, OPT_JSON },
-		KEY_OPTIONS,
+		{ "lines", required_argument, NULL, OPT_LINES },
+		{ "key-file", required_argument, NULL, OPT_KEY_FILE },
+		{ "escaped", no_argument, NULL, OPT_ESCAPED },
 		{}
 	};
 	static char value[KLRU_VALUE_MAX];
@@ -151,7 +149,9 @@ int cmd_del(int argc, char **argv)
 {
 	static const struct option options[] = {
 		{ "if-version", required_argument, NULL, OPT_IF_VERSION },
-		KEY_OPTIONS,
+		{ "lines", required_argument, NULL, OPT_LINES },
+		{ "key-file", required_argument, NULL, OPT_KEY_FILE },
+		{ "escaped", no_argument, NULL, OPT_ESCAPED },
 		{}
 	};
 	struct request request;

@@ -152,7 +152,8 @@ static void export_survey(const struct survey *survey)
 int cmd_stats(int argc, char **argv)
 {
 	static const struct option options[] = {
-		VIEW_OPTIONS,
+		{ "raw", no_argument, NULL, VIEW_RAW },
+		{ "json", no_argument, NULL, VIEW_JSON },
 		{ "prometheus", no_argument, NULL, FORMAT_PROMETHEUS },
 		{}
 	};

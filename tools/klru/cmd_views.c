@@ -47,7 +47,8 @@ static void view_summary(struct view *view, const struct cache_state *cache)
 int cmd_list(int argc, char **argv)
 {
 	static const struct option options[] = {
-		VIEW_OPTIONS,
+		{ "raw", no_argument, NULL, VIEW_RAW },
+		{ "json", no_argument, NULL, VIEW_JSON },
 		{ "long", no_argument, NULL, FORMAT_LONG },
 		{}
 	};

@@ -51,26 +51,23 @@ static const char *explain(int err)
 	switch (-err) {
 	case ENODEV:
 		if (!access("/sys/module/klru", F_OK))
-			return "the module is loaded, but " KLRU_DEVICE " is missing; "
-			       "in a container, pass the device in";
+			return KLRU_DEVICE " is missing; in a container, pass the device in";
 		return "the klru module is not loaded; run 'sudo modprobe klru'";
 	case EACCES:
 		if (faccessat(AT_FDCWD, KLRU_DEVICE, R_OK | W_OK, AT_EACCESS))
-			return "no permission to open " KLRU_DEVICE "; "
-			       "run 'sudo usermod -aG klru $USER' and log in again";
+			return "no permission to open " KLRU_DEVICE
+			       "; run 'sudo usermod -aG klru $USER' and log in again";
 		return "no permission; the cache's owner can give it with 'klru tune --mode'";
 	case ENOENT:
 		return "no such cache; 'klru list' shows the caches and 'klru create' makes one";
 	case EEXIST:
-		return "a cache of that name exists; 'klru tune' changes it and "
-		       "'klru destroy' removes it";
+		return "it exists already; 'klru tune' changes it and 'klru destroy' removes it";
 	case EIDRM:
 		return "the cache has been destroyed";
 	case ENOSPC:
 		return "too many caches; destroy one, or raise the limit that 'klru info' shows";
 	case EDQUOT:
-		return "the module is at its memory ceiling; shrink a cache, or raise the "
-		       "module's max_memory parameter";
+		return "the module is at its memory ceiling; shrink a cache, or raise max_memory";
 	case ENOMEM:
 		return "out of memory, in the kernel or in the cgroup of the cache's creator";
 	case ENOTTY:

@@ -57,7 +57,7 @@ size_t cli_escape_next(const void *bytes, size_t len, char out[CLI_ESCAPE_SIZE])
 		out[plain] = '\0';
 		return plain;
 	}
-	special = memchr(specials, *p, strlen(specials));
+	special = *p ? strchr(specials, *p) : NULL;
 	if (special)
 		snprintf(out, CLI_ESCAPE_SIZE, "\\%c", letters[special - specials]);
 	else

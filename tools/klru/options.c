@@ -44,10 +44,10 @@ int cli_option(int argc, char **argv, const struct option *options)
 	for (; optind < argc; optind++) {
 		char *word = argv[optind];
 
-		if (ended || strncmp(word, "--", 2))
-			argv[++operands] = word;
-		else if (word[2])
+		if (!ended && !strncmp(word, "--", 2) && word[2])
 			return next_option(argc, argv, options);
+		if (ended || strcmp(word, "--") != 0)
+			argv[++operands] = word;
 		else
 			ended = true;
 	}

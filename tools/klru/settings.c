@@ -24,50 +24,53 @@ enum kind {
 struct setting {
 	const char *option;
 	enum kind kind;
-	size_t offset;
-	size_t size;
 	uint64_t mask;	/* 0 if it is fixed at creation */
 	uint64_t min;
 	uint64_t max;
+	__u64 *wide;	/* its field is one of these two */
+	__u32 *narrow;
 };
 
-#define SETTING(option, kind, field, mask, min, max) \
-	{ option, kind, offsetof(struct klru_config, field), \
-	  sizeof((struct klru_config){}.field), mask, min, max }
+/* What the options have said so far. */
+static struct klru_config parsed = { .flags = KLRU_F_DEFAULT };
 
 static const struct setting settings[] = {
-	SETTING("capacity", NUMBER, capacity, KLRU_SET_CAPACITY, 0, KLRU_CAPACITY_MAX),
-	SETTING("max-bytes", SIZE, max_bytes, KLRU_SET_MAX_BYTES, 0, KLRU_CAPACITY_MAX),
-	SETTING("ttl", TIME, ttl_ms, KLRU_SET_TTL, 0, KLRU_TIME_MAX),
-	SETTING("idle", TIME, idle_ms, KLRU_SET_IDLE, 0, KLRU_TIME_MAX),
-	SETTING("reclaim-floor", SIZE, reclaim_floor, KLRU_SET_RECLAIM_FLOOR, 0, KLRU_CAPACITY_MAX),
-	SETTING("reclaim", CONSTANT, no_reclaim, KLRU_SET_NO_RECLAIM, 0, 0),
-	SETTING("no-reclaim", CONSTANT, no_reclaim, KLRU_SET_NO_RECLAIM, 1, 0),
-	SETTING("tuner-ceiling", SIZE, tuner_ceiling, KLRU_SET_TUNER_CEILING, 0, KLRU_CAPACITY_MAX),
-	SETTING("tuner-floor", SIZE, tuner_floor, KLRU_SET_TUNER_FLOOR, 0, KLRU_CAPACITY_MAX),
-	SETTING("tuner-rate", NUMBER, tuner_rate, KLRU_SET_TUNER_RATE, 1, KLRU_CAPACITY_MAX),
-	SETTING("tuner-cooldown", TIME, tuner_cooldown_ms, KLRU_SET_TUNER_COOLDOWN, 1,
-		KLRU_TIME_MAX),
-	SETTING("batch", NUMBER, batch, KLRU_SET_BATCH, 1, KLRU_BATCH_MAX),
-	SETTING("admit-k", NUMBER, admit_k, KLRU_SET_ADMIT_K, 1, KLRU_ADMIT_MAX),
-	SETTING("history", NUMBER, history, KLRU_SET_HISTORY, 0, KLRU_HISTORY_MAX),
-	SETTING("filter", CONSTANT, filter, KLRU_SET_FILTER, 1, 0),
-	SETTING("no-filter", CONSTANT, filter, KLRU_SET_FILTER, 0, 0),
-	SETTING("mrc", CURVE, mrc, KLRU_SET_MRC, 0, 0),
-	SETTING("no-mrc", CONSTANT, mrc, KLRU_SET_MRC, KLRU_MRC_OFF, 0),
-	SETTING("owner", USER, uid, KLRU_SET_UID, 0, 0),
-	SETTING("group", GROUP, gid, KLRU_SET_GID, 0, 0),
-	SETTING("mode", MODE, mode, KLRU_SET_MODE, 0, 0),
-	SETTING("policy", POLICY, policy, 0, 0, 0),
-	SETTING("shards", SHARDS, shards, 0, 0, 0),
-	SETTING("max-key", SIZE, max_key, 0, 1, KLRU_KEY_MAX),
-	SETTING("max-value", SIZE, max_value, 0, 0, KLRU_VALUE_MAX),
-	SETTING("exact", SET_FLAG, flags, 0, KLRU_F_EXACT, 0),
-	SETTING("pool", SET_FLAG, flags, 0, KLRU_F_POOL, 0),
-	SETTING("fixed", SET_FLAG, flags, 0, KLRU_F_FIXED, 0),
-	SETTING("no-weights", CLEAR_FLAG, flags, 0, KLRU_F_WEIGHTS, 0),
-	SETTING("no-expiry", CLEAR_FLAG, flags, 0, KLRU_F_EXPIRY, 0),
-	SETTING("no-versions", CLEAR_FLAG, flags, 0, KLRU_F_VERSIONS, 0),
+	{ "capacity", NUMBER, KLRU_SET_CAPACITY, 0, KLRU_CAPACITY_MAX, .wide = &parsed.capacity },
+	{ "max-bytes", SIZE, KLRU_SET_MAX_BYTES, 0, KLRU_CAPACITY_MAX, .wide = &parsed.max_bytes },
+	{ "ttl", TIME, KLRU_SET_TTL, 0, KLRU_TIME_MAX, .wide = &parsed.ttl_ms },
+	{ "idle", TIME, KLRU_SET_IDLE, 0, KLRU_TIME_MAX, .wide = &parsed.idle_ms },
+	{ "reclaim-floor", SIZE, KLRU_SET_RECLAIM_FLOOR, 0, KLRU_CAPACITY_MAX,
+	  .wide = &parsed.reclaim_floor },
+	{ "reclaim", CONSTANT, KLRU_SET_NO_RECLAIM, 0, 0, .narrow = &parsed.no_reclaim },
+	{ "no-reclaim", CONSTANT, KLRU_SET_NO_RECLAIM, 1, 0, .narrow = &parsed.no_reclaim },
+	{ "tuner-ceiling", SIZE, KLRU_SET_TUNER_CEILING, 0, KLRU_CAPACITY_MAX,
+	  .wide = &parsed.tuner_ceiling },
+	{ "tuner-floor", SIZE, KLRU_SET_TUNER_FLOOR, 0, KLRU_CAPACITY_MAX,
+	  .wide = &parsed.tuner_floor },
+	{ "tuner-rate", NUMBER, KLRU_SET_TUNER_RATE, 1, KLRU_CAPACITY_MAX,
+	  .wide = &parsed.tuner_rate },
+	{ "tuner-cooldown", TIME, KLRU_SET_TUNER_COOLDOWN, 1, KLRU_TIME_MAX,
+	  .wide = &parsed.tuner_cooldown_ms },
+	{ "batch", NUMBER, KLRU_SET_BATCH, 1, KLRU_BATCH_MAX, .narrow = &parsed.batch },
+	{ "admit-k", NUMBER, KLRU_SET_ADMIT_K, 1, KLRU_ADMIT_MAX, .narrow = &parsed.admit_k },
+	{ "history", NUMBER, KLRU_SET_HISTORY, 0, KLRU_HISTORY_MAX, .narrow = &parsed.history },
+	{ "filter", CONSTANT, KLRU_SET_FILTER, 1, 0, .narrow = &parsed.filter },
+	{ "no-filter", CONSTANT, KLRU_SET_FILTER, 0, 0, .narrow = &parsed.filter },
+	{ "mrc", CURVE, KLRU_SET_MRC, 0, 0, .narrow = &parsed.mrc },
+	{ "no-mrc", CONSTANT, KLRU_SET_MRC, KLRU_MRC_OFF, 0, .narrow = &parsed.mrc },
+	{ "owner", USER, KLRU_SET_UID, 0, 0, .narrow = &parsed.uid },
+	{ "group", GROUP, KLRU_SET_GID, 0, 0, .narrow = &parsed.gid },
+	{ "mode", MODE, KLRU_SET_MODE, 0, 0, .narrow = &parsed.mode },
+	{ "policy", POLICY, 0, 0, 0, .narrow = &parsed.policy },
+	{ "shards", SHARDS, 0, 0, 0, .narrow = &parsed.shards },
+	{ "max-key", SIZE, 0, 1, KLRU_KEY_MAX, .narrow = &parsed.max_key },
+	{ "max-value", SIZE, 0, 0, KLRU_VALUE_MAX, .narrow = &parsed.max_value },
+	{ "exact", SET_FLAG, 0, KLRU_F_EXACT, 0, .narrow = &parsed.flags },
+	{ "pool", SET_FLAG, 0, KLRU_F_POOL, 0, .narrow = &parsed.flags },
+	{ "fixed", SET_FLAG, 0, KLRU_F_FIXED, 0, .narrow = &parsed.flags },
+	{ "no-weights", CLEAR_FLAG, 0, KLRU_F_WEIGHTS, 0, .narrow = &parsed.flags },
+	{ "no-expiry", CLEAR_FLAG, 0, KLRU_F_EXPIRY, 0, .narrow = &parsed.flags },
+	{ "no-versions", CLEAR_FLAG, 0, KLRU_F_VERSIONS, 0, .narrow = &parsed.flags },
 };
 
 static const char *curve_mode_name(uint32_t mode)
@@ -142,16 +145,15 @@ static uint64_t parse_value(const struct setting *setting, const char *text, uin
 	}
 }
 
-static void apply(const struct setting *setting, const char *text, struct klru_config *config)
+static void apply(const struct setting *setting, const char *text)
 {
-	uint64_t value = parse_value(setting, text, config->flags);
-	void *field = (char *)config + setting->offset;
+	uint64_t value = parse_value(setting, text, parsed.flags);
 
-	if (setting->size == sizeof(__u64))
-		*(__u64 *)field = value;
+	if (setting->wide)
+		*setting->wide = value;
 	else
-		*(__u32 *)field = value;
-	config->mask |= setting->mask;
+		*setting->narrow = value;
+	parsed.mask |= setting->mask;
 }
 
 /* To the kernel a max_value of 0 is "empty" with these two flags, and "no limit" without. */
@@ -165,7 +167,7 @@ static void check_max_value(const struct klru_config *config, bool given)
 		cli_die_usage("--max-value 0 needs --pool or --fixed");
 }
 
-void settings_parse(int argc, char **argv, struct klru_config *config, bool creating)
+struct klru_config settings_parse(int argc, char **argv, bool creating)
 {
 	struct option options[ARRAY_SIZE(settings) + 1] = {};
 	bool max_value_given = false;
@@ -182,12 +184,13 @@ void settings_parse(int argc, char **argv, struct klru_config *config, bool crea
 		const struct setting *setting = &settings[option - CLI_OPTION_FIRST];
 
 		if (!creating && !setting->mask)
-			cli_die("--%s is fixed when a cache is created; destroy it and create it anew",
+			cli_die("--%s is fixed when a cache is created; make a new one",
 				setting->option);
-		apply(setting, optarg, config);
-		max_value_given |= setting->offset == offsetof(struct klru_config, max_value);
+		apply(setting, optarg);
+		max_value_given |= setting->narrow == &parsed.max_value;
 	}
-	check_max_value(config, max_value_given);
+	check_max_value(&parsed, max_value_given);
+	return parsed;
 }
 
 static void view_id(struct view *view, const char *field, uint32_t id, const char *name)

@@ -5,8 +5,8 @@
 
 #include "view.h"
 
-/* Applies every option to @config and its mask. Fixed settings are refused unless @creating. */
-void settings_parse(int argc, char **argv, struct klru_config *config, bool creating);
+/* The defaults, changed by every option. Fixed settings are refused unless @creating. */
+struct klru_config settings_parse(int argc, char **argv, bool creating);
 void settings_view(struct view *view, const struct klru_config *config);
 
 #endif /* KLRU_SETTINGS_H */

@@ -15,7 +15,11 @@ int view_choose(int chosen, int format)
 
 enum view_format view_parse_options(int argc, char **argv)
 {
-	static const struct option options[] = { VIEW_OPTIONS, {} };
+	static const struct option options[] = {
+		{ "raw", no_argument, NULL, VIEW_RAW },
+		{ "json", no_argument, NULL, VIEW_JSON },
+		{}
+	};
 	int format = VIEW_PEOPLE;
 	int option;
 

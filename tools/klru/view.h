@@ -15,9 +15,6 @@ enum view_format {
 	VIEW_OPTION_NEXT,
 };
 
-#define VIEW_OPTIONS \
-	{ "raw", no_argument, NULL, VIEW_RAW }, { "json", no_argument, NULL, VIEW_JSON }
-
 #define VIEW_OPTIONS_HELP \
 	"  --raw    Tab-separated, with plain numbers\n" \
 	"  --json   One JSON object a line\n"
@@ -42,7 +39,7 @@ struct view {
 	size_t cell_count;
 };
 
-/* For a subcommand whose only options are VIEW_OPTIONS. */
+/* For a subcommand whose only options are --raw and --json. */
 enum view_format view_parse_options(int argc, char **argv);
 /* Returns @format, unless the user has already chosen another. */
 int view_choose(int chosen, int format);
