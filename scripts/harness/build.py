@@ -121,7 +121,8 @@ class Modules:
 
 def user_space(directory: str, target: str = "all") -> None:
     """Run the Makefile of DIRECTORY, such as tools or tests."""
-    inputs = {*_files(directory), *_files("tools"), *_files("include/uapi")}
+    inputs = {*_files(directory), *_files("tools"), *_files("include/uapi"),
+              *_files("examples")}
 
     def make() -> None:
         # Any of these Makefiles may build the library.
