@@ -91,10 +91,9 @@ class Run:
                 *self._build_tests(modules)]
 
     def _build_tests(self, modules: build.Modules) -> list[Path]:
-        if self._suite is suites.KUNIT:
+        if self._suite.name == suites.KUNIT.name:
             modules.build(["kunit"])
-            return [modules.output / path.name
-                    for path in sorted(modules.objects.glob("kunit/*.ko"))]
+            return [modules.output / test for test in self._suite.tests]
         modules.build(name for name in build.extra_modules(modules.kernel)
                       if name.startswith(("tests", "examples")))
         if modules.kernel.arch == "arm64":

@@ -27,9 +27,9 @@ class Suite(NamedTuple):
                                           and kernel != HOST)
 
 
-# Its tests are whatever modules kunit/Kbuild makes.
 KUNIT = Suite("kunit", [name for name, kernel in KERNELS.items()
-                        if isinstance(kernel, Recipe)], ["--cpus", "4"], [])
+                        if isinstance(kernel, Recipe)], ["--cpus", "4"],
+              [f"{path.stem}.ko" for path in sorted(ROOT.glob("kunit/*_kunit.c"))])
 
 
 def _parse(line: str) -> Suite | None:
