@@ -44,7 +44,7 @@ static __always_inline long run_block(__u32 index, struct progress *progress, en
 		__u64 start;
 		long err;
 
-		asm volatile("%0 = %1" : "=r" (err) : "i" (BENCH_MARK_OP));
+		bench_mark(BENCH_MARK_OP);
 		if (op == BENCH_GET || op == BENCH_READ_THROUGH) {
 			__u64 *found = bpf_map_lookup_elem(&cache, key);
 
@@ -63,6 +63,7 @@ static __always_inline long run_block(__u32 index, struct progress *progress, en
 			return 1;
 		}
 	}
+	bench_mark(BENCH_MARK_PAUSE);
 	progress->result += hits;
 	return 0;
 }

@@ -113,7 +113,6 @@ static void run_timed(const struct trial *t, unsigned int worker)
 {
 	bench_mark(BENCH_MARK_START);
 	t->team->workers[worker].hits = run_slice(t, worker, t->job->op, t->job->ops);
-	bench_mark(BENCH_MARK_STOP);
 	t->team->workers[worker].end_ns = now_ns();
 }
 

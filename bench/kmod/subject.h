@@ -48,14 +48,17 @@ static __always_inline bool bench_keys_equal(const u64 *a, const u64 *b, size_t 
 	return true;
 }
 
-static __always_inline bool next_op(void)
+static __always_inline bool mark_next(bool more)
 {
-	bench_mark(BENCH_MARK_OP);
-	return true;
+	if (more)
+		bench_mark(BENCH_MARK_OP);
+	else
+		bench_mark(BENCH_MARK_PAUSE);
+	return more;
 }
 
 #define bench_for_each_key(key, keys, len) \
-	for (u64 *key = (keys); key != (keys) + BENCH_BLOCK * (len) / 8 && next_op(); \
+	for (u64 *key = (keys); mark_next(key != (keys) + BENCH_BLOCK * (len) / 8); \
 	     key += (len) / 8)
 
 static __always_inline long __bench_loop(void *cache, enum bench_op op, u64 *keys, size_t key_len,

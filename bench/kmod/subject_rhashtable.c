@@ -37,7 +37,9 @@ static const struct rhashtable_params long_params = {
 	.obj_cmpfn = long_key_differs,
 };
 
-static __always_inline u64 get(void *table, const u64 *key, size_t key_len)
+/* Without "flatten", the compiler leaves the lookup as a call. */
+static __always_inline __attribute__((__flatten__)) u64
+get(void *table, const u64 *key, size_t key_len)
 {
 	struct node *node = key_len == BENCH_SHORT_KEY ?
 			    rhashtable_lookup(table, key, short_params) :
@@ -64,9 +66,8 @@ static int put(void *cache, const u64 *key, size_t key_len, size_t value_len)
 	return err == -EEXIST ? 0 : err;
 }
 
-/* Without "flatten", the compiler leaves the lookup as a call. */
-static __attribute__((__flatten__)) long
-bench_rhashtable_run(void *table, const struct bench_create *spec, enum bench_op op, u64 *keys)
+static long bench_rhashtable_run(void *table, const struct bench_create *spec, enum bench_op op,
+				 u64 *keys)
 {
 	return bench_loop(table, spec, op, keys, get, put);
 }

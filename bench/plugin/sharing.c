@@ -2,35 +2,42 @@
 /*
  * A QEMU plugin that counts the kernel's writes to shared cache lines.
  *
- * A line is shared if two CPUs touch it during one measurement, and an operation
- * counts once for each line that it writes. Neither depends on how the host
- * interleaves the CPUs. Interrupts are left out, since a slow guest takes far too
- * many ticks for each operation.
+ * An operation counts once for each line that it writes, but a CPU's writes to a
+ * line count only as often as operations of other CPUs used that line. This bounds
+ * the times that a writer must take a line from another CPU, however the host
+ * interleaves them. Interrupts are left out, since a slow guest takes far too many
+ * ticks for each operation.
  */
 #include <inttypes.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "plugin.h"
 
 #define CPUS_MAX	8
 #define LINE_SHIFT	6
-#define TABLE_BITS	20
+#define TABLE_BITS	19
 #define TABLE_SIZE	(1U << TABLE_BITS)
 #define PROBES_MAX	1024
 #define CLD		"\xfc"		/* every interrupt handler begins with it */
 #define IRETQ		"\x48\xcf"
 
+struct tally {
+	uint32_t ops;
+	uint32_t last_op;
+};
+
 /* Each element of the arrays belongs to one CPU. */
 struct line {
 	_Atomic uint64_t number;
-	uint32_t writes[CPUS_MAX];
-	uint32_t last_writing_op[CPUS_MAX];
-	bool touched[CPUS_MAX];
+	struct tally uses[CPUS_MAX];
+	struct tally writes[CPUS_MAX];
 };
 
 /* Only its own CPU uses this, until all have stopped. */
 static struct cpu {
+	bool timed;
 	bool counting;
 	unsigned int interrupts;	/* how deeply they are nested */
 	uint32_t ops;
@@ -63,6 +70,12 @@ static struct line *find_line(uint64_t number)
 	abort();
 }
 
+static void count(struct tally *tally, uint32_t op)
+{
+	if (tally->last_op != op)
+		*tally = (struct tally) { tally->ops + 1, op };
+}
+
 static void on_access(unsigned int index, uint32_t info, uint64_t address, void *unused)
 {
 	const struct cpu *cpu = &cpus[index];
@@ -71,12 +84,20 @@ static void on_access(unsigned int index, uint32_t info, uint64_t address, void 
 	if (!cpu->counting || cpu->interrupts || !in_kernel(address))
 		return;
 	line = find_line(address >> LINE_SHIFT);
-	if (!line->touched[index])
-		line->touched[index] = true;
-	if (qemu_plugin_mem_is_store(info) && line->last_writing_op[index] != cpu->ops) {
-		line->last_writing_op[index] = cpu->ops;
-		line->writes[index]++;
-	}
+	count(&line->uses[index], cpu->ops);
+	if (qemu_plugin_mem_is_store(info))
+		count(&line->writes[index], cpu->ops);
+}
+
+static uint64_t shared_writes(const struct line *line)
+{
+	uint64_t uses = 0, writes = 0;
+
+	for (int i = 0; i < CPUS_MAX; i++)
+		uses += line->uses[i].ops;
+	for (int i = 0; i < CPUS_MAX; i++)
+		writes += MIN(line->writes[i].ops, uses - line->uses[i].ops);
+	return writes;
 }
 
 static void on_report(unsigned int index, void *unused)
@@ -84,41 +105,34 @@ static void on_report(unsigned int index, void *unused)
 	uint64_t ops = 0, shared = 0, hottest = 0;
 
 	for (struct line *line = lines; line < lines + TABLE_SIZE; line++) {
-		uint64_t users = 0, writes = 0;
+		uint64_t writes = shared_writes(line);
 
-		for (int i = 0; line->number && i < CPUS_MAX; i++) {
-			users += line->touched[i];
-			writes += line->writes[i];
-		}
-		if (users < 2)
-			continue;
 		shared += writes;
-		if (writes > hottest)
-			hottest = writes;
+		hottest = MAX(hottest, writes);
 	}
-	for (int i = 0; i < CPUS_MAX; i++) {
+	for (int i = 0; i < CPUS_MAX; i++)
 		ops += cpus[i].ops;
-		cpus[i].ops = 0;
-	}
 	fprintf(out, "{\"marked_ops\": %" PRIu64 ", \"shared_writes\": %" PRIu64, ops, shared);
 	fprintf(out, ", \"hottest_line_writes\": %" PRIu64 "}\n", hottest);
 	fflush(out);
 	memset(lines, 0, sizeof(lines));
+	memset(cpus, 0, sizeof(cpus));
 }
 
 static void on_start(unsigned int index, void *unused)
 {
-	cpus[index] = (struct cpu) { .counting = true };
+	cpus[index].timed = true;
 }
 
 static void on_op(unsigned int index, void *unused)
 {
-	cpus[index].ops += cpus[index].counting;
+	cpus[index].counting = cpus[index].timed;
+	cpus[index].ops += cpus[index].timed;
 	/* Whatever interrupt came before, and whichever task it switched to, it is over. */
 	cpus[index].interrupts = 0;
 }
 
-static void on_stop(unsigned int index, void *unused)
+static void on_pause(unsigned int index, void *unused)
 {
 	cpus[index].counting = false;
 }
@@ -145,8 +159,8 @@ static void instrument(struct qemu_plugin_insn *insn)
 		call_before(insn, on_start);
 	else if (is_mark(insn, BENCH_MARK_OP))
 		call_before(insn, on_op);
-	else if (is_mark(insn, BENCH_MARK_STOP))
-		call_before(insn, on_stop);
+	else if (is_mark(insn, BENCH_MARK_PAUSE))
+		call_before(insn, on_pause);
 	else if (is_mark(insn, BENCH_MARK_REPORT))
 		call_before(insn, on_report);
 	else if (is(insn, CLD))

@@ -16,6 +16,7 @@ from .table import Table
 
 COLLECT = ('cat /proc/kallsyms >symbols; cp "$KLRU_MODULES/klru.ko" .; '
            "(cd /sys/module/klru/sections; grep -H . .*text*) >sections")
+MODULE_AREA = 0xffffffffa0000000
 ROWS = 30
 LEAST_SHOWN = 0.05
 
@@ -37,11 +38,10 @@ class Symbols:
         index = bisect.bisect(self._addresses, address) - 1
         if index < 0:
             return "(user space)"
-        name = self._names[index]
         # The program was unloaded before the symbols were read, and lay among the modules.
-        if subject == "bpf-lru" and (name.endswith("]") or name == "_einittext"):
+        if subject == "bpf-lru" and address >= MODULE_AREA:
             return "(the BPF program)"
-        return name
+        return self._names[index]
 
 
 def _disassemble(scratch: Path) -> Iterator[tuple[int, str, str, str, str]]:

@@ -57,9 +57,8 @@ TARGETS = [
     Target("hit: throughput of 2 CPUs over 1", Key("hit", "klru", 1, "ns"), 1.7,
            over=Key("hit", "klru", 2, "ns"), at_least=True),
     Target("hit: shard locks in 1,000, on 8 CPUs", Key("hit", "klru", 8, "locks"), 20, scale=1000),
-    # The scheduler's own writes are counted too, and make up a fraction of one.
     Target("hit-one-key: shared writes in 1,000, on 8 CPUs",
-           Key("hit-one-key", "klru", 8, "shared writes"), 1, scale=1000),
+           Key("hit-one-key", "klru", 8, "shared writes"), 0, scale=1000),
     *(_cost(workload.name.removesuffix("-10x"), "10x", 1.3)
       for workload in WORKLOADS if workload.name.endswith("-10x")),
     _cost("hit", "adaptive", 1.5),
