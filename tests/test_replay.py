@@ -13,6 +13,8 @@ from pathlib import Path
 from lib.tap import KLRU, case, cases, equal, main
 from lib.traces import lines, peak_memory, refused, replay, run
 
+VIEWS = Path("/sys/kernel/debug/klru")
+
 
 def model(requests, capacity, policy="lru"):
     """Return the sizes of the requests that hit."""
@@ -112,11 +114,10 @@ def terminal_gets_a_progress_bar_that_is_erased():
 
 @case
 def bad_line_gives_no_result_and_leaves_no_cache():
-    views = Path("/sys/kernel/debug/klru")
-    before = set(views.iterdir())
+    before = set(VIEWS.iterdir())
     done = run("--capacity", 10, "--json", data="a\n" * 2000 + "k" * 256)
     refused(done, "line 2001:")
-    equal((done.stdout, set(views.iterdir()) - before), (b"", set()))
+    equal((done.stdout, set(VIEWS.iterdir()) - before), (b"", set()))
 
 
 @case
@@ -145,10 +146,19 @@ def ten_times_the_requests_take_no_more_memory():
     def chunks(count):
         return (lines(f"{n}-{i:0200}" for i in range(3000)).encode() for n in range(count))
 
-    small, _ = peak_memory(["--capacity=100", "--json"], chunks(1))
-    large, output = peak_memory(["--capacity=100", "--json"], chunks(10))
-    print(f"# {small} kB, then {large} kB")
-    assert b"30000" in output and large <= small + 512
+    def measure_caches():
+        views = [dict(map(str.split, (view / "stats").read_text().splitlines()))
+                 for view in set(VIEWS.iterdir()) - others]
+        equal(len(views), 4)
+        cached.append(sum(int(view["bytes"]) + int(view["overhead_bytes"]) for view in views))
+
+    others, cached = set(VIEWS.iterdir()), []
+    options = ["--capacity=100", "--policy=all", "--mrc", "--json"]
+    small, _ = peak_memory(options, chunks(1), measure_caches)
+    large, output = peak_memory(options, chunks(10), measure_caches)
+    print(f"# the command: {small} kB, then {large} kB; its caches: {cached} bytes")
+    equal(output.count(b'"requests": 30000,'), 4)
+    assert large <= small + 512 and cached[1] <= cached[0] * 1.05
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def refused(done, *words):
     assert all(word in message for word in words), f"{words} not in: {message}"
 
 
-def peak_memory(arguments, chunks):
+def peak_memory(arguments, chunks, before_end=lambda: None):
     """Return the most kB that a replay had resident while CHUNKS were piped in, and its output."""
     with tempfile.TemporaryFile() as output, subprocess.Popen(
             [KLRU, "replay", *arguments], stdin=subprocess.PIPE, stdout=output) as process:
@@ -42,6 +42,7 @@ def peak_memory(arguments, chunks):
         process.stdin.flush()
         # The figure of wait4() would include this interpreter, from before the exec.
         status = Path(f"/proc/{process.pid}/status").read_text()
+        before_end()
         process.stdin.close()
         equal(process.wait(), 0)
         output.seek(0)
