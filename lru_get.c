@@ -5,6 +5,7 @@
  * copies of the path in which that length is a constant.
  */
 #include <linux/export.h>
+#include <linux/pagemap.h>
 #include <linux/sched/signal.h>
 #include <linux/uaccess.h>
 
