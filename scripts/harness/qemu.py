@@ -12,7 +12,8 @@ from .kernels import Kernel
 EMULATED_X86 = ("qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt,+smap,+smep,+rdrand,"
                 "+rdtscp,+fsgsbase,+arat")
 KERNEL_ARGUMENTS = {
-    "any": "loglevel=5 panic=-1 oops=panic nokaslr mitigations=off "
+    # With norandmaps, QEMU need not translate libc again for every process.
+    "any": "loglevel=5 panic=-1 oops=panic nokaslr norandmaps mitigations=off "
            "printk.devkmsg=on random.trust_cpu=on cryptomgr.notests audit=0 "
            "kunit.enable=1",
     # A busy host would fail the guest's checks of its timers.
