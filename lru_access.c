@@ -78,7 +78,7 @@ int klru_owner_from_user(struct klru_config *config, kuid_t uid, kgid_t gid,
 		if (!uid_valid(to))
 			return klru_refuse(config, -EINVAL, "there is no such uid here");
 		if (!uid_eq(to, uid) && !privileged)
-			return klru_refuse(config, -EPERM, "changing the owner takes CAP_SYS_ADMIN");
+			return klru_refuse(config, -EPERM, "a new owner takes CAP_SYS_ADMIN");
 		config->uid = from_kuid(&init_user_ns, to);
 	}
 	if (config->mask & KLRU_SET_GID) {

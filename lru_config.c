@@ -198,7 +198,8 @@ static int check_shape(struct klru_config *from, bool module)
 	u32 flags = from->flags;
 
 	if (!klru_name_valid(from->name))
-		return invalid(from, "a name is up to %d letters, digits, '_', '-' and '.', and does not begin with '-' or '.'",
+		return invalid(from,
+			       "a name is up to %d of A-Z a-z 0-9 _ - . and has no - or . first",
 			       KLRU_NAME_MAX);
 	if (flags & ~(KLRU_F_ALL & ~KLRU_F_MODULE))
 		return invalid(from, "flags has unknown or output-only bits");

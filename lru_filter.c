@@ -14,7 +14,7 @@
 #include "klru_shard.h"
 
 #define WORDS_MIN	64UL
-#define WORDS_MAX	(1UL << 28)
+#define WORDS_MAX	BIT(28)
 
 static size_t filter_bytes(u32 words)
 {

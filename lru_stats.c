@@ -11,9 +11,12 @@ u64 __klru_counter_sum(struct klru_cache *c, size_t offset)
 	u64 sum = 0;
 	int cpu;
 
-	/* Other CPUs go on counting; any value that they have reached will do. */
-	for_each_possible_cpu(cpu)
-		sum += data_race(READ_ONCE(*(u64 *)((void *)per_cpu_ptr(c->counters, cpu) + offset)));
+	for_each_possible_cpu(cpu) {
+		const u64 *counter = (void *)per_cpu_ptr(c->counters, cpu) + offset;
+
+		/* Other CPUs go on counting; any value that they have reached will do. */
+		sum += data_race(READ_ONCE(*counter));
+	}
 	return sum;
 }
 

@@ -152,7 +152,9 @@ void klru_tuner_step(struct klru_cache *c)
 	}
 	mutex_unlock(&c->mutex);
 }
-KLRU_EXPORT_FOR_TESTS(klru_tuner_step);
+#if IS_ENABLED(CONFIG_KUNIT)
+EXPORT_SYMBOL_GPL(klru_tuner_step);
+#endif
 
 static void tuner_work(struct work_struct *work)
 {

@@ -295,7 +295,7 @@ static inline unsigned int klru_nr_shards(const struct klru_cache *c)
 }
 
 #define klru_for_each_shard(s, c) \
-	for (struct klru_shard *s = (c)->shards; s <= &(c)->shards[(c)->shard_mask]; s++)
+	for (__auto_type s = &(c)->shards[0]; (s) <= &(c)->shards[(c)->shard_mask]; (s)++)
 
 /*
  * For hits, which wait for no lock. On PREEMPT_RT, turning bottom halves off

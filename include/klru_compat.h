@@ -14,12 +14,6 @@
 #error "klru needs Linux 6.1 or later"
 #endif
 
-#if defined(__CHECKER__) ? !defined(SHRINKER_ALLOCATED) : !__has_include(<linux/unaligned.h>)
-#include <asm/unaligned.h>
-#else
-#include <linux/unaligned.h>
-#endif
-
 #ifndef __uninitialized
 #if __has_attribute(__uninitialized__)
 #define __uninitialized __attribute__((__uninitialized__))
@@ -57,12 +51,6 @@ static inline void klru_shrinker_unregister(struct shrinker *shrinker)
 {
 	unregister_shrinker(shrinker);
 }
-#endif
-
-#if IS_ENABLED(CONFIG_KUNIT)
-#define KLRU_EXPORT_FOR_TESTS(symbol) EXPORT_SYMBOL_GPL(symbol)
-#else
-#define KLRU_EXPORT_FOR_TESTS(symbol)
 #endif
 
 #endif /* _KLRU_COMPAT_H */

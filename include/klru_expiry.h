@@ -29,7 +29,9 @@ void klru_idle_work(struct work_struct *work);
 
 static inline u32 klru_grain_now(void)
 {
-	return get_jiffies_64() >> KLRU_GRAIN_SHIFT;
+	u64 now = get_jiffies_64();
+
+	return now >> KLRU_GRAIN_SHIFT;
 }
 
 /* Milliseconds until @e expires: 0 if it never will, negative if it has. */

@@ -7,7 +7,7 @@
 
 /* The top bits of a hash choose the shard, so sampling goes by the others. */
 #define KLRU_SAMPLE_BITS	24
-#define KLRU_SAMPLE_ALL		(1U << KLRU_SAMPLE_BITS)
+#define KLRU_SAMPLE_ALL		((u32)BIT(KLRU_SAMPLE_BITS))
 
 int klru_mrc_fit(struct klru_cache *c, const struct klru_config *config);
 void klru_mrc_clear(struct klru_cache *c);

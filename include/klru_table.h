@@ -13,6 +13,7 @@
 
 #include <linux/hash.h>
 #include <linux/rhashtable.h>
+#include <linux/unaligned/packed_struct.h>
 
 #include "klru_cache.h"
 
@@ -39,13 +40,13 @@ static __always_inline u32 klru_cheap_hash(const struct klru_cache *c, const u8 
 	u64 tail = 0;
 
 	for (; len > 8; key += 8, len -= 8) {
-		hash = (hash ^ get_unaligned((const u64 *)key)) * GOLDEN_RATIO_64;
+		hash = (hash ^ __get_unaligned_cpu64(key)) * GOLDEN_RATIO_64;
 		hash ^= hash >> 32;
 	}
 	if (len == 8)
-		tail = get_unaligned((const u64 *)key);
+		tail = __get_unaligned_cpu64(key);
 	else if (len == 4)
-		tail = get_unaligned((const u32 *)key);
+		tail = __get_unaligned_cpu32(key);
 	else
 		while (len--)
 			tail = tail << 8 | key[len];
@@ -75,10 +76,10 @@ static __always_inline struct klru_shard *klru_shard_of(struct klru_cache *c, u3
 static __always_inline bool klru_keys_equal(const u8 *a, const u8 *b, size_t len)
 {
 	for (; len >= 8; a += 8, b += 8, len -= 8)
-		if (get_unaligned((const u64 *)a) != get_unaligned((const u64 *)b))
+		if (__get_unaligned_cpu64(a) != __get_unaligned_cpu64(b))
 			return false;
 	if (len == 4)
-		return get_unaligned((const u32 *)a) == get_unaligned((const u32 *)b);
+		return __get_unaligned_cpu32(a) == __get_unaligned_cpu32(b);
 	while (len--)
 		if (a[len] != b[len])
 			return false;
