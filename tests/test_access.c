@@ -152,6 +152,7 @@ TEST(a_supplementary_group_counts)
 /* The descriptor @admin keeps root's credentials. */
 static void lose_the_right_to_read(int admin)
 {
+	struct pollfd wait = { .events = POLLIN };
 	char notice[KLRU_NOTICE_MAX];
 	struct klru_key_iter iter;
 	const void *key;
@@ -168,6 +169,9 @@ static void lose_the_right_to_read(int admin)
 	klru_keys_start(&iter, fd);
 	check_eq(klru_keys_next(&iter, &key), -EACCES);
 	check_eq(or_errno(read(fd, notice, sizeof(notice))), -EACCES);
+	wait.fd = fd;
+	check_eq(poll(&wait, 1, 0), 1);
+	check_eq(wait.revents, POLLERR);
 
 	check_ok(tune(admin, KLRU_SET_UID, .uid = STRANGER));
 	check_ok(get(fd, SAMPLE_KEY));

@@ -235,6 +235,7 @@ static void check_documented(int result)
 	static const int errors[] = {
 		E2BIG, EBADFD, EBUSY, ECANCELED, EDQUOT, EEXIST, EFAULT, EFBIG, EIDRM, EINVAL,
 		EISCONN, EMSGSIZE, ENODATA, ENOENT, ENOMEM, EOPNOTSUPP, EOVERFLOW, ERANGE, ESTALE,
+		ENOTTY,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(errors); i++)

@@ -220,8 +220,9 @@ TEST(a_failed_read_loses_no_notice)
 	expect(fd, KLRU_EVICTED, 0);
 }
 
-TEST(a_read_needs_a_subscription)
+TEST(a_read_or_a_poll_needs_a_subscription)
 {
+	check_eq(events(check_ok(klru_open())), POLLERR);
 	check_eq(or_errno(read(check_ok(klru_open()), records, sizeof(records))), -EBADFD);
 	check_eq(or_errno(read(create_watched(1), records, sizeof(records))), -EINVAL);
 }

@@ -215,6 +215,7 @@ static void put_ever_more(struct worker *w)
 	run_first();
 	for (uint64_t n = 0; n < scaled(2000, 100000) && working(); n++) {
 		uint64_t weight = 1 + n % HEAVIEST;
+		struct klru_shard_stats shard;
 		struct klru_stats s;
 
 		check_ok(put_with(w->fd, n / HEAVIEST * 64 + w->index, .flags = KLRU_PUT_WEIGHT,
@@ -223,7 +224,9 @@ static void put_ever_more(struct worker *w)
 		if (n % 16)
 			continue;
 		s = stats(w->fd);
-		check_le(s.weight, (s.capacity ?: KLRU_CAPACITY_MAX) + nr_cpus() * HEAVIEST);
+		/* Unlike the totals, a shard's weight includes that of puts in progress. */
+		check_ok(klru_read_shard_stats(w->fd, 0, &shard));
+		check_le(shard.weight, (s.capacity ?: KLRU_CAPACITY_MAX) + nr_cpus() * HEAVIEST);
 		check_le(s.bytes, (s.max_bytes ?: KLRU_CAPACITY_MAX) + nr_cpus() * 2 * LARGEST);
 		check_le(s.pending_bytes, 17 * MIB);
 		if (n % 1024 == 0)
@@ -233,13 +236,14 @@ static void put_ever_more(struct worker *w)
 
 TEST(the_overshoot_is_bounded_while_every_cpu_starves_the_workers)
 {
-	struct klru_config configs[] = { { .capacity = 400 }, { .max_bytes = 128 * KIB } };
+	struct klru_config configs[] = {
+		{ .capacity = 400, .shards = 1 }, { .max_bytes = 128 * KIB, .shards = 8 },
+	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(configs); i++) {
 		int fd;
 
 		configs[i].flags = KLRU_F_WEIGHTS;
-		configs[i].shards = 8;
 		fd = check_ok(klru_create(&configs[i]));
 		start_workers(nr_cpus(), put_ever_more, fd);
 		join_workers();
