@@ -40,7 +40,6 @@ struct job {
  */
 struct subject {
 	const char *name;
-	bool is_server;
 	void *(*map_stream)(const struct job *job, size_t bytes);
 	bool (*create)(const struct job *job);
 	void (*attach)(void);

@@ -252,9 +252,6 @@ static void measure_memory(const struct trial *t)
 	int64_t before = steady_free_bytes();
 
 	job->subject->create(job);
-	/* A daemon's code and idle memory are not held against it. */
-	if (job->subject->is_server)
-		before = steady_free_bytes();
 	fill(t);
 	finish_deferred_work(job);
 	printf("\"bytes\": %" PRId64 ", ", before - steady_free_bytes());

@@ -249,7 +249,6 @@ static long run_blocks(const struct job *job, const char *stream, struct bench_r
 
 const struct subject subject_memcached = {
 	.name = "memcached",
-	.is_server = true,
 	.create = create,
 	.attach = attach,
 	.fill = fill,
@@ -259,7 +258,6 @@ const struct subject subject_memcached = {
 
 const struct subject subject_redis = {
 	.name = "redis",
-	.is_server = true,
 	.create = create,
 	.attach = attach,
 	.fill = fill,

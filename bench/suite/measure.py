@@ -68,9 +68,7 @@ def plan(workload: Workload, mode: str, repeats: int | None) -> Iterator[Job]:
         first = repeat % len(workload.subjects)
         for count in threads:
             for subject in workload.subjects[first:] + workload.subjects[:first]:
-                # A server takes long to fill, and its memory does not vary.
-                if not (repeat and mode == "memory" and subject in SERVERS):
-                    yield Job(workload, subject, mode, count, repeat)
+                yield Job(workload, subject, mode, count, repeat)
 
 
 def check(job: Job, reply: Reply) -> None:

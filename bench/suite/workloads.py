@@ -86,7 +86,7 @@ USER_GET = replace(HIT, name="user-get", subjects=("klru", "bpf-lru", *SERVERS),
 USER_PUT = replace(USER_GET, name="user-put", op="put", warmup=CAPACITY // 2)
 USER_BATCH = replace(USER_GET, name="user-batch", op="get-many", subjects=("klru", *SERVERS),
                      ops=4 * CAPACITY)
-MEMORY = Workload("memory", SUBJECTS, ("memory",), "get", capacity=MILLION,
+MEMORY = Workload("memory", HIT.subjects, ("memory",), "get", capacity=MILLION,
                   fill=MILLION, universe=0, warmup=0, ops=0, repeats=3)
 
 
