@@ -318,14 +318,13 @@ static void tune(struct model *m)
 	evict(m);
 }
 
+/* A clear leaves the history alone. */
 static void drop_all(struct model *m)
 {
 	reap(m);
-	for_each_record(r, m) {
+	for_each_record(r, m)
 		if (r->value)
 			drop(m, r, KLRU_CLEARED);
-		r->refusals = 0;
-	}
 }
 
 static void compare_listing(struct model *m)

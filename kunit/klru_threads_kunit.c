@@ -75,8 +75,8 @@ static void churn_and_check(struct rig *rig, unsigned int nth)
 		value = klru_get_rcu(rig->cache, &key, 8, NULL);
 		if (value) {
 			first = value[0];
-			if (!(i % 64))
-				udelay(500);
+			if (!(i % 128))
+				mdelay(1);
 			memset64(words, first, WORDS);
 			KUNIT_EXPECT_EQ(rig->test, first & 0xff, key);
 			KUNIT_EXPECT_EQ(rig->test, memcmp(value, words, sizeof(words)), 0);

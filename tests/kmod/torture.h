@@ -50,7 +50,7 @@ enum count {
  * @callback: constant; the cache has one, and its values own tokens
  * @in_callback: atomic; calls under way
  * @last_id: atomic; the last id given to a value
- * @unsure: atomic; failed puts with KLRU_IF_MISS, which may have counted a miss
+ * @unsure: atomic; puts with KLRU_IF_MISS that hit, or missed and then lost a race
  * @counts: atomic; what the actors and the callback saw
  * @latest: each actor its own; the id last stored under its private key, or 0
  * @tokens: atomic; the id of each value from before its put until its callback
@@ -95,10 +95,13 @@ extern atomic_long_t torture_counts[NR_COUNTS];
 	__holds;								\
 })
 
-#define verify_eq(a, b) ({			\
-	s64 __a = (a), __b = (b);		\
-						\
-	verify(__a == __b, #a " is %lld, " #b " is %lld", __a, __b); \
+#define verify_eq(a, b) ({							\
+	s64 __a = (a), __b = (b);						\
+										\
+	if (__a != __b)								\
+		torture_fail("%s: %s is %lld, but %s is %lld\n", __func__, #a,	\
+			     __a, #b, __b);					\
+	__a == __b;								\
 })
 
 static inline u32 below(struct actor *a, u32 end)

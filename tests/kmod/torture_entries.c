@@ -33,7 +33,9 @@ static size_t value_len(const struct subject *s, u32 id)
 
 	if (s->config.flags & KLRU_F_FIXED)
 		return s->config.max_value;
-	return sizeof(struct value_head) + hash_32(id, 16) % (1 + (id % 67 ? min(room, 100U) : room));
+	if (id % 67)
+		room = min(room, 100U);
+	return sizeof(struct value_head) + hash_32(id, 16) % (room + 1);
 }
 
 static u64 weight(const struct subject *s, u32 id)
@@ -127,8 +129,8 @@ static u32 look_in_place(struct subject *s, struct actor *a, u32 key, bool peek,
 		id = value->id;
 		if (bare)
 			*meta = (struct klru_meta){ value_len(s, id), .weight = weight(s, id) };
-		if (!below(a, 256))
-			udelay(200);
+		if (!below(a, 1024))
+			mdelay(1);
 		verify_eq(check_value(s, key, value, meta->value_len), id);
 		if (s->callback)
 			verify_eq((u32)atomic_read(token(s, id)), id);
@@ -227,12 +229,12 @@ static void put(struct subject *s, struct actor *a, u32 key)
 		s->latest[a->index] = head.id;
 	if (!err || err == -ECANCELED)
 		count(s, err ? NOT_ADMITTED : STORED);
-	if (err == -EAGAIN || err == -ENOMEM) {
+	if (err == -EAGAIN || err == -ENOMEM)
 		count(s, REFUSED);
-		atomic_long_add(!!(opts.flags & KLRU_IF_MISS), &s->unsure);
-	} else if (opts.flags & KLRU_IF_MISS) {
-		count(s, err == -EEXIST ? HITS : MISSES);
-	}
+	if ((opts.flags & KLRU_IF_MISS) && err == -EEXIST)
+		atomic_long_inc(&s->unsure);
+	else if (opts.flags & KLRU_IF_MISS)
+		count(s, MISSES);
 }
 
 static void delete(struct subject *s, struct actor *a, u32 key)

@@ -89,9 +89,10 @@ static u64 removals(const struct klru_stats *stats)
 
 static void audit_operations(struct subject *s, const struct klru_stats *stats)
 {
-	verify_eq(stats->hits, seen(s, HITS));
-	verify(stats->misses - seen(s, MISSES) <= atomic_long_read(&s->unsure), "%llu, not %ld",
-	       stats->misses, seen(s, MISSES));
+	verify_eq(stats->hits + stats->misses,
+		  seen(s, HITS) + seen(s, MISSES) + atomic_long_read(&s->unsure));
+	verify(stats->hits >= seen(s, HITS), "%llu, %ld", stats->hits, seen(s, HITS));
+	verify(stats->misses >= seen(s, MISSES), "%llu, %ld", stats->misses, seen(s, MISSES));
 	verify_eq(stats->inserts + stats->replacements, seen(s, STORED));
 	verify_eq(stats->not_admitted, seen(s, NOT_ADMITTED));
 	verify_eq(stats->deletions, seen(s, DELETED));
