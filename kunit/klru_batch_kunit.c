@@ -159,7 +159,7 @@ static void count_key_0(void *context, const void *key, size_t key_len, const vo
 {
 	struct rig *rig = context;
 
-	if (!get_unaligned((const u64 *)key))
+	if (!rig_number(key))
 		atomic_inc(rig->test->priv);
 }
 

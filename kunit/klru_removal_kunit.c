@@ -31,7 +31,7 @@ static void record(void *context, const void *key, size_t key_len, const void *v
 	KUNIT_EXPECT_EQ(rig->test, atomic_inc_return(&ledger->running), 1);
 	KUNIT_EXPECT_EQ(rig->test, key_len, sizeof(u64));
 	KUNIT_EXPECT_EQ(rig->test, value_len, sizeof(u64));
-	KUNIT_EXPECT_EQ(rig->test, get_unaligned((const u64 *)key), id % (VALUES / 2));
+	KUNIT_EXPECT_EQ(rig->test, rig_number(key), id % (VALUES / 2));
 	ledger->calls[id % VALUES]++;
 	ledger->cause[id % VALUES] = cause;
 	atomic_dec(&ledger->running);

@@ -34,6 +34,15 @@ static inline void *rig_alloc(struct kunit *test, size_t size)
 	return memory;
 }
 
+/* The number in a key, which need not be aligned. */
+static inline u64 rig_number(const void *key)
+{
+	u64 number;
+
+	memcpy(&number, key, sizeof(number));
+	return number;
+}
+
 static inline u64 rig_clock(void *context)
 {
 	return atomic64_read(&((struct rig *)context)->now);
