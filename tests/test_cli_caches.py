@@ -158,7 +158,7 @@ def a_missing_module_is_told_apart_from_a_missing_cache():
                        check=True)
         fields("info", max_caches=1, memory_ceiling=1 << 20, policies="lru fifo lru-k adaptive")
         klru("create c")
-        says("too many caches", "create d")
+        says("the parameter max_caches", "create d")
         says("max_memory", "put c k --value-file -", data=bytes(1 << 20))
     finally:
         subprocess.run(["rmmod", "klru"])

@@ -127,7 +127,7 @@ class Terminal:
 
 
 def destroy_caches():
-    for name in run("list").stdout.split():
+    for name in os.listdir("/sys/kernel/debug/klru"):
         run("destroy", name)
 
 

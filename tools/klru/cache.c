@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Getting a descriptor of a cache, or saying why not. */
+#include <errno.h>
+
 #include "cli.h"
 
 void cli_check_name(const char *name)
@@ -19,7 +21,7 @@ int cli_create(struct klru_config *config)
 
 	if (fd >= 0)
 		return fd;
-	if (!config->reason[0])
+	if (!config->reason[0] || fd == -EEXIST)
 		cli_die_errno(fd, config->name[0] ? "create" : "create a cache", config->name);
 	cli_die("cannot create %s: %s", config->name[0] ? cli_quote(config->name).s : "a cache",
 		config->reason);
