@@ -17,9 +17,10 @@ WALL_CPUS = max(guest.CORES, 2) if guest.HAS_KVM else 2
 WALL_THREADS = sorted({1 << n for n in range(WALL_CPUS.bit_length())} | {WALL_CPUS})
 PERCENTILES = ("p50", "p99", "p99.9")
 # A timed run has to outlast the host's hiccups.
-WALL_FACTOR = 4
+WALL_FACTOR = 8 if guest.HAS_KVM else 2
 # A server's operation costs about this many of the others'.
 SERVER_DIVISOR = 16
+WORTH_A_BOOT = 50
 
 GUESTS = {
     "instructions": ["--icount", "--memory", "1024"],
@@ -115,8 +116,9 @@ def _check_calibration(reply: Reply) -> None:
 def _run_guest(jobs: list[Job]) -> list[tuple[Job, Reply]]:
     mode = jobs[0].mode
     lines = [CALIBRATION[0]] * (mode == "instructions") + [job.line() for job in jobs]
+    title = f"{mode} ({jobs[0].workload.name} to {jobs[-1].workload.name})"
     with tempfile.TemporaryDirectory(dir=guest.PROGRAMS) as scratch:
-        replies = guest.run(mode, GUESTS[mode], lines, Path(scratch),
+        replies = guest.run(title, GUESTS[mode], lines, Path(scratch),
                             plugin="sharing" if mode == "sharing" else "")
     if mode == "instructions":
         _check_calibration(replies.pop(0))
@@ -125,13 +127,21 @@ def _run_guest(jobs: list[Job]) -> list[tuple[Job, Reply]]:
     return list(zip(jobs, replies))
 
 
+def _halves(jobs: list[Job]) -> list[list[Job]]:
+    """Split a long list where no workload is parted from its peers or its variants."""
+    if len(jobs) < WORTH_A_BOOT:
+        return [jobs]
+    return [[job for job in jobs if job.workload.in_kernel and not job.workload.sweep],
+            [job for job in jobs if not job.workload.in_kernel or job.workload.sweep]]
+
+
 def measure(jobs: list[Job]) -> Results:
     """Count in guests side by side, and then take times with the host to ourselves."""
     def of(mode: str) -> list[Job]:
         return [job for job in jobs if job.mode == mode]
 
+    counts = [*_halves(of("instructions")), of("sharing"), of("memory")]
     with ThreadPoolExecutor(guest.CORES) as pool:
-        counts = [of("instructions"), of("sharing"), of("memory")]
         done = list(pool.map(_run_guest, filter(None, counts)))
     if of("wall"):
         done.append(_run_guest(of("wall")))

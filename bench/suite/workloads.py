@@ -42,13 +42,13 @@ class Workload:
     value_len: int = 8
     settings: str = LIKE_BPF
     in_kernel: bool = True
-    repeats: int = 5
+    repeats: int = 3
     sweep: bool = False
 
     def variant(self, suffix: str, settings: str, modes: tuple[str, ...] = COUNTED,
                 subjects: tuple[str, ...] = KLRU) -> "Workload":
         return replace(self, name=f"{self.name}-{suffix}", settings=settings, modes=modes,
-                       subjects=subjects, repeats=3)
+                       subjects=subjects, repeats=min(self.repeats, 3))
 
     def plus(self, suffix: str, settings: str, modes: tuple[str, ...] = COUNTED) -> "Workload":
         return self.variant(suffix, f"{self.settings} {settings}", modes)
@@ -60,7 +60,7 @@ class Workload:
     def tenfold(self, subjects: tuple[str, ...] = KLRU_AND_BPF) -> "Workload":
         return replace(self.variant("10x", self.settings, COUNTED, subjects),
                        capacity=self.capacity * 10, fill=self.fill * 10,
-                       universe=self.universe * 10, warmup=self.warmup * 10)
+                       universe=self.universe * 10, warmup=self.warmup * 10, repeats=2)
 
     def swept(self, setting: str, value: int, modes: tuple[str, ...]) -> "Workload":
         return replace(self.plus(f"{setting}-{value}", f"{setting}={value}", modes), sweep=True)
@@ -75,19 +75,20 @@ class Workload:
 
 
 HIT = Workload("hit", ("klru", "bpf-lru", "rhashtable", "locked-lru"), SHARED, "get",
-               fill=RESIDENT, universe=RESIDENT, warmup=4 * CAPACITY, ops=4 * CAPACITY)
-MISS = replace(HIT, name="miss", modes=TIMED, universe=0, warmup=CAPACITY // 4)
+               fill=RESIDENT, universe=RESIDENT, warmup=4 * CAPACITY, ops=4 * CAPACITY, repeats=5)
+MISS = replace(HIT, name="miss", modes=TIMED, universe=0, warmup=CAPACITY // 4, repeats=3)
 EVICT = Workload("evict", CACHES, SHARED, "put",
                  fill=CAPACITY, universe=0, warmup=CAPACITY, ops=2 * CAPACITY)
-READ_THROUGH = Workload("read-through", CACHES, SHARED, "read-through",
-                        fill=CAPACITY, universe=MILLION, warmup=5 * CAPACITY, ops=4 * CAPACITY)
+READ_THROUGH = Workload("read-through", CACHES, SHARED, "read-through", fill=CAPACITY,
+                        universe=MILLION, warmup=5 * CAPACITY, ops=4 * CAPACITY, repeats=5)
 USER_GET = replace(HIT, name="user-get", subjects=("klru", "bpf-lru", *SERVERS), modes=TIMED,
-                   warmup=2 * CAPACITY, ops=CAPACITY // 2, settings=DEFAULTS, in_kernel=False)
+                   warmup=2 * CAPACITY, ops=CAPACITY // 2, settings=DEFAULTS, in_kernel=False,
+                   repeats=3)
 USER_PUT = replace(USER_GET, name="user-put", op="put", warmup=CAPACITY // 2)
 USER_BATCH = replace(USER_GET, name="user-batch", op="get-many", subjects=("klru", *SERVERS),
                      ops=4 * CAPACITY)
 MEMORY = Workload("memory", HIT.subjects, ("memory",), "get", capacity=MILLION,
-                  fill=MILLION, universe=0, warmup=0, ops=0, repeats=3)
+                  fill=MILLION, universe=0, warmup=0, ops=0, repeats=2)
 
 
 def _kernel_variants(base: Workload) -> list[Workload]:
