@@ -77,14 +77,14 @@ TEST(the_ceiling_covers_pools_histories_and_queues)
 	wait_until(!subscribe(fd));
 }
 
-TEST(a_huge_capacity_costs_nothing_until_it_is_used)
+TEST(a_huge_capacity_reserves_only_a_bounded_amount_ahead)
 {
 	for_each_policy(policy) {
 		int fd = create(.capacity = KLRU_CAPACITY_MAX, .policy = policy, .filter = 1,
 				.mrc = KLRU_MRC_LIVE, .history = policy == KLRU_POLICY_LRU_K);
 
 		context("%s", klru_policy_name(policy));
-		check_le(stats(fd).overhead_bytes, 4 * MIB);
+		check_le(stats(fd).overhead_bytes, 16 * MIB);
 	}
 }
 

@@ -150,7 +150,7 @@ static void list_during_resizes(bool delete_each)
 		if (key < KEYS) {
 			seen[key]++;
 			check_ok(delete_each ? del(fd, key) : put(fd, (key * 7) % KEYS));
-			sleep_ms(1);
+			sleep_ms(key % 4 ? 0 : 1);
 		}
 	}
 	stop_workers();

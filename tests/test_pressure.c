@@ -18,35 +18,55 @@ static uint64_t fill_to_the_limit(int fd, size_t len)
 	return count;
 }
 
-static uint64_t settled_free_bytes(void)
+/* Waits until it has stopped rising: replaced hash tables go only after a grace period. */
+static int64_t settled_free_bytes(void)
 {
+	int64_t last, now = 0;
+
+	do {
+		last = now;
+		sleep_ms(250);
+		write_text("/proc/sys/vm/stat_refresh", "1");
+		now = free_bytes();
+	} while (now > last + (int64_t)(64 * KIB));
+	return now;
+}
+
+static int64_t percent_taken(int64_t limit, size_t len)
+{
+	int64_t before, percent;
+	int fd;
+
 	wait_until(!info().memory_bytes);
-	drop_caches();
-	write_text("/proc/sys/vm/stat_refresh", "1");
-	return free_bytes();
+	before = settled_free_bytes();
+	fd = create(.max_bytes = limit, .flags = KLRU_F_DEFAULT);
+	fill_to_the_limit(fd, len);
+	wait_until(!stats(fd).pending_bytes);
+	percent = ((before - settled_free_bytes()) * 200 / limit + 1) / 2;
+	note("%d MiB, values of %zu bytes: the kernel counts %d%%", (int)(limit / MIB), len,
+	     (int)percent);
+	close(fd);
+	return percent;
 }
 
 TEST(max_bytes_is_within_a_tenth_of_what_the_kernel_counts)
 {
-	static const size_t lengths[] = { 8, 100, 1000, 4100, 9000, 70000, KLRU_VALUE_MAX };
+	/* The first three catch the hash tables at different loads. */
+	static const struct {
+		unsigned int megabytes, len;
+	} rows[] = {
+		{ 11, 8 }, { 14, 8 }, { 18, 8 }, { 16, 100 }, { 32, 1000 }, { 32, 4100 },
+		{ 32, 9000 }, { 32, 70000 }, { 48, KLRU_VALUE_MAX },
+	};
+	int64_t worst = 0;
 
 	skip_unless(!is_sanitized(), "a kernel without KASAN");
-	for (size_t i = 0; i < ARRAY_SIZE(lengths); i++) {
-		int64_t limit = (lengths[i] < 1000 ? 16 : 48) * MIB, taken;
-		uint64_t before = settled_free_bytes();
-		int fd = create(.max_bytes = limit, .flags = KLRU_F_DEFAULT, .no_reclaim = 1);
+	for (size_t i = 0; i < ARRAY_SIZE(rows); i++) {
+		int64_t error = llabs(percent_taken(rows[i].megabytes * MIB, rows[i].len) - 100);
 
-		fill_to_the_limit(fd, lengths[i]);
-		wait_until(!stats(fd).pending_bytes);
-		/* Replaced hash tables go after a grace period. */
-		repeat_until((int64_t)(before - free_bytes()) <= limit + limit / 10)
-			write_text("/proc/sys/vm/stat_refresh", "1");
-		taken = before - free_bytes();
-		note("values of %zu bytes: the kernel counts %.1f%% of max_bytes", lengths[i],
-		     100.0 * taken / limit);
-		check_ge(taken, limit - limit / 10);
-		close(fd);
+		worst = error > worst ? error : worst;
 	}
+	check_le(worst, 10);
 }
 
 static void touch_memory(int megabytes)

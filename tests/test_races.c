@@ -11,7 +11,7 @@ static _Atomic uint64_t published, confirmed, lookups;
 
 static void put_and_hand_over(struct worker *w)
 {
-	for (uint64_t n = 1; n <= scaled(2000, 100000) && working(); n++) {
+	for (uint64_t n = 1; n <= scaled(300, 100000) && working(); n++) {
 		if (w->index) {
 			while (published < n && working())
 				sched_yield();

@@ -112,5 +112,6 @@ uint64_t now_ms(void)
 
 void sleep_ms(unsigned int ms)
 {
-	usleep(ms * 1000);
+	if (ms)
+		usleep(ms * 1000);
 }
