@@ -205,6 +205,8 @@ static int check_shape(struct klru_config *from, bool module)
 		return invalid(from, "flags has unknown or output-only bits");
 	if (!module && (flags & (KLRU_F_FAST_HASH | KLRU_F_SHARED)))
 		return invalid(from, "the cheap hash and sharing are for modules only");
+	if ((flags & KLRU_F_FAST_HASH) && (flags & KLRU_F_SHARED))
+		return invalid(from, "the cheap hash is not safe with keys from programs");
 	if (!klru_policy_find(from->policy))
 		return invalid(from, "there is no policy %u", from->policy);
 	if (from->shards > KLRU_SHARDS_MAX || (from->shards & (from->shards - 1)))

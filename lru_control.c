@@ -39,6 +39,7 @@ static int fit(struct klru_cache *c, const struct klru_config *config)
 
 	klru_for_each_shard(s, c)
 		err = fit_shard(s, config) ?: err;
+	klru_filter_collect(c);
 	return err ?: klru_mrc_fit(c, config);
 }
 
@@ -127,6 +128,18 @@ int klru_lock(struct klru_cache *c)
 	return -EIDRM;
 }
 
+int klru_tune_locked(struct klru_cache *c, struct klru_config *config)
+{
+	struct klru_config next = c->config;
+	int err = klru_config_change(&next, config);
+
+	if (err)
+		return err;
+	err = klru_apply_config(c, &next);
+	klru_tuner_restart(c);
+	return klru_explain(config, err);
+}
+
 /**
  * klru_tune() - change settings
  * @cache: the cache
@@ -142,17 +155,11 @@ int klru_lock(struct klru_cache *c)
  */
 int klru_tune(struct klru_cache *cache, struct klru_config *config)
 {
-	struct klru_config next;
 	int err = klru_lock(cache);
 
 	if (err)
 		return err;
-	next = cache->config;
-	err = klru_config_change(&next, config);
-	if (!err) {
-		err = klru_explain(config, klru_apply_config(cache, &next));
-		klru_tuner_restart(cache);
-	}
+	err = klru_tune_locked(cache, config);
 	mutex_unlock(&cache->mutex);
 	return err;
 }

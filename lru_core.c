@@ -14,8 +14,8 @@
 #include "klru_filter.h"
 #include "klru_memory.h"
 #include "klru_mrc.h"
+#include "klru_put.h"
 #include "klru_retire.h"
-#include "klru_shard.h"
 #include "klru_watch.h"
 
 static size_t cache_bytes(unsigned int shards)
@@ -40,6 +40,7 @@ static void release(struct kref *ref)
 	klru_for_each_shard(s, c)
 		if (s->cache)
 			klru_shard_exit(s);
+	klru_filter_collect(c);
 	klru_mrc_exit(c);
 	klru_free_percpu(c, c->counters, sizeof(struct klru_counters));
 	mem_cgroup_put(c->memcg);
@@ -75,8 +76,11 @@ static void tear_down(struct klru_cache *c)
 	klru_shrinker_del(c);
 	mutex_lock(&c->mutex);
 	klru_clear_locked(c, false);
-	klru_for_each_shard(s, c)
+	klru_for_each_shard(s, c) {
 		klru_filter_drop(s);
+		klru_shard_drop_policy(s);
+	}
+	klru_filter_collect(c);
 	klru_mrc_exit(c);
 	mutex_unlock(&c->mutex);
 
@@ -143,9 +147,10 @@ static void init(struct klru_cache *c, const struct klru_config *config)
 	klru_config_layout(&c->layout, config, c->memcg);
 	if ((c->flags & (plain | KLRU_F_DEFAULT)) == plain)
 		c->plain_key_len = config->max_key;
-	c->lightest = KLRU_CAPACITY_MAX;
-	if (!(c->flags & KLRU_F_WEIGHTS))
-		c->lightest = 1;
+	if ((c->flags & KLRU_F_POOL) && config->max_value <= KLRU_QUICK_VALUE_MAX &&
+	    !c->policy->order && !c->policy->admit)
+		c->quick_key_len = c->plain_key_len;
+	c->lightest = c->flags & KLRU_F_WEIGHTS ? KLRU_CAPACITY_MAX : 1;
 	c->young_span = c->policy->promotes ? 0 : U32_MAX;
 	atomic_long_set(&c->overhead, cache_bytes(config->shards));
 
@@ -182,7 +187,7 @@ static struct klru_cache *build(const struct klru_config *config, const struct k
 	c->counters = klru_alloc_percpu(c, sizeof(struct klru_counters), &err);
 	err = err ?: klru_slabs_prepare(&c->layout);
 	klru_for_each_shard(s, c)
-		err = err ?: klru_shard_init(s, c, config);
+		err = err ?: klru_shard_init(s, c);
 	err = err ?: klru_start_config(c, config);
 	if (!err)
 		return c;

@@ -12,72 +12,28 @@
  * The victim is the oldest of the tails of three shards, the writer's and two
  * others. Where shards are few or short, all are compared.
  */
-#include <linux/hash.h>
+#include <linux/random.h>
 #include <linux/sched/signal.h>
 
 #include "klru_evict.h"
 #include "klru_expiry.h"
 
-/* Compare all tails if there are at most so many shards, or entries in each. */
-#define FEW_SHARDS		4
-#define FEW_ENTRIES		32
 /* Times that one put chooses a shard anew because of pending hits, or finds one empty. */
 #define REPICKS_MAX		8
 #define MISFIRES_MAX		8
 /* The most evictions that a put may need if it cannot sleep. */
 #define ATOMIC_EVICTIONS_MAX	1024
-/* Stamps may run ahead of the clock, though by far less than this. */
-#define CLOCK_LEAD		BIT(24)
 
-/* How long ago the shard's next victim was stamped, give or take a constant; 0 if empty. */
-static __always_inline u32 age_of(const struct klru_shard *s, u32 now)
+/* The shard, other than @skip, with the oldest tail of all; NULL if they are empty. */
+struct klru_shard *klru_pick_of_all(struct klru_cache *c, const struct klru_shard *skip)
 {
-	return READ_ONCE(s->empty) ? 0 : now - READ_ONCE(s->rank);
-}
-
-static noinline struct klru_shard *oldest_of_all(struct klru_cache *c,
-						 const struct klru_shard *skip)
-{
-	u32 now = atomic_read(&c->clock) + CLOCK_LEAD;
+	u32 now = klru_age_origin(c), best_age = 0;
 	struct klru_shard *best = NULL;
-	u32 best_age = 0;
 
-	klru_for_each_shard(s, c) {
-		u32 age = now - READ_ONCE(s->rank);
-
-		if (age >= best_age && !READ_ONCE(s->empty) && s != skip) {
-			best = s;
-			best_age = age;
-		}
-	}
+	klru_for_each_shard(s, c)
+		if (s != skip)
+			klru_compare_age(s, now, &best, &best_age);
 	return best;
-}
-
-/* The shard that should lose an entry, or NULL if all are empty. */
-static __always_inline struct klru_shard *pick(struct klru_cache *c, struct klru_shard *own,
-					       u32 hash, u32 dice)
-{
-	u32 now = atomic_read(&c->clock) + CLOCK_LEAD;
-	u32 mask = c->shard_mask;
-	struct klru_shard *best = own;
-	u32 best_age;
-
-	if (!mask)
-		return own;
-	if (mask < FEW_SHARDS || atomic_long_read(&c->entries) <= FEW_ENTRIES * mask)
-		return oldest_of_all(c, NULL);
-
-	best_age = age_of(own, now);
-	for (int i = 0; i < 2; i++, dice <<= 16) {
-		u32 index = ((hash >> 24) + 1 + reciprocal_scale(dice, mask)) & mask;
-		u32 age = age_of(&c->shards[index], now);
-
-		if (age > best_age) {
-			best = &c->shards[index];
-			best_age = age;
-		}
-	}
-	return best_age ? best : oldest_of_all(c, NULL);
 }
 
 /* Leave the cache over its limits, for its worker to trim. */
@@ -102,7 +58,7 @@ static noinline bool breathe(struct klru_shard *s, bool may_sleep)
 
 /*
  * Evict until @debt is paid, sparing @keep, the entry with this @hash that the
- * caller has just stored in @s. The caller holds that lock, and this drops it.
+ * caller has just stored. The caller holds the lock of @s, and this drops it.
  */
 void klru_make_room(struct klru_shard *s, struct klru_debt *debt, const struct klru_entry *keep,
 		    u32 hash, bool may_sleep)
@@ -117,24 +73,19 @@ void klru_make_room(struct klru_shard *s, struct klru_debt *debt, const struct k
 	do {
 		struct klru_shard *victim;
 
-		dice = dice * GOLDEN_RATIO_32 + 1;
+		dice = klru_roll(dice);
 		if (unlikely(err == -ENOENT))
-			victim = misfires++ < MISFIRES_MAX ? oldest_of_all(c, held) : NULL;
+			victim = misfires++ < MISFIRES_MAX ? klru_pick_of_all(c, held) : NULL;
 		else if (held->timers && klru_timers_expired(held))
 			victim = held;
 		else
-			victim = pick(c, s, hash, dice);
+			victim = klru_pick(c, s, hash, dice);
 		if (unlikely(!victim)) {
 			overdraw(c, debt);
 			break;
 		}
-		if (victim != held) {
-			/* Bottom halves stay off. */
-			spin_unlock(&held->lock);
-			held = victim;
-			spin_lock(&held->lock);
-			held->lock_acquisitions++;
-		}
+		klru_shard_switch(held, victim);
+		held = victim;
 		err = klru_shard_evict(held, keep, KLRU_EVICTED, repicks < REPICKS_MAX, debt);
 		if (likely(!err))
 			misfires = 0;
@@ -177,7 +128,7 @@ size_t klru_evict_oldest(struct klru_cache *c, enum klru_cause cause)
 		struct klru_debt debt = {};
 		size_t bytes;
 
-		s = pick(c, s, hash, hash * GOLDEN_RATIO_32);
+		s = klru_pick(c, s, hash, klru_roll(hash));
 		if (!s)
 			break;
 		klru_shard_lock(s);
@@ -201,7 +152,7 @@ int klru_trim(struct klru_cache *c)
 	       atomic64_read(&c->bytes) > c->bytes_limit) {
 		if (fatal_signal_pending(current))
 			return -EINTR;
-		if (!klru_evict_oldest(c, KLRU_EVICTED) && !oldest_of_all(c, NULL))
+		if (!klru_evict_oldest(c, KLRU_EVICTED) && !klru_pick_of_all(c, NULL))
 			break;
 		cond_resched();
 	}

@@ -74,8 +74,21 @@ static void install(struct klru_shard *s, struct klru_filter *f)
 	s->next_filter = NULL;
 	spin_unlock_bh(&s->lock);
 	if (old) {
-		klru_uncharge(s->cache, filter_bytes(old->size));
-		kvfree_rcu(old, rcu);
+		old->next = s->cache->old_filters;
+		s->cache->old_filters = old;
+	}
+}
+
+/* Free the filters that were replaced or dropped, after one grace period for all. */
+void klru_filter_collect(struct klru_cache *c)
+{
+	if (c->old_filters)
+		synchronize_rcu();
+	while (c->old_filters) {
+		struct klru_filter *f = c->old_filters;
+
+		c->old_filters = f->next;
+		klru_free(c, f, filter_bytes(f->size));
 	}
 }
 

@@ -177,7 +177,8 @@ static int list_keys(struct klru_file *f, struct klru_keys *keys)
 		f->listing = listing;
 	}
 	do {
-		ret = fatal_signal_pending(current) ? -EINTR : copy_key(f, keys);
+		ret = fatal_signal_pending(current) ? -EINTR : klru_access(f, KLRU_MAY_READ);
+		ret = ret ?: copy_key(f, keys);
 		cond_resched();
 	} while (ret > 0);
 
@@ -242,12 +243,18 @@ static long do_tuner_log(struct klru_file *f, union argument *a)
 
 static long do_tune(struct klru_file *f, union argument *a)
 {
-	struct klru_config now;
+	struct klru_cache *c = f->cache;
+	int err = klru_lock(c);
 
-	klru_read_config(f->cache, &now);
-	return klru_owner_from_user(&a->config, make_kuid(&init_user_ns, now.uid),
-				    make_kgid(&init_user_ns, now.gid), f->cred, f->privileged) ?:
-	       klru_tune(f->cache, &a->config);
+	if (err)
+		return err;
+	/* Checked under the mutex, or a tune that waited for it could undo a change of mode. */
+	err = klru_access(f, KLRU_MAY_ADMIN) ?:
+	      klru_owner_from_user(&a->config, make_kuid(&init_user_ns, c->config.uid),
+				   make_kgid(&init_user_ns, c->config.gid), f->cred, f->privileged);
+	err = err ?: klru_tune_locked(c, &a->config);
+	mutex_unlock(&c->mutex);
+	return err;
 }
 
 static long do_purge(struct klru_file *f, union argument *a)
@@ -332,6 +339,13 @@ static int write_back(void __user *arg, size_t size, const union argument *a, si
 	return copy_to_user(arg, a, known) || clear_user(arg + known, size - known) ? -EFAULT : 0;
 }
 
+static int check_rights(struct klru_file *f, const struct command *command)
+{
+	if (command->need == NO_CACHE)
+		return 0;
+	return command->need ? klru_access(f, command->need) : klru_access_slow(f, ANY_RIGHT);
+}
+
 static noinline long run(struct klru_file *f, const struct command *command, void __user *arg,
 			 size_t size)
 {
@@ -345,6 +359,8 @@ static noinline long run(struct klru_file *f, const struct command *command, voi
 	ret = _IOC_DIR(command->cmd) & _IOC_WRITE ? copy_struct_from_user(&a, known, arg, size) : 0;
 	if (!ret && command->output == CHECKED)
 		ret = write_back(arg, size, &a, known);
+	/* Again, since the caller can make those copies last. */
+	ret = ret ?: check_rights(f, command);
 	if (ret)
 		return ret;
 	if (command->output == REASON)
@@ -367,7 +383,7 @@ long klru_ioctl_any(struct klru_file *f, unsigned int cmd, void __user *arg)
 {
 	const struct command *command;
 	size_t size = _IOC_SIZE(cmd);
-	int err = 0;
+	int err;
 
 	if (_IOC_NR(cmd) >= ARRAY_SIZE(commands))
 		return -ENOTTY;
@@ -378,10 +394,7 @@ long klru_ioctl_any(struct klru_file *f, unsigned int cmd, void __user *arg)
 	if (size < _IOC_SIZE(command->cmd))
 		return -EINVAL;
 
-	if (command->need == ANY_RIGHT)
-		err = klru_access_slow(f, ANY_RIGHT);
-	else if (command->need != NO_CACHE)
-		err = klru_access(f, command->need);
+	err = check_rights(f, command);
 	if (err)
 		return err;
 	return command->run ? run(f, command, arg, size) :

@@ -63,6 +63,12 @@ static void add_lost(struct klru_queue *q)
 	q->lost = 0;
 }
 
+static bool is_empty(struct klru_queue *q)
+{
+	lockdep_assert_held(&q->lock);
+	return !q->held && !q->lost && kfifo_is_empty(&q->fifo);
+}
+
 static void on_removed(struct klru_watcher *w, struct klru_entry *e)
 {
 	struct klru_queue *q = container_of(w, struct klru_queue, watcher);
@@ -74,6 +80,7 @@ static void on_removed(struct klru_watcher *w, struct klru_entry *e)
 		.value_offset = sizeof(notice) + ALIGN(e->key_len, 8),
 		.value_len = klru_entry_value_len(l, e),
 	};
+	bool was_empty;
 
 	if (!(q->causes & BIT(e->cause)))
 		return;
@@ -81,6 +88,7 @@ static void on_removed(struct klru_watcher *w, struct klru_entry *e)
 	notice.size = notice.value_offset + ALIGN(notice.value_copied, 8);
 
 	spin_lock(&q->lock);
+	was_empty = is_empty(q);
 	if (kfifo_avail(&q->fifo) < notice.size + (q->lost ? sizeof(notice) : 0)) {
 		q->lost++;
 		this_cpu_inc(q->cache->counters->notices_lost);
@@ -92,7 +100,8 @@ static void on_removed(struct klru_watcher *w, struct klru_entry *e)
 		add_padded(q, klru_entry_value(l, e), notice.value_copied);
 	}
 	spin_unlock(&q->lock);
-	if (wq_has_sleeper(&q->wait))
+	/* Not for each notice: the subscriber decides how long the list of waiters is. */
+	if (was_empty && wq_has_sleeper(&q->wait))
 		wake_up_interruptible_poll(&q->wait, EPOLLIN | EPOLLRDNORM);
 }
 
@@ -171,10 +180,11 @@ static struct klru_queue *queue_of(struct klru_file *f)
 	return smp_load_acquire(&f->queue);
 }
 
-/* Not klru_access(): a destroyed cache's last notices can still be read. */
+/* A destroyed cache's last notices can still be read. */
 static bool may_read(struct klru_file *f)
 {
-	return klru_rights(f->cache, f->cred, f->privileged) & KLRU_MAY_READ;
+	return !klru_access(f, KLRU_MAY_READ) ||
+	       (klru_rights(f->cache, f->cred, f->privileged) & KLRU_MAY_READ);
 }
 
 static bool has_notice(struct klru_queue *q)
@@ -182,7 +192,7 @@ static bool has_notice(struct klru_queue *q)
 	bool has;
 
 	spin_lock_bh(&q->lock);
-	has = q->held || q->lost || !kfifo_is_empty(&q->fifo);
+	has = !is_empty(q);
 	spin_unlock_bh(&q->lock);
 	return has;
 }
@@ -207,7 +217,7 @@ static void hold_next(struct klru_queue *q, bool delivered)
 	spin_unlock_bh(&q->lock);
 }
 
-static ssize_t drain(struct klru_queue *q, char __user *buf, size_t len)
+static ssize_t drain(struct klru_file *f, struct klru_queue *q, char __user *buf, size_t len)
 {
 	ssize_t done = 0;
 	int err = 0;
@@ -219,6 +229,8 @@ static ssize_t drain(struct klru_queue *q, char __user *buf, size_t len)
 			err = -EINVAL;
 		else if (fatal_signal_pending(current))
 			err = -EINTR;
+		else if (!may_read(f))
+			err = -EACCES;
 		else if (copy_to_user(buf + done, q->record, q->held))
 			err = -EFAULT;
 		if (err)
@@ -240,7 +252,7 @@ ssize_t klru_notice_read(struct file *file, char __user *buf, size_t len, loff_t
 	for (;;) {
 		/* Before the drain, so that the last notices come before the end. */
 		bool ended = has_ended(q);
-		ssize_t ret = may_read(f) ? drain(q, buf, len) : -EACCES;
+		ssize_t ret = may_read(f) ? drain(f, q, buf, len) : -EACCES;
 
 		if (ret)
 			return ret;

@@ -105,8 +105,7 @@ static void lru_k_release(struct klru_shard *s)
 {
 	struct lru_k *door = s->policy_state;
 
-	if (door)
-		klru_history_destroy(s->cache, door->history);
+	klru_history_destroy(s->cache, door->history);
 	klru_free(s->cache, door, sizeof(*door));
 }
 

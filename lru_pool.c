@@ -4,7 +4,8 @@
  *
  * It starts with enough to fill the cache. Removed entries come back only after
  * a grace period, so under churn it grows, a batch at a time, until it covers
- * those too. A second after the churn ends, it gives that excess back.
+ * those too. Each second it gives back half of what it did not need, and all of
+ * the excess once the churn has ended.
  */
 #include <linux/sched/signal.h>
 #include <linux/sizes.h>
@@ -146,8 +147,8 @@ int klru_pool_resize(struct klru_cache *c, const struct klru_config *config)
 	return 0;
 }
 
-/* Free one step of the excess, and return its bytes. May sleep. */
-static size_t free_excess(struct klru_shard *s)
+/* Free one step of the excess, at most @count entries, and return its bytes. May sleep. */
+static size_t free_excess(struct klru_shard *s, unsigned long count)
 {
 	u32 bytes = s->cache->layout.bytes;
 	struct klru_pile pile;
@@ -155,7 +156,7 @@ static size_t free_excess(struct klru_shard *s)
 
 	klru_pile_init(&pile);
 	spin_lock_bh(&s->lock);
-	for (int n = min_t(unsigned long, klru_pool_excess(s), KLRU_STEP); n; n--) {
+	for (int n = min3(klru_pool_excess(s), count, (unsigned long)KLRU_STEP); n; n--) {
 		struct klru_entry *e = klru_pile_first(&s->spare);
 
 		klru_pile_del(&s->spare, e, bytes);
@@ -167,13 +168,33 @@ static size_t free_excess(struct klru_shard *s)
 	return total;
 }
 
-/* Free the excess if the shard has been idle. May sleep. */
+/* How many spare entries should go now. */
+static unsigned long unneeded(struct klru_shard *s)
+{
+	unsigned long count = 0;
+
+	spin_lock_bh(&s->lock);
+	s->pool_low = min(s->pool_low, klru_pool_excess(s));
+	if (time_after(jiffies, s->last_retire + TIDY_AFTER)) {
+		count = klru_pool_excess(s);
+	} else if (time_after(jiffies, s->last_tidy + TIDY_AFTER)) {
+		count = s->pool_low / 2;
+		s->pool_low = klru_pool_excess(s);
+		s->last_tidy = jiffies;
+	}
+	spin_unlock_bh(&s->lock);
+	return count;
+}
+
+/* For the worker, at each of its rounds. */
 void klru_pool_tidy(struct klru_shard *s)
 {
-	if (!(s->cache->flags & KLRU_F_POOL))
-		return;
-	while (time_after(jiffies, READ_ONCE(s->last_retire) + TIDY_AFTER) && free_excess(s))
+	unsigned long count = s->cache->flags & KLRU_F_POOL ? unneeded(s) : 0;
+
+	while (count && free_excess(s, count)) {
+		count -= min_t(unsigned long, count, KLRU_STEP);
 		cond_resched();
+	}
 }
 
 /* Keep no spare entry from now on; free some, and return their bytes. May sleep. */
@@ -182,7 +203,7 @@ size_t klru_pool_release(struct klru_shard *s)
 	spin_lock_bh(&s->lock);
 	WRITE_ONCE(s->pool_target, 0);
 	spin_unlock_bh(&s->lock);
-	return free_excess(s);
+	return free_excess(s, KLRU_STEP);
 }
 
 void klru_pool_empty(struct klru_shard *s)

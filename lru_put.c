@@ -1,19 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Puts and deletes. Whatever can fail does so before any entry changes. */
 #include <linux/export.h>
+#include <linux/pagemap.h>
 #include <linux/sched/signal.h>
 #include <linux/uaccess.h>
 
 #include "klru_core.h"
-#include "klru_evict.h"
 #include "klru_expiry.h"
 #include "klru_memory.h"
 #include "klru_mrc.h"
+#include "klru_put.h"
 #include "klru_retire.h"
-#include "klru_table.h"
 
-/* A value up to this size may be copied under the shard lock. */
-#define LOCKED_COPY_MAX	128
 /* Each put frees more ready entries than it allocates. */
 #define FREES_PER_PUT	2
 /* Ticks to wait for removed entries to be freed, or for a table to grow, when memory is short. */
@@ -40,48 +38,6 @@ struct put {
 	bool admitted;
 };
 
-static __always_inline struct klru_entry *find_locked(struct klru_shard *s,
-						      const struct klru_probe *probe)
-{
-	struct klru_entry *e;
-
-	lockdep_assert_held(&s->lock);
-	rcu_read_lock();
-	e = klru_table_find(s, probe);
-	rcu_read_unlock();
-	return e;
-}
-
-/* Lock a shard, and apply this CPU's earlier hits there, so that they keep their place. */
-static __always_inline void lock_for_put(struct klru_shard *s)
-	__acquires(&s->lock)
-{
-	klru_shard_lock(s);
-	if (s->batches && !klru_batch_empty(this_cpu_ptr(s->batches)))
-		klru_batch_drain(s, this_cpu_ptr(s->batches));
-}
-
-static __always_inline void pay_and_unlock(struct klru_shard *s, struct klru_entry *e,
-					   struct klru_debt *debt, gfp_t gfp)
-	__releases(&s->lock)
-{
-	if (klru_settle(s->cache, debt))
-		klru_shard_unlock(s);
-	else
-		klru_make_room(s, debt, e, e->hash, gfpflags_allow_blocking(gfp));
-}
-
-static __always_inline void init_head(struct klru_entry *e, const struct klru_probe *probe)
-{
-	e->hash = probe->hash;
-	e->stamp = 0;
-	atomic_set(&e->hit, 0);
-	e->key_len = probe->len;
-	e->cause = 0;
-	e->queue = 0;
-	memcpy(klru_field(e, probe->offset), probe->key, probe->len);
-}
-
 static int check_opts(struct klru_cache *c, struct klru_put_opts *opts)
 {
 	const struct klru_layout *l = &c->layout;
@@ -102,13 +58,18 @@ static int check_opts(struct klru_cache *c, struct klru_put_opts *opts)
 	return 0;
 }
 
+static __always_inline bool can_fit(struct klru_cache *c, struct put *put)
+{
+	return put->opts.weight <= READ_ONCE(c->weight_limit) &&
+	       put->bytes <= READ_ONCE(c->bytes_limit);
+}
+
 /* Check all that needs neither an entry nor a lock. */
 static __always_inline int begin(struct put *put, struct klru_cache *c, const void *key,
 				 size_t key_len, const struct klru_put_opts *opts)
 {
 	const struct klru_layout *l = &c->layout;
 	bool may_sleep = gfpflags_allow_blocking(put->gfp);
-	s64 weight_limit = READ_ONCE(c->weight_limit);
 	int err = klru_check_key_len(l, key_len);
 
 	might_sleep_if(may_sleep);
@@ -129,9 +90,9 @@ static __always_inline int begin(struct put *put, struct klru_cache *c, const vo
 	}
 
 	put->bytes = klru_layout_bytes(l, key_len, put->value_len);
-	if (weight_limit == KLRU_NO_LIMIT && put->opts.weight > KLRU_CAPACITY_MAX)
+	if (put->opts.weight > KLRU_CAPACITY_MAX && READ_ONCE(c->weight_limit) == KLRU_NO_LIMIT)
 		return -EOVERFLOW;
-	if (put->opts.weight > weight_limit || put->bytes > READ_ONCE(c->bytes_limit))
+	if (!can_fit(c, put))
 		return -EFBIG;
 	if (put->opts.weight < READ_ONCE(c->lightest))
 		WRITE_ONCE(c->lightest, put->opts.weight);
@@ -166,7 +127,7 @@ static __always_inline struct klru_entry *new_entry(struct klru_cache *c, struct
 	if (IS_ERR(e))
 		return e;
 
-	init_head(e, &put->probe);
+	klru_init_entry(e, &put->probe);
 	if (l->value_len)
 		*(u32 *)klru_field(e, l->value_len) = put->value_len;
 	if (l->weight)
@@ -175,7 +136,7 @@ static __always_inline struct klru_entry *new_entry(struct klru_cache *c, struct
 }
 
 /* Give back an entry that was never stored. */
-static noinline int discard(struct klru_cache *c, struct put *put, struct klru_entry *e, int err)
+static noinline void discard(struct klru_cache *c, struct put *put, struct klru_entry *e)
 {
 	struct klru_pile pile;
 
@@ -185,7 +146,6 @@ static noinline int discard(struct klru_cache *c, struct put *put, struct klru_e
 		klru_pool_put(put->shard, &pile);
 	else
 		klru_pile_free(put->shard, &pile);
-	return err;
 }
 
 /* Whether the put may go ahead, given the @live entry under its key, or NULL. */
@@ -195,6 +155,9 @@ static __always_inline int may_store(struct klru_cache *c, struct put *put, stru
 
 	if (unlikely(put->shard->dead))
 		return -EIDRM;
+	/* Again, as a tune may have come between. */
+	if (unlikely(!can_fit(c, put)))
+		return -EFBIG;
 	if (live && (flags & (KLRU_IF_ABSENT | KLRU_IF_MISS)))
 		return -EEXIST;
 	if (!live && (flags & (KLRU_IF_PRESENT | KLRU_IF_VERSION)))
@@ -234,8 +197,8 @@ static __always_inline int try_store(struct klru_cache *c, struct put *put, stru
 		klru_entry_timer(&c->layout, e)->expires = ttl_ms ? klru_now(c) + ttl_ms : 0;
 	}
 
-	lock_for_put(s);
-	old = find_locked(s, &put->probe);
+	klru_lock_for_put(s);
+	old = klru_table_find(s, &put->probe);
 	expired = old && klru_time_left(c, old) < 0;
 	err = may_store(c, put, expired ? NULL : old) ?: klru_shard_link(s, e, old, expired, &debt);
 	if (err) {
@@ -247,7 +210,7 @@ static __always_inline int try_store(struct klru_cache *c, struct put *put, stru
 	klru_pile_init(&freed);
 	if (s->ready.bytes)
 		klru_retire_take(s, &freed, FREES_PER_PUT);
-	pay_and_unlock(s, e, &debt, put->gfp);
+	klru_pay_and_unlock(s, e, put->probe.hash, &debt, put->gfp);
 	if (freed.bytes)
 		klru_pile_free(s, &freed);
 	return 0;
@@ -274,14 +237,16 @@ static __flatten int finish(struct klru_cache *c, struct put *put, struct klru_e
 		if (likely(!err))
 			return 0;
 		err = wait_for_table(put, err, waits);
-		if (err)
-			return discard(c, put, e, err);
+		if (err) {
+			discard(c, put, e);
+			return err;
+		}
 	}
 }
 
-static noinline int put_any(struct klru_cache *c, const void *key, size_t key_len,
-			    const void *value, size_t value_len, const struct klru_put_opts *opts,
-			    gfp_t gfp)
+/* klru_put(), for any cache. */
+noinline int klru_put_any(struct klru_cache *c, const void *key, size_t key_len, const void *value,
+			  size_t value_len, const struct klru_put_opts *opts, gfp_t gfp)
 {
 	struct klru_entry *e;
 	struct put put;
@@ -297,39 +262,6 @@ static noinline int put_any(struct klru_cache *c, const void *key, size_t key_le
 		return PTR_ERR(e);
 	memcpy(klru_entry_value(&c->layout, e), value, value_len);
 	return finish(c, &put, e);
-}
-
-/*
- * With plain entries from a pool, one hold of the lock takes, fills and stores
- * an entry. Returns false, with nothing changed, if anything is unusual.
- */
-static __always_inline bool put_plain(struct klru_cache *c, const void *key, size_t key_len,
-				      const void *value, size_t value_len, gfp_t gfp)
-{
-	const struct klru_probe probe = klru_probe(c, key, key_len, true);
-	struct klru_shard *s = klru_shard_of(c, probe.hash);
-	struct klru_debt debt = {};
-	struct klru_entry *e;
-	void *to;
-
-	lock_for_put(s);
-	e = likely(!s->dead) ? klru_pool_take(s) : NULL;
-	if (unlikely(!e))
-		goto unlock;
-	init_head(e, &probe);
-	to = klru_field(e, probe.offset + ALIGN(key_len, 8));
-	if (value_len == sizeof(u64))
-		memcpy(to, value, sizeof(u64));
-	else
-		memcpy(to, value, value_len);
-	if (likely(!klru_shard_link(s, e, find_locked(s, &probe), false, &debt))) {
-		pay_and_unlock(s, e, &debt, gfp);
-		return true;
-	}
-	klru_pile_add(&s->spare, e, c->layout.bytes);
-unlock:
-	klru_shard_unlock(s);
-	return false;
 }
 
 /**
@@ -350,21 +282,16 @@ unlock:
  * a lock that the callback takes.
  * Return: 0, an error listed at &struct klru_item, -ENOMEM, -EDQUOT at the
  * module's ceiling, or -EINTR if the caller is being killed. -EAGAIN if the put
- * may not sleep, or is made by the callback, and would have to wait or might
+ * may not sleep, or is made by a callback, and would have to wait or might
  * evict more than 1024 entries.
  */
-int __flatten klru_put(struct klru_cache *cache, const void *key, size_t key_len,
-		       const void *value, size_t value_len, const struct klru_put_opts *opts,
-		       gfp_t gfp)
+int klru_put(struct klru_cache *cache, const void *key, size_t key_len,
+	     const void *value, size_t value_len, const struct klru_put_opts *opts, gfp_t gfp)
 {
-	if (!opts && key_len == cache->plain_key_len && value_len == cache->layout.longest_value &&
-	    value_len <= LOCKED_COPY_MAX && (cache->flags & KLRU_F_POOL) && !cache->policy->admit &&
-	    !klru_must_throttle(cache)) {
-		if (key_len == 8 ? put_plain(cache, key, 8, value, value_len, gfp) :
-				   key_len && put_plain(cache, key, key_len, value, value_len, gfp))
-			return 0;
-	}
-	return put_any(cache, key, key_len, value, value_len, opts, gfp);
+	if (key_len && key_len == cache->quick_key_len && !opts &&
+	    value_len == cache->layout.longest_value)
+		return klru_put_quick(cache, key, value, gfp);
+	return klru_put_any(cache, key, key_len, value, value_len, opts, gfp);
 }
 EXPORT_SYMBOL_GPL(klru_put);
 
@@ -391,14 +318,27 @@ int klru_put_from_user(struct klru_cache *cache, const void *key, size_t key_len
 	put.value_len = value_len;
 	put.gfp = GFP_KERNEL;
 	err = begin(&put, cache, key, key_len, opts);
-	if (err)
-		return err;
-	e = new_entry(cache, &put);
-	if (IS_ERR(e))
-		return PTR_ERR(e);
-	if (value_len && copy_from_user(klru_entry_value(&cache->layout, e), value, value_len))
-		return discard(cache, &put, e, -EFAULT);
-	return finish(cache, &put, e);
+	while (!err) {
+		size_t left;
+
+		e = new_entry(cache, &put);
+		if (IS_ERR(e))
+			return PTR_ERR(e);
+		pagefault_disable();
+		left = copy_from_user(klru_entry_value(&cache->layout, e), value, value_len);
+		pagefault_enable();
+		if (likely(!left))
+			return finish(cache, &put, e);
+
+		/* A writer can make a fault last for ever, and another pays for the entry. */
+		discard(cache, &put, e);
+		if (fault_in_readable(value + value_len - left, left))
+			err = -EFAULT;
+		else if (fatal_signal_pending(current))
+			err = -EINTR;
+		cond_resched();
+	}
+	return err;
 }
 EXPORT_SYMBOL_GPL(klru_put_from_user);
 
@@ -415,7 +355,7 @@ static int delete(struct klru_cache *c, const void *key, size_t key_len, const u
 	s = klru_shard_of(c, probe.hash);
 
 	klru_shard_lock(s);
-	e = find_locked(s, &probe);
+	e = klru_table_find(s, &probe);
 	if (!e || klru_time_left(c, e) < 0)
 		err = -ENOENT;
 	else if (version && *version != klru_entry_version(&c->layout, e))

@@ -44,7 +44,7 @@ void klru_retire_advance(struct klru_shard *s)
 	if (s->retired.bytes && !s->waiting.bytes) {
 		klru_pile_move(&s->waiting, &s->retired);
 		s->cookie = start_poll_synchronize_rcu();
-		WRITE_ONCE(s->last_retire, jiffies);
+		s->last_retire = jiffies;
 	}
 	if (s->unposted) {
 		atomic_long_add(s->unposted, &c->pending);
@@ -139,6 +139,9 @@ bool klru_reclaim(struct klru_cache *c)
 		klru_shard_unlock(s);
 		dispose(s, &ready);
 	}
+	/* Grace periods that overlap count as one, which can leave a cookie wanting another. */
+	if (waiting)
+		start_poll_synchronize_rcu();
 	return waiting;
 }
 
@@ -247,8 +250,8 @@ int klru_throttle(struct klru_shard *s, bool may_sleep)
 		return 0;
 
 	this_cpu_inc(c->counters->throttled);
-	/* A callback that puts would be waiting for itself. */
-	if (!may_sleep || current_work() == &c->reclaim_work.work)
+	/* A callback could be waiting for itself, or for one that waits for it. */
+	if (!may_sleep || (current_work() && current_work()->func == klru_reclaim_work))
 		return -EAGAIN;
 	while (!err && klru_must_throttle(c))
 		err = klru_reclaim_wait(c);

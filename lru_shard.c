@@ -1,31 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
 /* One shard: its table, its order, and how entries come and go. */
 #include <linux/sched/signal.h>
-#include <linux/sizes.h>
 
-#include "klru_core.h"
 #include "klru_evict.h"
-#include "klru_expiry.h"
-#include "klru_filter.h"
+#include "klru_link.h"
 #include "klru_memory.h"
-#include "klru_mrc.h"
-#include "klru_retire.h"
-#include "klru_table.h"
-#include "klru_trace.h"
-#include "klru_watch.h"
 
 /* Entries with pending hits that one hold of the lock saves from eviction. */
 #define SPARE_MAX	(2 * KLRU_BATCH_MAX)
 
 /* On failure, too, klru_shard_exit() must follow. */
-int klru_shard_init(struct klru_shard *s, struct klru_cache *c, const struct klru_config *config)
+int klru_shard_init(struct klru_shard *s, struct klru_cache *c)
 {
-	struct rhashtable_params params = klru_table_params;
 	int err;
 
 	s->cache = c;
-	s->empty = true;
 	s->last_retire = jiffies;
+	s->last_tidy = jiffies;
 	spin_lock_init(&s->lock);
 	INIT_LIST_HEAD(&s->order);
 	klru_pile_init(&s->retired);
@@ -33,18 +24,20 @@ int klru_shard_init(struct klru_shard *s, struct klru_cache *c, const struct klr
 	klru_pile_init(&s->ready);
 	klru_pile_init(&s->spare);
 
-	if (c->flags & KLRU_F_POOL) {
-		u64 entries = div_u64(klru_config_entries(&c->layout, config), config->shards);
-
-		/* The field has 16 bits. */
-		params.min_size = min_t(u64, entries, SZ_32K);
-	}
-	err = rhashtable_init(&s->table, &params);
+	err = rhashtable_init(&s->table, &klru_table_params);
 	if (!err && c->policy->promotes && !(c->flags & KLRU_F_EXACT))
 		s->batches = klru_alloc_percpu(c, sizeof(struct klru_batch), &err);
 	if (!err && (c->flags & KLRU_F_EXPIRY))
 		err = klru_timers_init(s);
 	return err;
+}
+
+/* The shard is dead and empty, so no call reaches its policy any more. */
+void klru_shard_drop_policy(struct klru_shard *s)
+{
+	if (s->policy_state)
+		s->cache->policy->release(s);
+	s->policy_state = NULL;
 }
 
 /* The shard is empty, and nobody can reach it. */
@@ -55,8 +48,7 @@ void klru_shard_exit(struct klru_shard *s)
 	WARN_ON(s->entries || s->retired.bytes || s->waiting.bytes || s->ready.bytes);
 	klru_pool_empty(s);
 	klru_filter_drop(s);
-	if (c->policy->release)
-		c->policy->release(s);
+	klru_shard_drop_policy(s);
 	klru_timers_exit(s);
 	klru_free_percpu(c, s->batches, sizeof(struct klru_batch));
 	if (rcu_access_pointer(s->table.tbl))
@@ -78,133 +70,44 @@ void klru_tick(struct klru_cache *c)
 	}
 }
 
-static void ask_for_fit(struct klru_shard *s)
+/* The number of entries has left the range that filter, policy and curve were sized for. */
+void klru_ask_for_fit(struct klru_shard *s)
 {
 	s->fit_above = ULONG_MAX;
 	s->fit_below = 0;
 	queue_work(klru_wq, &s->cache->upkeep_work);
 }
 
-/* Do the books for an entry that has left the table and the order. */
-static __always_inline void depart(struct klru_shard *s, struct klru_entry *e, u64 weight,
-				   struct klru_debt *debt)
+static __always_inline void owe(struct klru_debt *debt, const struct klru_layout *l,
+				struct klru_entry *e, int sign)
 {
-	struct klru_cache *c = s->cache;
-	size_t bytes = klru_entry_bytes(&c->layout, e);
-
-	s->removals[e->cause]++;
-	debt->weight -= weight;
-	debt->bytes -= bytes;
-	if (s->timers && klru_entry_timer(&c->layout, e)->expires)
-		klru_timer_del(s, klru_entry_timer(&c->layout, e));
-	if (klru_filter_in_use(s))
-		klru_filter_count(s, e, -1);
-	if (unlikely(!hlist_empty(&c->watchers)))
-		klru_watchers_tell(c, e);
-	trace_klru_remove(c, e);
-	klru_retire(s, e, bytes);
+	debt->weight += sign * (s64)klru_entry_weight(l, e);
+	debt->bytes += sign * (s64)klru_entry_bytes(l, e);
+	debt->entries += sign;
 }
 
-static __always_inline void order_insert(struct klru_shard *s, struct klru_entry *e,
-					 struct klru_entry *old)
-{
-	const struct klru_order_ops *order = s->cache->policy->order;
-
-	if (!order) {
-		if (old)
-			__list_del_entry(&old->link);
-		list_add(&e->link, &s->order);
-		klru_stamp(s->cache, e);
-	} else if (old) {
-		order->replace(s, old, e);
-	} else {
-		order->insert(s, e);
-	}
-}
-
-/*
- * Store @e, in place of @old if that is not NULL, and add the difference to
- * @debt. An @old that has @expired counts as removed, and @e as a new key. On
- * failure nothing has changed.
- */
+/* klru_link(), for any cache, adding the difference to @debt. */
 int __flatten klru_shard_link(struct klru_shard *s, struct klru_entry *e, struct klru_entry *old,
 			      bool expired, struct klru_debt *debt)
 {
 	struct klru_cache *c = s->cache;
 	const struct klru_layout *l = &c->layout;
-	u64 weight = klru_entry_weight(l, e);
-	u64 old_weight = 0;
-	int err;
 
-	lockdep_assert_held(&s->lock);
-	e->marks = s->marks;
 	/* The shard's index keeps versions apart even across keys. */
 	if (l->version)
 		*(u64 *)klru_field(e, l->version) = ++s->version * KLRU_SHARDS_MAX +
 						    (s - c->shards);
-
-	/* First, so that the filter never hides what the table shows. */
-	if (klru_filter_in_use(s))
-		klru_filter_count(s, e, 1);
+	owe(debt, l, e, 1);
 	if (old)
-		err = rhashtable_replace_fast(&s->table, &old->node, &e->node, klru_table_params);
-	else
-		err = rhashtable_insert_fast(&s->table, &e->node, klru_table_params);
-	if (unlikely(err)) {
-		if (klru_filter_in_use(s))
-			klru_filter_count(s, e, -1);
-		return err;
-	}
-
-	if (old) {
-		old->cause = expired ? KLRU_EXPIRED : KLRU_REPLACED;
-		old_weight = klru_entry_weight(l, old);
-		s->inserts += expired;
-	} else {
-		s->inserts++;
-		debt->entries++;
-		WRITE_ONCE(s->entries, s->entries + 1);
-		if (unlikely(s->entries > s->fit_above))
-			ask_for_fit(s);
-	}
-	s->weight += weight - old_weight;
-	debt->weight += weight;
-	debt->bytes += klru_entry_bytes(l, e);
-	order_insert(s, e, old);
-	if (s->timers && klru_entry_timer(l, e)->expires)
-		klru_timer_add(s, klru_entry_timer(l, e));
-	if (klru_is_sampled(c, e->hash))
-		klru_mrc_write(c, e->hash, e);
-	trace_klru_put(c, e);
-	if (old)
-		depart(s, old, old_weight, debt);
-	klru_shard_publish(s);
-	return 0;
+		owe(debt, l, old, -1);
+	return klru_link(c, s, e, old, expired, false);
 }
 
-static __always_inline void unlink(struct klru_shard *s, struct klru_entry *e,
-				   enum klru_cause cause, struct klru_debt *debt)
+static noinline __flatten void unlink(struct klru_shard *s, struct klru_entry *e,
+				      enum klru_cause cause, struct klru_debt *debt)
 {
-	struct klru_cache *c = s->cache;
-	u64 weight = klru_entry_weight(&c->layout, e);
-
-	lockdep_assert_held(&s->lock);
-	WARN_ON_ONCE(rhashtable_remove_fast(&s->table, &e->node, klru_table_params));
-	e->cause = cause;
-	s->weight -= weight;
-	debt->entries--;
-	WRITE_ONCE(s->entries, s->entries - 1);
-	if (unlikely(s->entries < s->fit_below))
-		ask_for_fit(s);
-	if (c->policy->order)
-		c->policy->order->remove(s, e);
-	else
-		__list_del_entry(&e->link);
-	/* A larger cache would have kept an evicted key, but not a deleted one. */
-	if (cause != KLRU_EVICTED && cause != KLRU_RECLAIMED && klru_is_sampled(c, e->hash))
-		klru_mrc_write(c, e->hash, NULL);
-	depart(s, e, weight, debt);
-	klru_shard_publish(s);
+	owe(debt, &s->cache->layout, e, -1);
+	klru_unlink(s->cache, s, e, cause, false);
 }
 
 /* Remove an entry, and give its room to the cache. */
@@ -237,8 +140,8 @@ static __always_inline struct klru_entry *next_victim(struct klru_shard *s,
  * Returns -ENOENT if there is none. With @may_repick, returns -EAGAIN rather
  * than go on after such promotions, since another shard may be older by then.
  */
-int __flatten klru_shard_evict(struct klru_shard *s, const struct klru_entry *keep,
-			       enum klru_cause cause, bool may_repick, struct klru_debt *debt)
+int klru_shard_evict(struct klru_shard *s, const struct klru_entry *keep, enum klru_cause cause,
+		     bool may_repick, struct klru_debt *debt)
 {
 	struct klru_entry *e = s->timers ? klru_timers_expired(s) : NULL;
 	unsigned int spared = 0;

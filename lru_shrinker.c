@@ -8,6 +8,7 @@
  * after each slice the shrinker waits for the memory to arrive, and then stops.
  */
 #include <linux/oom.h>
+#include <linux/ratelimit.h>
 #include <linux/sizes.h>
 
 #include "klru_core.h"
@@ -21,13 +22,18 @@
 /* Before an OOM kill: a larger slice, and more patience. */
 #define OOM_SLICES	4
 #define OOM_WAIT_MAX	(2 * HZ)
+/* A kill is put off only for this much freed memory, and only so often. */
+#define OOM_GAIN_MIN	SZ_1M
+#define OOM_VETOES	16
+#define OOM_INTERVAL	(60 * HZ)
 /* A miss costs about twice what the kernel assumes of its own caches. */
 #define SEEKS		(2 * DEFAULT_SEEKS)
 
-/* The mutex guards changes of the list, and the count. It is held while shrinking. */
+/* The mutex guards the list and the counts. Its holder sleeps, so reclaim only tries it. */
 static DEFINE_MUTEX(klru_shrinker_mutex);
 static LIST_HEAD(caches);
 static u64 in_flight;	/* bytes evicted since the last wait */
+static unsigned long pages;	/* the last count, for those who find the mutex taken */
 static struct shrinker *shrinker;
 
 void klru_shrinker_add(struct klru_cache *c)
@@ -85,6 +91,7 @@ static u64 shrink_cache(struct klru_cache *c, u64 goal)
 		if (!bytes)
 			break;
 		done += bytes;
+		c->shrunk = true;
 		cond_resched();
 	}
 	return done;
@@ -107,27 +114,33 @@ static u64 shrink_all(u64 goal, u64 total)
 	return done;
 }
 
-/* Free what has been evicted. A reader may be waiting for memory, so the wait has an end. */
+/* Free what this cache has lost, as far as readers allow, and return what is still pending. */
+static long collect(struct klru_cache *c)
+{
+	if (!c->hooks.removed)
+		klru_reclaim(c);
+	if (c->flags & KLRU_F_POOL)
+		klru_for_each_shard(s, c)
+			if (!READ_ONCE(s->pool_target))
+				klru_pool_empty(s);
+	return atomic_long_read(&c->pending);
+}
+
+/* A reader may itself be waiting for memory, so the wait has an end. */
 static void wait_for_memory(unsigned long timeout)
 {
 	unsigned long end = jiffies + timeout;
-	long pending;
+	s64 pending = in_flight;
+	struct klru_cache *c;
 
-	do {
-		struct klru_cache *c;
-
+	while (pending > (s64)in_flight / 8 && time_before(jiffies, end)) {
 		schedule_timeout_uninterruptible(1);
 		pending = 0;
-		list_for_each_entry(c, &caches, shrinker_link) {
-			if (!c->hooks.removed)
-				klru_reclaim(c);
-			pending += atomic_long_read(&c->pending);
-			if (c->flags & KLRU_F_POOL)
-				klru_for_each_shard(s, c)
-					if (!READ_ONCE(s->pool_target))
-						klru_pool_empty(s);
-		}
-	} while (pending > (s64)in_flight / 8 && time_before(jiffies, end));
+		list_for_each_entry(c, &caches, shrinker_link)
+			pending += c->shrunk ? collect(c) : 0;
+	}
+	list_for_each_entry(c, &caches, shrinker_link)
+		c->shrunk = false;
 	in_flight = 0;
 }
 
@@ -136,39 +149,31 @@ static u64 slice_of(u64 total)
 	return max_t(u64, SLICE_MIN, total / SLICES);
 }
 
-/* If another task is shrinking, wait for it: what it frees serves this one too. */
-static bool take_turn(void)
-{
-	if (mutex_trylock(&klru_shrinker_mutex))
-		return true;
-	mutex_lock(&klru_shrinker_mutex);
-	if (!(current->flags & PF_MEMALLOC))
-		return true;
-	mutex_unlock(&klru_shrinker_mutex);
-	return false;
-}
-
 static unsigned long count_objects(struct shrinker *unused, struct shrink_control *sc)
 {
-	u64 total;
-
-	if (!take_turn())
-		return 0;
-	total = total_reclaimable();
-	mutex_unlock(&klru_shrinker_mutex);
-	return total ? DIV_ROUND_UP_ULL(total, PAGE_SIZE) : SHRINK_EMPTY;
+	if (mutex_trylock(&klru_shrinker_mutex)) {
+		WRITE_ONCE(pages, DIV_ROUND_UP_ULL(total_reclaimable(), PAGE_SIZE));
+		mutex_unlock(&klru_shrinker_mutex);
+	}
+	return READ_ONCE(pages) ?: SHRINK_EMPTY;
 }
 
 static unsigned long scan_objects(struct shrinker *unused, struct shrink_control *sc)
 {
+	/* Otherwise this is drop_caches, which does want everything. */
+	bool reclaiming = current->flags & PF_MEMALLOC;
 	u64 total, done;
 
-	if (!take_turn())
+	if (!reclaiming) {
+		mutex_lock(&klru_shrinker_mutex);
+	} else if (!mutex_trylock(&klru_shrinker_mutex)) {
+		/* What another task is freeing will serve this one too. */
+		schedule_timeout_uninterruptible(1);
 		return SHRINK_STOP;
+	}
 	total = total_reclaimable();
 	done = shrink_all((u64)sc->nr_to_scan << PAGE_SHIFT, total);
-	if (!(current->flags & PF_MEMALLOC)) {
-		/* This is drop_caches, which does want everything. */
+	if (!reclaiming) {
 		in_flight = 0;
 	} else if (in_flight >= min(slice_of(total), total)) {
 		wait_for_memory(WAIT_MAX);
@@ -178,21 +183,29 @@ static unsigned long scan_objects(struct shrinker *unused, struct shrink_control
 	return done ? DIV_ROUND_UP_ULL(done, PAGE_SIZE) : SHRINK_STOP;
 }
 
-/* The pacing must never cost a process its life. */
+/* The pacing must not cost a process its life, nor this keep a needed kill from coming. */
 static int before_oom_kill(struct notifier_block *unused, unsigned long action, void *freed_pages)
 {
-	u64 before, total, done;
+	static struct ratelimit_state vetoes =
+		RATELIMIT_STATE_INIT_FLAGS(vetoes, OOM_INTERVAL, OOM_VETOES,
+					   RATELIMIT_MSG_ON_RELEASE);
+	unsigned long end = jiffies + OOM_WAIT_MAX;
+	s64 gain = klru_memory_used();
+	u64 total;
 
-	mutex_lock(&klru_shrinker_mutex);
-	before = klru_memory_used();
+	while (!mutex_trylock(&klru_shrinker_mutex)) {
+		if (time_after(jiffies, end))
+			return NOTIFY_DONE;
+		schedule_timeout_uninterruptible(1);
+	}
 	total = total_reclaimable();
-	done = shrink_all(OOM_SLICES * slice_of(total), total);
+	shrink_all(OOM_SLICES * slice_of(total), total);
 	wait_for_memory(OOM_WAIT_MAX);
 	mutex_unlock(&klru_shrinker_mutex);
 
-	/* Writers may have taken the memory again; but with nothing to give, say so. */
-	done = max(done, before - min(before, klru_memory_used()));
-	*(unsigned long *)freed_pages += done >> PAGE_SHIFT;
+	gain -= klru_memory_used();
+	if (gain >= OOM_GAIN_MIN && __ratelimit(&vetoes))
+		*(unsigned long *)freed_pages += gain >> PAGE_SHIFT;
 	return NOTIFY_OK;
 }
 

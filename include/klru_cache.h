@@ -109,6 +109,8 @@ struct klru_pile {
  * @cookie: the grace period of @waiting
  * @unposted: the change in pending bytes that klru_cache.pending lacks
  * @pool_target: entries, stored or spare, that the pool keeps when idle
+ * @pool_low: the least excess of the pool that the worker has seen since @last_tidy
+ * @last_tidy: in jiffies
  * @last_retire: when entries last left @retired, in jiffies
  * @inserts: as in &struct klru_stats
  * @removals: likewise, by &enum klru_cause
@@ -118,7 +120,7 @@ struct klru_pile {
  * @lock_acquisitions: likewise
  * @rank: @lock to write; what evictors on other shards compare without it. It
  *	is the next victim's stamp, unless the policy says otherwise.
- * @empty: as @rank; whether @entries is 0
+ * @occupied: as @rank; all ones, or 0 if @entries is 0
  */
 struct klru_shard {
 	struct klru_cache *cache;
@@ -146,6 +148,8 @@ struct klru_shard {
 	unsigned long cookie;
 	long unposted;
 	unsigned long pool_target;
+	unsigned long pool_low;
+	unsigned long last_tidy;
 	unsigned long last_retire;
 	u64 inserts;
 	u64 removals[KLRU_RECLAIMED + 1];
@@ -155,7 +159,7 @@ struct klru_shard {
 	u64 lock_acquisitions;
 
 	u32 rank ____cacheline_aligned_in_smp;
-	bool empty;
+	u32 occupied;
 };
 
 /**
@@ -189,6 +193,7 @@ struct klru_tuner {
  * @flags: constant; KLRU_F_* bits
  * @plain_key_len: constant; the length of all keys if the hash is the cheap one
  *	and entries have no optional field, else 0
+ * @quick_key_len: constant; the same if klru_put_quick() can serve the cache, else 0
  * @sample_below: @mutex to write; the curve samples hashes whose low bits are
  *	below this, so none while it is 0
  * @batch: @mutex to write; a copy of the setting for those who take no lock
@@ -220,6 +225,7 @@ struct klru_tuner {
  * @config_lock: lets @config be read while @mutex is held for long
  * @config: both locks to write, either to read; ids are the initial namespace's
  * @clearing: @mutex; a clear has marked the entries, but not removed them all
+ * @old_filters: @mutex; those that readers may still see
  * @nr_watchers: @config_lock
  * @tuner: see there
  * @reclaim_work: frees removed entries; see lru_retire.c
@@ -229,6 +235,7 @@ struct klru_tuner {
  * @torn_down: completed when a dead cache holds no entry any more
  * @registry_link: klru_registry_mutex; empty once the cache is out of the registry
  * @shrinker_link: klru_shrinker_mutex
+ * @shrunk: klru_shrinker_mutex; it has lost entries since the shrinker last waited
  * @creator: constant; whose allowance of caches this counts against
  * @debugfs: klru_registry_mutex
  * @label: constant; the name, or "@" and a number for an anonymous cache
@@ -241,6 +248,7 @@ struct klru_cache {
 	u32 shard_mask;
 	u32 flags;
 	size_t plain_key_len;
+	size_t quick_key_len;
 	u32 sample_below;
 	u32 batch;
 	unsigned long access_gen;
@@ -273,6 +281,7 @@ struct klru_cache {
 	spinlock_t config_lock; /* see above */
 	struct klru_config config;
 	bool clearing;
+	struct klru_filter *old_filters;
 	unsigned int nr_watchers;
 	struct klru_tuner tuner;
 	struct delayed_work reclaim_work;
@@ -282,6 +291,7 @@ struct klru_cache {
 	struct completion torn_down;
 	struct list_head registry_link;
 	struct list_head shrinker_link;
+	bool shrunk;
 	kuid_t creator;
 	struct dentry *debugfs;
 	char label[KLRU_NAME_MAX + 1];

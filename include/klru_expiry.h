@@ -35,7 +35,7 @@ static inline u32 klru_grain_now(void)
 }
 
 /* Milliseconds until @e expires: 0 if it never will, negative if it has. */
-static inline s64 klru_time_left(struct klru_cache *c, struct klru_entry *e)
+static __always_inline s64 klru_time_left(struct klru_cache *c, struct klru_entry *e)
 {
 	u64 expires = c->layout.timer ? klru_entry_timer(&c->layout, e)->expires : 0;
 
@@ -44,7 +44,7 @@ static inline s64 klru_time_left(struct klru_cache *c, struct klru_entry *e)
 	return (s64)(expires - klru_now(c)) ?: -1;
 }
 
-static inline void klru_note_use(struct klru_cache *c, struct klru_entry *e)
+static __always_inline void klru_note_use(struct klru_cache *c, struct klru_entry *e)
 {
 	u32 *last_use = klru_entry_last_use(&c->layout, e);
 	u32 now = klru_grain_now();

@@ -11,18 +11,19 @@
 
 /**
  * struct klru_filter - counts of the keys in a shard
- * @rcu: for freeing
+ * @next: klru_cache.mutex; in klru_cache.old_filters
  * @size: constant; the length of @words
  * @words: shard lock to write; sixteen 4-bit counters each
  */
 struct klru_filter {
-	struct rcu_head rcu;
+	struct klru_filter *next;
 	u32 size;
 	u64 words[];
 };
 
 int klru_filter_fit(struct klru_shard *s, unsigned long expected);
 void klru_filter_drop(struct klru_shard *s);
+void klru_filter_collect(struct klru_cache *c);
 void klru_filter_count(struct klru_shard *s, struct klru_entry *e, int delta);
 
 /* A key's word, and the positions of its two counters there. */
@@ -47,7 +48,7 @@ static __always_inline bool klru_filter_passes(struct klru_filter *f, u32 hash)
 /* Whether klru_filter_count() has work to do; the caller holds the shard lock. */
 static __always_inline bool klru_filter_in_use(struct klru_shard *s)
 {
-	return rcu_access_pointer(s->filter) || s->next_filter;
+	return unlikely(rcu_access_pointer(s->filter) || s->next_filter);
 }
 
 #endif /* _KLRU_FILTER_H */

@@ -46,7 +46,7 @@ struct klru_order_ops {
  *	entries. It runs under the cache's mutex and may sleep: at creation, at
  *	each tune, and soon after the shard has grown by an eighth or halved. On
  *	failure the state stays as it was.
- * @release: free the state, which may be NULL, of an empty shard
+ * @release: free the state of an empty shard; needed if @fit sets one
  */
 struct klru_policy_ops {
 	const char *name;

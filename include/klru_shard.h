@@ -22,7 +22,7 @@ struct klru_debt {
 
 typedef void klru_visit_fn(struct klru_shard *s, struct klru_entry *e, void *arg);
 
-int klru_shard_init(struct klru_shard *s, struct klru_cache *c, const struct klru_config *config);
+int klru_shard_init(struct klru_shard *s, struct klru_cache *c);
 void klru_shard_exit(struct klru_shard *s);
 int klru_shard_link(struct klru_shard *s, struct klru_entry *e, struct klru_entry *old,
 		    bool expired, struct klru_debt *debt);
@@ -30,6 +30,8 @@ void klru_shard_remove(struct klru_shard *s, struct klru_entry *e, enum klru_cau
 int klru_shard_evict(struct klru_shard *s, const struct klru_entry *keep, enum klru_cause cause,
 		     bool may_repick, struct klru_debt *debt);
 int klru_shard_walk(struct klru_shard *s, klru_visit_fn *visit, void *arg, bool killable);
+void klru_shard_drop_policy(struct klru_shard *s);
+void klru_ask_for_fit(struct klru_shard *s);
 void klru_tick(struct klru_cache *c);
 
 static __always_inline void klru_shard_lock(struct klru_shard *s)
@@ -43,6 +45,16 @@ static __always_inline void klru_shard_unlock(struct klru_shard *s)
 	__releases(&s->lock)
 {
 	spin_unlock_bh(&s->lock);
+}
+
+/* Trade the lock of @from for that of @to. Bottom halves stay off. */
+static __always_inline void klru_shard_switch(struct klru_shard *from, struct klru_shard *to)
+{
+	if (to != from) {
+		spin_unlock(&from->lock);
+		spin_lock(&to->lock);
+		to->lock_acquisitions++;
+	}
 }
 
 /*
@@ -79,22 +91,27 @@ static __always_inline void klru_shard_touch(struct klru_shard *s, struct klru_e
 	}
 }
 
-/* Tell evictors how this shard stands after a change of its order. */
-static __always_inline void klru_shard_publish(struct klru_shard *s)
+static __always_inline void __klru_shard_publish(struct klru_shard *s,
+						 const struct klru_order_ops *order)
 {
-	const struct klru_order_ops *order = s->cache->policy->order;
 	u32 rank;
 
 	lockdep_assert_held(&s->lock);
 	if (unlikely(!s->entries)) {
-		WRITE_ONCE(s->empty, true);
+		WRITE_ONCE(s->occupied, 0);
 		return;
 	}
 	rank = order ? order->rank(s) : list_last_entry(&s->order, struct klru_entry, link)->stamp;
 	if (rank != s->rank)
 		WRITE_ONCE(s->rank, rank);
-	if (unlikely(s->empty))
-		WRITE_ONCE(s->empty, false);
+	if (unlikely(!s->occupied))
+		WRITE_ONCE(s->occupied, U32_MAX);
+}
+
+/* Tell evictors how this shard stands after a change of its order. */
+static __always_inline void klru_shard_publish(struct klru_shard *s)
+{
+	__klru_shard_publish(s, s->cache->policy->order);
 }
 
 #endif /* _KLRU_SHARD_H */

@@ -54,13 +54,21 @@ static __always_inline u32 klru_cheap_hash(const struct klru_cache *c, const u8 
 	return ((hash ^ hash >> 32) * GOLDEN_RATIO_64) >> 32;
 }
 
+static __always_inline u32 klru_keyed_hash(const struct klru_cache *c, const u8 *key, size_t len)
+{
+	if (len == 8)
+		return hsiphash_2u32(__get_unaligned_cpu32(key), __get_unaligned_cpu32(key + 4),
+				     &c->secret);
+	return hsiphash(key, len, &c->secret);
+}
+
 /* @plain, a constant, says that @len is klru_cache.plain_key_len. */
 static __always_inline struct klru_probe klru_probe(const struct klru_cache *c, const void *key,
 						    size_t len, bool plain)
 {
 	return (struct klru_probe) {
 		.hash = plain || (c->flags & KLRU_F_FAST_HASH) ? klru_cheap_hash(c, key, len) :
-								 hsiphash(key, len, &c->secret),
+								 klru_keyed_hash(c, key, len),
 		.offset = plain ? sizeof(struct klru_entry) : c->layout.key,
 		.len = len,
 		.key = key,
@@ -86,19 +94,22 @@ static __always_inline bool klru_keys_equal(const u8 *a, const u8 *b, size_t len
 	return true;
 }
 
-static inline u32 klru_bucket_hash(const void *hash, u32 len, u32 seed)
+static __always_inline u32 klru_bucket_hash(const void *hash, u32 len, u32 seed)
 {
 	return ((u64)(*(const u32 *)hash ^ seed) * GOLDEN_RATIO_64) >> 32;
 }
 
+static __always_inline bool klru_probe_matches(const struct klru_probe *probe,
+					       const struct klru_entry *e)
+{
+	if (!probe->sized && (e->hash != probe->hash || e->key_len != probe->len))
+		return false;
+	return klru_keys_equal((const u8 *)e + probe->offset, probe->key, probe->len);
+}
+
 static inline int klru_probe_differs(struct rhashtable_compare_arg *arg, const void *obj)
 {
-	const struct klru_probe *probe = arg->key;
-	const struct klru_entry *e = obj;
-
-	if (!probe->sized && (e->hash != probe->hash || e->key_len != probe->len))
-		return 1;
-	return !klru_keys_equal(obj + probe->offset, probe->key, probe->len);
+	return !klru_probe_matches(arg->key, obj);
 }
 
 static const struct rhashtable_params klru_table_params = {
@@ -110,11 +121,60 @@ static const struct rhashtable_params klru_table_params = {
 	.automatic_shrinking = true,
 };
 
-/* The caller is inside RCU. */
+/* Holding a shard lock is being inside RCU too. */
+#define klru_table_deref(p, s) rcu_dereference_check(p, lockdep_is_held(&(s)->lock))
+
+/*
+ * The common case of rhashtable_lookup(), which the compiler will not inline and
+ * whose other cases would make every lookup save registers. Returns false if a
+ * resize is in the way; otherwise @found is the entry, or NULL.
+ */
+static __always_inline bool klru_table_try(struct klru_shard *s, const struct klru_probe *probe,
+					   struct klru_entry **found)
+{
+	struct bucket_table *tbl = klru_table_deref(s->table.tbl, s);
+	struct rhash_lock_head __rcu *const *bucket;
+	struct rhash_head *pos;
+
+	*found = NULL;
+	if (unlikely(tbl->nest))
+		return false;
+	bucket = &tbl->buckets[rht_bucket_index(tbl, klru_bucket_hash(probe, 0, tbl->hash_rnd))];
+	for (pos = __rht_ptr(klru_table_deref(*bucket, s), bucket); !rht_is_a_nulls(pos);
+	     pos = klru_table_deref(pos->next, s)) {
+		struct klru_entry *e = container_of(pos, struct klru_entry, node);
+
+		if (klru_probe_matches(probe, e)) {
+			*found = e;
+			return true;
+		}
+	}
+	/* As in rhashtable_lookup(): whoever misses a moved entry sees its new table. */
+	smp_rmb();
+	return pos == RHT_NULLS_MARKER(bucket) && !rcu_access_pointer(tbl->future_tbl);
+}
+
+static noinline __maybe_unused struct klru_entry *klru_table_search(struct klru_shard *s, u32 hash,
+								    const void *key, size_t len)
+{
+	const struct klru_probe probe = { hash, s->cache->layout.key, len, key };
+	struct klru_entry *e;
+
+	rcu_read_lock();
+	e = rhashtable_lookup(&s->table, &probe, klru_table_params);
+	rcu_read_unlock();
+	return e;
+}
+
+/* The caller is inside RCU, or holds the shard lock. */
 static __always_inline struct klru_entry *klru_table_find(struct klru_shard *s,
 							  const struct klru_probe *probe)
 {
-	return rhashtable_lookup(&s->table, probe, klru_table_params);
+	struct klru_entry *e;
+
+	if (likely(klru_table_try(s, probe, &e)))
+		return e;
+	return klru_table_search(s, probe->hash, probe->key, probe->len);
 }
 
 #endif /* _KLRU_TABLE_H */

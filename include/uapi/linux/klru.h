@@ -85,7 +85,7 @@ enum klru_cause {
 #define KLRU_F_VERSIONS		(1U << 3) /* ... a version, for compare-and-swap */
 #define KLRU_F_FIXED		(1U << 4) /* sizes are exactly max_key and max_value */
 #define KLRU_F_POOL		(1U << 5) /* allocate entries at creation; recycle them */
-#define KLRU_F_FAST_HASH	(1U << 6) /* modules only: a cheap seeded hash */
+#define KLRU_F_FAST_HASH	(1U << 6) /* modules only, unless shared: a cheap hash */
 #define KLRU_F_SHARED		(1U << 7) /* modules only: let the ioctls reach it */
 #define KLRU_F_MODULE		(1U << 8) /* output only: a module created it */
 #define KLRU_F_DEFAULT		(KLRU_F_WEIGHTS | KLRU_F_EXPIRY | KLRU_F_VERSIONS)
