@@ -52,16 +52,18 @@ void klru_batch_drain_all(struct klru_shard *s)
 	}
 }
 
-static noinline void try_drain(struct klru_shard *s, struct klru_batch *b)
+static noinline const void *try_drain(struct klru_shard *s, struct klru_batch *b,
+				      const void *result)
 {
 	if (klru_trylock(&s->lock)) {
 		s->lock_acquisitions++;
 		klru_batch_drain(s, b);
 		klru_trylock_end(&s->lock);
 	}
+	return result;
 }
 
-static noinline void drop(struct klru_shard *s, struct klru_entry *e)
+static __always_inline void drop(struct klru_shard *s, struct klru_entry *e)
 {
 	if (!(atomic_read(&e->hit) & KLRU_HIT_PENDING))
 		atomic_or(KLRU_HIT_PENDING, &e->hit);
@@ -87,16 +89,18 @@ static __always_inline unsigned int enqueue(struct klru_shard *s, struct klru_ba
 	return used;
 }
 
-static noinline void promote_now(struct klru_shard *s, struct klru_entry *e)
+static noinline const void *promote_now(struct klru_shard *s, struct klru_entry *e,
+					const void *result)
 {
 	if (!s->cache->policy->promotes)
-		return;
+		return result;
 	klru_shard_lock(s);
 	if (!e->cause) {
 		klru_shard_touch(s, e);
 		klru_shard_publish(s);
 	}
 	klru_shard_unlock(s);
+	return result;
 }
 
 /*
@@ -108,10 +112,8 @@ const void *klru_promote(struct klru_shard *s, struct klru_entry *e, const void 
 	unsigned int used = 0;
 	struct klru_batch *b;
 
-	if (unlikely(!s->batches)) {
-		promote_now(s, e);
-		return result;
-	}
+	if (unlikely(!s->batches))
+		return promote_now(s, e, result);
 	if (atomic_read(&e->hit) == (KLRU_HIT_PENDING | KLRU_HIT_QUEUED))
 		return result;
 
@@ -128,6 +130,6 @@ const void *klru_promote(struct klru_shard *s, struct klru_entry *e, const void 
 	put_cpu_ptr(s->batches);
 
 	if (unlikely(used >= READ_ONCE(s->cache->batch)))
-		try_drain(s, b);
+		return try_drain(s, b, result);
 	return result;
 }

@@ -13,6 +13,8 @@
 #define ENTRIES_PER_SHARD	1024
 /* A table has between 1.3 and 2.7 buckets for each entry, unless it is shrinking. */
 #define TABLE_SHARE		(2 * sizeof(void *))
+/* Up to here, kvmalloc() rounds a table and its head up to twice the size of the buckets. */
+#define ROUNDED_ENTRIES_MAX	(KMALLOC_MAX_SIZE / 2 / sizeof(void *) / 4 * 3)
 
 /**
  * struct setting - a field of struct klru_config that a tune can change
@@ -129,6 +131,10 @@ void klru_config_layout(struct klru_layout *l, const struct klru_config *config,
 	l->key = at;
 	if (config->flags & (KLRU_F_FIXED | KLRU_F_POOL))
 		l->bytes = klru_layout_bytes(l, l->longest_key, l->longest_value);
+	if (klru_config_entries(l, config) <= (u64)ROUNDED_ENTRIES_MAX * config->shards) {
+		l->share += TABLE_SHARE;
+		l->bytes += l->bytes ? TABLE_SHARE : 0;
+	}
 }
 
 /* The most entries that a cache with these settings can hold. */

@@ -76,6 +76,15 @@ static __always_inline bool klru_is_young(const struct klru_cache *c, const stru
 	return READ_ONCE(e->stamp) - READ_ONCE(c->young_from) < READ_ONCE(c->young_span);
 }
 
+/* Apply a hit to the shard's own list. The entry's removal will check its links. */
+static __always_inline void klru_shard_move_up(struct klru_cache *c, struct klru_shard *s,
+					       struct klru_entry *e)
+{
+	if (likely(!list_is_first(&e->link, &s->order)))
+		list_bulk_move_tail(s->order.next, &e->link, &e->link);
+	klru_stamp(c, e);
+}
+
 /* Apply a hit. klru_shard_publish() must follow before the lock is dropped. */
 static __always_inline void klru_shard_touch(struct klru_shard *s, struct klru_entry *e)
 {
@@ -83,12 +92,10 @@ static __always_inline void klru_shard_touch(struct klru_shard *s, struct klru_e
 
 	lockdep_assert_held(&s->lock);
 	s->promotions++;
-	if (c->policy->order) {
+	if (c->policy->order)
 		c->policy->order->touch(s, e);
-	} else {
-		list_move(&e->link, &s->order);
-		klru_stamp(c, e);
-	}
+	else
+		klru_shard_move_up(c, s, e);
 }
 
 static __always_inline void __klru_shard_publish(struct klru_shard *s,

@@ -78,7 +78,11 @@ static __always_inline struct klru_probe klru_probe(const struct klru_cache *c, 
 
 static __always_inline struct klru_shard *klru_shard_of(struct klru_cache *c, u32 hash)
 {
-	return &c->shards[(hash >> 24) & c->shard_mask];
+	struct klru_shard *s = &c->shards[(hash >> 24) & c->shard_mask];
+
+	/* Or the compiler works the address out again at each use. */
+	OPTIMIZER_HIDE_VAR(s);
+	return s;
 }
 
 static __always_inline bool klru_keys_equal(const u8 *a, const u8 *b, size_t len)
@@ -140,18 +144,24 @@ static __always_inline bool klru_table_try(struct klru_shard *s, const struct kl
 	if (unlikely(tbl->nest))
 		return false;
 	bucket = &tbl->buckets[rht_bucket_index(tbl, klru_bucket_hash(probe, 0, tbl->hash_rnd))];
-	for (pos = __rht_ptr(klru_table_deref(*bucket, s), bucket); !rht_is_a_nulls(pos);
-	     pos = klru_table_deref(pos->next, s)) {
-		struct klru_entry *e = container_of(pos, struct klru_entry, node);
+	/* Bit 0 of a bucket is its lock, and an empty one holds no end marker. */
+	pos = (struct rhash_head *)((unsigned long)klru_table_deref(*bucket, s) & ~BIT(0));
+	if (likely(pos)) {
+		do {
+			struct klru_entry *e = container_of(pos, struct klru_entry, node);
 
-		if (klru_probe_matches(probe, e)) {
-			*found = e;
-			return true;
-		}
+			if (likely(klru_probe_matches(probe, e))) {
+				*found = e;
+				return true;
+			}
+			pos = klru_table_deref(pos->next, s);
+		} while (!rht_is_a_nulls(pos));
+		if (unlikely(pos != RHT_NULLS_MARKER(bucket)))
+			return false;
 	}
 	/* As in rhashtable_lookup(): whoever misses a moved entry sees its new table. */
 	smp_rmb();
-	return pos == RHT_NULLS_MARKER(bucket) && !rcu_access_pointer(tbl->future_tbl);
+	return !rcu_access_pointer(tbl->future_tbl);
 }
 
 static noinline __maybe_unused struct klru_entry *klru_table_search(struct klru_shard *s, u32 hash,
