@@ -10,8 +10,8 @@ MODES = ("instructions", "wall", "memory", "sharing")
 CAPACITY = 65_536
 RESIDENT = 60_000
 MILLION = 1_000_000
-BATCHES = (1, 4, 8, 16, 32, 64)
-SHARDS = (1, 2, 4, 8, 16, 32, 64)
+BATCHES = (1, 8, 16, 32, 64)
+SHARDS = (1, 4, 8, 32, 64)
 
 # Settings, in the driver's words. The first does the job of BPF's map.
 LIKE_BPF = "fixed pool fast-hash"
@@ -110,7 +110,7 @@ WORKLOADS = [
     *_kernel_variants(EVICT),
     EVICT.variant("no-pool", "fixed fast-hash", TIMED),
     _local_lists(EVICT),
-    replace(EVICT.variant("latency", LIKE_BPF, TIMED, CACHES), op="timed-put"),
+    replace(EVICT.variant("latency", LIKE_BPF, TIMED, CACHES), op="timed-put", ops=CAPACITY),
     *_kernel_variants(READ_THROUGH),
     READ_THROUGH.plus("adaptive", "adaptive"),
     _local_lists(READ_THROUGH),
