@@ -84,7 +84,7 @@ def transcripts():
         lines = [f'{command}\n_s=$?; echo "{MARK} $_s"; (exit $_s)' for command, _ in session]
         script += "\n".join(['(cd "$(mktemp -d)"', *lines, ") 2>&1", DESTROY_CACHES, "echo @@\n"])
     return {name: re.findall(rf"(.*?){MARK} (\d+)\n", text, re.S)
-            for name, text in zip(sessions, in_guest(script, "--modules").split("@@\n"))}
+            for name, text in zip(sessions, in_guest(script).split("@@\n"))}
 
 
 def squeeze(lines):
