@@ -372,7 +372,7 @@ static struct klru_entry *adaptive_victim(struct klru_shard *s, const struct klr
 	for (int spared = 0; ; spared++) {
 		struct klru_entry *e = next_to_go(s, keep, now);
 
-		if (!e || e->queue < QUEUE_LIFE || spared == MAX_SPARED)
+		if (!e || e->queue < QUEUE_LIFE || spared == MAX_SPARED || is_stale(e, now))
 			return e;
 		/* Past hits count only while the policy is clearly ahead of LRU. */
 		if (a->credit <= a->size / LEAD_PART)
