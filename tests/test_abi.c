@@ -60,9 +60,10 @@ TEST(unknown_commands_get_enotty)
 
 	for (size_t i = 0; i < ARRAY_SIZE(fds); i++) {
 		for (unsigned int nr = 0; nr < 256; nr++) {
+			if (is_known(nr))
+				continue;
 			context("number %#x", nr);
-			if (!is_known(nr))
-				check_eq(call(fds[i], _IOWR(KLRU_IOC_MAGIC, nr, arg), &arg), -ENOTTY);
+			check_eq(call(fds[i], _IOWR(KLRU_IOC_MAGIC, nr, arg), &arg), -ENOTTY);
 		}
 		for_each_command(c) {
 			context("%s with another magic or direction", c->name);

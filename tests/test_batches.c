@@ -76,14 +76,17 @@ TEST(a_batch_over_the_limit_does_nothing)
 	int fd = create(.capacity = 8);
 
 	prepare_puts(items, KLRU_ITEMS_MAX + 1);
-	check_eq(call_many(fd, KLRU_IOC_PUT_MANY, items, KLRU_ITEMS_MAX + 1, sizeof(*items)), -E2BIG);
+	check_eq(call_many(fd, KLRU_IOC_PUT_MANY, items, KLRU_ITEMS_MAX + 1, sizeof(*items)),
+		 -E2BIG);
 	check_eq(call_many(fd, KLRU_IOC_PUT_MANY, items, UINT32_MAX, sizeof(*items)), -E2BIG);
 	check_eq(stats(fd).inserts, 0);
 }
 
 TEST(puts_fail_item_by_item)
 {
-	static const int expected[] = { 0, -EFAULT, -EINVAL, -EMSGSIZE, -EEXIST, -EFBIG, -EINVAL, 0 };
+	static const int expected[] = {
+		0, -EFAULT, -EINVAL, -EMSGSIZE, -EEXIST, -EFBIG, -EINVAL, 0,
+	};
 	int fd = create(.capacity = 8, .flags = KLRU_F_DEFAULT);
 
 	check_ok(put(fd, 4));

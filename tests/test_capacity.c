@@ -263,7 +263,8 @@ TEST(tuning_moves_the_limits_both_ways_and_keeps_the_newest)
 	check_ok(tune(fd, KLRU_SET_CAPACITY, .capacity = 50));
 	check_eq(stats(fd).entries, 50);
 	check_eq(count_present(fd, 160, 200), 40);
-	check_ok(tune(fd, KLRU_SET_CAPACITY | KLRU_SET_MAX_BYTES, .max_bytes = stats(fd).bytes / 2));
+	check_ok(tune(fd, KLRU_SET_CAPACITY | KLRU_SET_MAX_BYTES,
+		      .max_bytes = stats(fd).bytes / 2));
 	check_eq(stats(fd).entries, 25);
 	check_totals(fd);
 }

@@ -154,7 +154,8 @@ static struct klru_item make_item(struct fuzzer *f, unsigned int number, unsigne
 	} else if (number == KLRU_IOC_PUT || number == KLRU_IOC_PUT_MANY) {
 		item.flags = (one_in(f, 3) ? KLRU_IF_ABSENT << below(f, 4) : 0) |
 			     (one_in(f, 3) ? below(f, 4) * KLRU_PUT_WEIGHT : 0);
-		item.value_len = mostly(f, one_in(f, 2) ? 24 : below(f, one_in(f, 20) ? 20000 : 300));
+		item.value_len = mostly(f, one_in(f, 2) ? 24 :
+					   below(f, one_in(f, 20) ? 20000 : 300));
 		item.value = pointer(f, pattern + key, item.value_len);
 	} else {
 		item.flags = one_in(f, 4) ? KLRU_IF_VERSION : 0;

@@ -129,10 +129,10 @@ TEST(every_command_survives_each_of_its_faults)
 {
 	enable_faults();
 	for_each_command(c) {
+		if (c->number == KLRU_IOC_CREATE)
+			continue;
 		command = c;
-		if (c->number != KLRU_IOC_CREATE)
-			attempt_until_undisturbed((struct trial){ c->name, prepare_command,
-								  run_command });
+		attempt_until_undisturbed((struct trial){ c->name, prepare_command, run_command });
 	}
 }
 
@@ -215,6 +215,8 @@ static int create_wanted(int fd)
 
 TEST(a_failed_create_leaves_no_cache_and_the_descriptor_usable)
 {
+	struct trial trial = { NULL, prepare_device, create_wanted, check_no_other_cache };
+
 	enable_faults();
 	for_each_policy(policy) {
 		wanted = (struct klru_config){
@@ -222,18 +224,17 @@ TEST(a_failed_create_leaves_no_cache_and_the_descriptor_usable)
 			.max_value = 8, .flags = KLRU_F_DEFAULT | (policy ? 0 : KLRU_F_POOL),
 			.filter = !policy, .mrc = policy ? KLRU_MRC_OFF : KLRU_MRC_LIVE,
 		};
+		trial.name = klru_policy_name(policy);
 		if (policy != KLRU_POLICY_FIFO)
-			attempt_until_undisturbed((struct trial){
-				klru_policy_name(policy), prepare_device, create_wanted,
-				check_no_other_cache,
-			});
+			attempt_until_undisturbed(trial);
 	}
 }
 
 static int prepare_tunable(void)
 {
 	int fd = create(.capacity = 8, .policy = wanted.policy, .shards = 2, .flags = wanted.flags,
-			.admit_k = wanted.policy == KLRU_POLICY_LRU_K, .max_key = 8, .max_value = 8);
+			.admit_k = wanted.policy == KLRU_POLICY_LRU_K, .max_key = 8,
+			.max_value = 8);
 
 	fill(fd, 0, 8);
 	return fd;
@@ -247,14 +248,16 @@ static int tune_wanted(int fd)
 
 TEST(a_failed_tune_changes_no_setting_and_evicts_nothing)
 {
+	struct trial trial = { .prepare = prepare_tunable, .run = tune_wanted };
+
 	enable_faults();
 	for_each_policy(policy) {
 		wanted = (struct klru_config){
 			.policy = policy, .flags = policy ? 0 : KLRU_F_POOL,
 			.capacity = policy % 2 ? 2 : 16,
 		};
-		attempt_until_undisturbed((struct trial){ klru_policy_name(policy), prepare_tunable,
-							  tune_wanted });
+		trial.name = klru_policy_name(policy);
+		attempt_until_undisturbed(trial);
 	}
 }
 

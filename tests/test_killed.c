@@ -77,7 +77,8 @@ TEST(a_caller_killed_in_mid_copy_changes_nothing_and_leaves_no_lock_held)
 	kill_in_mid_copy(fd, list_into_the_trap);
 	kill_in_mid_copy(fd, read_into_the_trap);
 	check_eq(fingerprint(fd), before);
-	check_ge(klru_read_notices(fd, records, sizeof(records), 0), 4 * sizeof(struct klru_notice));
+	check_ge(klru_read_notices(fd, records, sizeof(records), 0),
+		 4 * sizeof(struct klru_notice));
 }
 
 static int put_a_batch_into_the_trap(int fd)

@@ -76,7 +76,7 @@ TEST(every_operation_at_once_keeps_values_callbacks_and_counters_right)
 
 		set_online(cpu, false);
 		sleep_ms(next_random(&random) % 300);
-		drop_caches();
+		run_shrinkers();
 		set_online(cpu, true);
 		sleep_ms(next_random(&random) % 300);
 		rounds++;

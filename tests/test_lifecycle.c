@@ -97,7 +97,8 @@ static void hit_and_spin(int fd)
 	pin(1);
 	run_first();
 	check_eq(get_range(fd, 0, 8), 8);
-	for (*spinning = true;;)
+	*spinning = true;
+	for (;;)
 		;
 }
 
@@ -127,7 +128,7 @@ static void drop_caches_for_ever(struct worker *w)
 {
 	(void)w;
 	while (working()) {
-		drop_caches();
+		run_shrinkers();
 		sleep_ms(20);
 	}
 }

@@ -102,7 +102,7 @@ TEST(the_kernels_own_removals_are_noticed)
 	expect(fd, KLRU_EXPIRED, 1000);
 	fill(fd, 0, 1000);
 	repeat_until(events(fd))
-		drop_caches();
+		run_shrinkers();
 	expect(fd, KLRU_RECLAIMED, 0);
 }
 
@@ -116,7 +116,8 @@ TEST(a_notice_carries_as_much_of_the_old_value_as_was_asked)
 	for (size_t i = 0; i < ARRAY_SIZE(wanted); i++) {
 		int watcher = attach("watched");
 
-		check_ok(subscribe(watcher, .value_bytes = wanted[i], .queue_bytes = KLRU_QUEUE_MIN));
+		check_ok(subscribe(watcher, .value_bytes = wanted[i],
+				   .queue_bytes = KLRU_QUEUE_MIN));
 		for (uint32_t len = 3; len < sizeof(value); len = 2 * len + 1) {
 			uint32_t key_len = len % KLRU_KEY_MAX ?: KLRU_KEY_MAX;
 			const struct klru_notice *n;

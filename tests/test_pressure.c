@@ -123,8 +123,8 @@ TEST(reclaim_takes_the_oldest_and_stops_at_the_floor)
 	fill_bytes(fd, 0, 2000, 2000);
 	each = stats(fd).bytes / 2000;
 	repeat_until(stats(fd).bytes < MIB + each)
-		drop_caches();
-	drop_caches();
+		run_shrinkers();
+	run_shrinkers();
 	check_ge(stats(fd).bytes, MIB - each);
 	check_eq(count_present(fd, stats(fd).reclaimed, 2000), stats(fd).entries);
 	check_totals(fd);
@@ -135,11 +135,11 @@ TEST(a_cache_may_opt_out_of_reclaim_and_in_again)
 	int fd = create(.capacity = 2000, .no_reclaim = 1);
 
 	fill_bytes(fd, 0, 2000, 2000);
-	drop_caches();
+	run_shrinkers();
 	check_eq(stats(fd).entries, 2000);
 	check_ok(tune(fd, KLRU_SET_NO_RECLAIM, .no_reclaim = 0));
 	repeat_until(stats(fd).entries < 200)
-		drop_caches();
+		run_shrinkers();
 }
 
 TEST(a_pool_gives_up_its_spare_entries_and_works_on)
@@ -148,7 +148,7 @@ TEST(a_pool_gives_up_its_spare_entries_and_works_on)
 
 	fill(fd, 0, 1000);
 	repeat_until(info().memory_bytes < MIB)
-		drop_caches();
+		run_shrinkers();
 	fill(fd, 1000, 3000);
 	check_totals(fd);
 }

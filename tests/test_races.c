@@ -145,8 +145,7 @@ TEST(compare_and_swap_loses_no_update)
 static void claim_keys(struct worker *w)
 {
 	for (uint64_t key = 0; key < 1000; key++)
-		if (!put_with(w->fd, key, .flags = KLRU_IF_ABSENT))
-			confirmed++;
+		confirmed += !put_with(w->fd, key, .flags = KLRU_IF_ABSENT);
 }
 
 TEST(of_racing_puts_if_absent_one_wins)

@@ -48,6 +48,7 @@ TEST(the_curve_is_off_until_it_is_asked_for)
 /* LRU misses all of a loop that is longer than the cache, and only the first round otherwise. */
 static void check_cliff(int fd, uint64_t size, int rounds)
 {
+	int64_t fitting = KLRU_MRC_ONE * (rounds - 1LL) / rounds;
 	struct klru_mrc mrc = curve(fd);
 
 	for (int i = 0; i < KLRU_MRC_POINTS; i++) {
@@ -55,8 +56,7 @@ static void check_cliff(int fd, uint64_t size, int rounds)
 		if (mrc.points[i].size < size * 3 / 4)
 			check_le(mrc.points[i].hit_ratio, KLRU_MRC_ONE / 50);
 		if (mrc.points[i].size > size * 5 / 4)
-			check_le(labs(mrc.points[i].hit_ratio - KLRU_MRC_ONE * (rounds - 1LL) / rounds),
-				 KLRU_MRC_ONE / 50);
+			check_le(llabs(mrc.points[i].hit_ratio - fitting), KLRU_MRC_ONE / 50);
 	}
 }
 
@@ -168,7 +168,8 @@ static void check_rise_and_fall(struct klru_config config)
 	check(strstr(read_text(DEBUGFS "/klru/tuned/tuner"), "ceiling"));
 	check_ge(stats(fd).bytes, 96 * KIB);
 
-	wait_until(stats(fd).capacity == config.capacity && stats(fd).max_bytes == config.max_bytes);
+	wait_until(stats(fd).capacity == config.capacity &&
+		   stats(fd).max_bytes == config.max_bytes);
 	wait_until(decided(fd, KLRU_TUNER_SHRANK) && stats(fd).bytes <= 80 * KIB);
 	check(has(fd, next - 1));
 	check(stats(fd).tuner_grows && stats(fd).tuner_shrinks);

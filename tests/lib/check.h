@@ -45,7 +45,7 @@
 	for (uint64_t start_ = now_ms(); !(condition);			\
 	     check_deadline_at(__FILE__, __LINE__, #condition, start_))
 
-#define wait_until(condition)	do { repeat_until(condition) sleep_ms(5); } while (0)
+#define wait_until(condition)	({ repeat_until(condition) sleep_ms(5); })
 
 struct test_case {
 	const char *name;

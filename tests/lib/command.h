@@ -43,7 +43,7 @@ union argument {
 extern const struct command commands[NR_COMMANDS];
 
 #define for_each_command(c) \
-	for (const struct command *c = commands; (c) < commands + NR_COMMANDS; (c)++)
+	for (const struct command *(c) = commands; (c) < commands + NR_COMMANDS; (c)++)
 
 /* A cache called SAMPLE_NAME that holds SAMPLE_KEY. */
 int create_sample(void);

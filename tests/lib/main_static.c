@@ -43,8 +43,8 @@ int main(void)
 
 		if (attempt(clean_up) == FAILED)
 			outcome = FAILED;
-		printf("%s %d - %s%s\n", outcome == FAILED ? "not ok" : "ok", i + 1, cases[i].name,
-		       outcome == SKIPPED ? " # SKIP" : "");
+		printf(outcome == FAILED ? "not ok %d - %s" : "ok %d - %s", i + 1, cases[i].name);
+		puts(outcome == SKIPPED ? " # SKIP" : "");
 		failed |= outcome == FAILED;
 	}
 	return failed;

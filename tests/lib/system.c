@@ -116,7 +116,7 @@ void restore_settings(void)
 	}
 }
 
-void drop_caches(void)
+void run_shrinkers(void)
 {
 	write_text("/proc/sys/vm/drop_caches", "2");
 }

@@ -30,7 +30,7 @@ void change_setting(const char *path, const char *text);
 void open_device_to_all(void);
 void restore_settings(void);
 
-void drop_caches(void);
+void run_shrinkers(void);
 uint64_t oom_kills(void);
 /* Free memory, with that on the per-CPU lists. */
 uint64_t free_bytes(void);
