@@ -46,7 +46,7 @@
 #define MAX_SPARED	8	/* in the search for one victim */
 
 #define SHARE_SHIFT	30
-#define SHARE_ALL	(1 << SHARE_SHIFT)
+#define SHARE_ALL	((u32)BIT(SHARE_SHIFT))
 #define SHARE_MIN	(SHARE_ALL / 128)
 
 /* Parts of a shard's size. */
@@ -420,8 +420,9 @@ static u32 buckets_wanted(struct klru_cache *c, const struct klru_config *config
 {
 	u64 most = div_u64(klru_config_entries(&c->layout, config), klru_nr_shards(c));
 	u64 bytes = min_t(u64, most, max_t(u32, average_entries(c), ENTRIES_AHEAD)) * ENTRY_BYTES;
+	u64 state = klru_round_size(sizeof(struct adaptive));
 
-	return klru_shadows_buckets(bytes - min_t(u64, bytes, klru_round_size(sizeof(struct adaptive))));
+	return klru_shadows_buckets(bytes - min(bytes, state));
 }
 
 /* A table of a new size starts empty: shadows are soon made again. */
