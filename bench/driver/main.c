@@ -96,7 +96,7 @@ static bool set_field(struct job *job, const char *name, const char *value)
 static void parse_job(struct job *job, char *line)
 {
 	*job = (struct job) { .config.name = "bench" };
-	for (char *value = strtok(line, " \n"); value; value = strtok(NULL, " \n")) {
+	for (char *value = strtok(line, "\n "); value; value = strtok(NULL, "\n ")) {
 		const char *name = strsep(&value, "=");
 
 		if (value ? !set_field(job, name, value) : !set_feature(&job->config, name))

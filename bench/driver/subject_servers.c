@@ -108,7 +108,8 @@ static void describe_redis(const struct job *job, bool put, struct exchange *x)
 	PRINT(&x->before, "$%u\r\n", job->key_len);
 	PRINT(&x->after, "\r\n");
 	x->reply_end = "\r\n";
-	x->reply_len = x->keys * (snprintf(NULL, 0, "$%u\r\n\r\n", job->value_len) + job->value_len);
+	x->reply_len = job->value_len + snprintf(NULL, 0, "$%u\r\n\r\n", job->value_len);
+	x->reply_len *= x->keys;
 	if (x->keys == 1) {
 		PRINT(&x->head, "*2\r\n$3\r\nGET\r\n");
 	} else {

@@ -11,7 +11,7 @@
 
 #include "subject.h"
 
-#define CAPACITY_MAX	(1U << 24)
+#define CAPACITY_MAX	BIT(24)
 
 /**
  * struct bench - the state of a descriptor; each field is set once
@@ -167,8 +167,10 @@ static int bench_mmap(struct file *file, struct vm_area_struct *vma)
 
 static int bench_open(struct inode *inode, struct file *file)
 {
-	file->private_data = kzalloc(sizeof(struct bench), GFP_KERNEL);
-	return file->private_data ? 0 : -ENOMEM;
+	struct bench *b = kzalloc(sizeof(*b), GFP_KERNEL);
+
+	file->private_data = b;
+	return b ? 0 : -ENOMEM;
 }
 
 static int bench_release(struct inode *inode, struct file *file)

@@ -58,8 +58,8 @@ static __always_inline bool mark_next(bool more)
 }
 
 #define bench_for_each_key(key, keys, len) \
-	for (u64 *key = (keys); mark_next(key != (keys) + BENCH_BLOCK * (len) / 8); \
-	     key += (len) / 8)
+	for (u64 *(key) = (keys); mark_next((key) != (keys) + BENCH_BLOCK * (len) / 8); \
+	     (key) += (len) / 8)
 
 static __always_inline long __bench_loop(void *cache, enum bench_op op, u64 *keys, size_t key_len,
 					 size_t value_len, bench_get_fn *get, bench_put_fn *put)

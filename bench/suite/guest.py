@@ -16,6 +16,7 @@ PROGRAMS = BUILD / "bench"
 CORES = len(os.sched_getaffinity(0))
 HAS_KVM = os.access("/dev/kvm", os.R_OK | os.W_OK)
 SECONDS_PER_JOB = 60
+GUEST_FAILED = 125
 
 Reply = dict[str, Any]
 
@@ -52,27 +53,38 @@ def run(title: str, options: Sequence[str], jobs: Sequence[str], scratch: Path,
     if plugin:
         paths = [str(path).replace(",", ",,") for path in (PROGRAMS / f"{plugin}.so", counts)]
         command += ["--plugin", ",out=".join(paths)]
-    command += ["--", "sh", "-ec", 'cd "$1"; insmod "$KLRU_MODULES/klru_bench.ko"; '
+    command += ["--", "sh", "-ec", 'cd "$1"; : >started; insmod "$KLRU_MODULES/klru_bench.ko"; '
                 f'"$KLRU_BUILD/bench/klru-bench" <jobs; {afterwards}', "sh", str(scratch)]
     (scratch / "jobs").write_text("".join(f"{job}\n" for job in jobs))
 
-    replies = []
     start = time.monotonic()
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
-                          text=True) as vm:
-        for line in vm.stdout or ():
-            if line.endswith("}\n"):
-                replies.append({**json.loads(line), "host_seconds": time.monotonic() - start})
-            _progress(title, len(replies), len(jobs))
+    status, replies = _boot(title, command, len(jobs))
+    if status == GUEST_FAILED and not (scratch / "started").exists():
+        # Now and then QEMU misses a patch that one booting CPU makes to another's code.
+        say(f"{title}: the guest did not start; trying once more")
+        status, replies = _boot(title, command, len(jobs))
+    if not (scratch / "started").exists():
+        raise Failure("the guest did not start")
     if len(replies) < len(jobs):
         raise Failure(f"the guest stopped at this job: {jobs[len(replies)]}")
-    if vm.returncode:
-        raise Failure(f"the guest ended with status {vm.returncode}")
+    if status:
+        raise Failure(f"the guest ended with status {status}")
     if plugin:
         for reply, line in zip(replies, counts.read_text().splitlines(), strict=True):
             reply.update(json.loads(line))
     say(f"{title}: done in {time.monotonic() - start:.0f} s")
     return replies
+
+
+def _boot(title: str, command: list[str], jobs: int) -> tuple[int, list[Reply]]:
+    replies = []
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
+                          text=True) as vm:
+        for line in vm.stdout or ():
+            if line.endswith("}\n"):
+                replies.append(json.loads(line))
+                _progress(title, len(replies), jobs)
+    return vm.returncode, replies
 
 
 def _progress(title: str, done: int, total: int) -> None:
