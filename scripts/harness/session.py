@@ -59,6 +59,7 @@ class Session:
         self._sending = threading.Lock()
         self._received = b""
         self._problems: list[str] = []
+        self._booted = bool(snapshot and snapshot.resumes)
         self._started = False
         self._status: int | None = None
 
@@ -85,6 +86,14 @@ class Session:
         if self._problems:
             return self._fail(self._problems[0].partition("\n")[0].rstrip(":"))
         return self._status
+
+    def tripped_while_booting(self) -> bool:
+        """Tell whether the kernel, before klru, hit a breakpoint of its own.
+
+        It sets them while it patches its code. With several emulated CPUs,
+        QEMU 7.2 now and then runs one after its removal.
+        """
+        return not self._booted and "int3" in self._console.headline
 
     def _start(self, machine: Machine,
                initramfs: int) -> subprocess.Popen[bytes]:
@@ -141,6 +150,7 @@ class Session:
 
     def _handle(self, kind: int, payload: bytes) -> None:
         if kind == READY:
+            self._booted = True
             if self._snapshot and not self._console.report:
                 self._snapshot.save()
             self._send_job()
