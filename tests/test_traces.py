@@ -4,12 +4,13 @@
 
 import csv
 import functools
+import json
 import os
 import subprocess
 from pathlib import Path
 from statistics import fmean
 
-from lib.tap import BUILD, FULL_SCALE, ROOT, case, cases, equal, main
+from lib.tap import BUILD, FULL_SCALE, KLRU, ROOT, case, cases, equal, main
 from lib.traces import replay, run
 
 TRACES = Path(os.environ.get("KLRU_TRACES") or ROOT / "../shared/traces").resolve()
@@ -36,9 +37,11 @@ def reference():
         return list(csv.DictReader(file, delimiter="\t"))
 
 
-def replay_rows(*options, smallest=1):
+def replay_rows(*options, smallest=1, short_only=False):
     """Return each row of the reference with its result, reading each trace once."""
     rows = [row for row in reference() if int(row["capacity"]) >= smallest]
+    if short_only:
+        rows = [row for row in rows if int(row["requests"]) < 200000]
     pairs = []
     for trace in dict.fromkeys(row["trace"] for row in rows):
         own = [row for row in rows if row["trace"] == trace]
@@ -97,7 +100,7 @@ def exact_lru_matches_the_reference_hit_for_hit():
 
 @case
 def exact_fifo_matches_the_reference():
-    for row, result in replay_rows("--exact", "--policy", "fifo"):
+    for row, result in replay_rows("--exact", "--policy", "fifo", short_only=not FULL_SCALE):
         assert abs(percent(result) - float(row["fifo"])) <= 0.01, (row, result)
 
 
@@ -105,6 +108,19 @@ def exact_fifo_matches_the_reference():
 def default_mode_on_8_cpus_is_within_half_a_point_of_lru():
     equal(os.cpu_count(), 8)
     assert worst_loss_to_lru(replay_rows()) <= 0.5
+
+
+@case
+def thread_that_moves_among_cpus_is_within_half_a_point_of_lru():
+    row = next(row for row in reference() if row["trace"] == "oltp")
+    command = [KLRU, "replay", "--capacity", row["capacity"], "--json"]
+    with open(keys_file("oltp"), "rb") as file, subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        for number, piece in enumerate(iter(lambda: file.read(16384), b"")):
+            os.sched_setaffinity(process.pid, {number % os.cpu_count()})
+            process.stdin.write(piece)
+        output, _ = process.communicate()
+    assert worst_loss_to_lru([(row, json.loads(output))]) <= 0.5
 
 
 @case
@@ -122,7 +138,7 @@ def adaptive_beats_lru_and_never_trails_it_by_a_point():
 
 @cases({trace: trace for trace in ("web07", "oltp", "orm-busy", "cloudphysics")})
 def curve_is_within_two_points_of_lru(trace):
-    capacities = (2000, 5000, 10000, 20000, 60000) if FULL_SCALE else (2000, 20000)
+    capacities = (2000, 5000, 10000, 20000, 60000) if FULL_SCALE else (10000,)
     results = replay_at(keys_file(trace), capacities, "--mrc")
     known = {int(r["capacity"]): int(r["lru_hits"]) for r in reference() if r["trace"] == trace}
     sizes = {point["capacity"] for result in results for point in result["mrc"]}
