@@ -70,7 +70,7 @@ class Modules:
         self.name = f"{kernel.name}-{variant}" if variant else kernel.name
         self.output = BUILD / self.name
         self.objects = self.output / "obj"
-        self._gcov = variant == "gcov"
+        self._variant = variant
 
     def build(self, extras: Iterable[str] = ()) -> None:
         """Bring klru.ko and the modules in the directories EXTRAS up to date."""
@@ -88,9 +88,10 @@ class Modules:
         if directory:
             command += [f"KBUILD_EXTRA_SYMBOLS={self.objects}/Module.symvers",
                         f"KCPPFLAGS=-I{self.objects}/include"]
-        elif self._gcov:
+        elif self._variant == "gcov":
             command.append("KLRU_GCOV=1")
-        return run(*command, "CFLAGS_MODULE=-g",
+        debug_info = "-g0" if self._variant == "lint" else "-g"
+        return run(*command, f"CFLAGS_MODULE={debug_info}",
                    "CONFIG_DEBUG_INFO_BTF_MODULES=", "modules")
 
     def _build(self, directory: str) -> None:

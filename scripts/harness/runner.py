@@ -22,7 +22,8 @@ class Settings(NamedTuple):
     timeout: str
     gcov: bool
     verbose: bool
-    comments: bool
+    soak: bool
+    latest_start: float
 
 
 def _print(text: str) -> None:
@@ -54,7 +55,11 @@ class Run:
         """Return this run's label and its results."""
         self._log.parent.mkdir(parents=True, exist_ok=True)
         try:
-            if self._kernel == suites.HOST:
+            if time.monotonic() > self._settings.latest_start:
+                self._tally.skipped += len(self._suite.tests)
+                _print(f"skip  {self._label:24} out of time; run it with "
+                       f"make soak SUITE={self._suite.name}")
+            elif self._kernel == suites.HOST:
                 self._follow(self._host_command())
             else:
                 self._follow(self._guest_command())
@@ -81,6 +86,9 @@ class Run:
             "--timeout", self._settings.timeout,
             "--console", self._log.with_name(f"{self._suite.name}.console"),
             *self._suite.options]
+        if self._settings.soak and self._suite.cpus() > 4:
+            # Each CPU is a thread, so it would starve the guest beside it.
+            command = ["nice", "-n", "6", *command]
         if self._settings.gcov:
             counts = coverage.new_run(self._suite.name)
             command += ["--gcov", "--share", counts,
@@ -145,7 +153,7 @@ class Run:
     def _is_shown(self, line: str) -> bool:
         if self._settings.verbose:
             return bool(line)
-        return (self._settings.comments and line.startswith("# ")
+        return (self._settings.soak and line.startswith("# ")
                 and suites.SOAK in self._suite.kernels)
 
     def _judge(self, test: str, start: float, lines: list[str],

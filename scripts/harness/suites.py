@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Read tests/suites, and choose what runs on which kernel."""
 
+import re
 import shlex
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from .kernels import KERNELS
 
 HOST = "host"
 SOAK = "soak"
+SCALING = re.compile(r"\bscaled\(|FULL_SCALE")
 DEFAULT_KERNELS = ["debug", "6.1", "6.12", "rt"]
 MATRIX_KERNELS = ["debug-6.1", "debug-rt", "kcsan", "arm64"]
 
@@ -21,6 +23,9 @@ class Suite(NamedTuple):
     kernels: list[str]
     options: list[str]
     tests: list[str]
+
+    def cpus(self) -> int:
+        return int(dict(zip(self.options, self.options[1:])).get("--cpus", 2))
 
     def runs_on(self, kernel: str) -> bool:
         return kernel in self.kernels or ("all" in self.kernels
@@ -80,14 +85,22 @@ def select(kernels: list[str], names: list[str],
     return runs
 
 
+def _scales(test: str) -> bool:
+    source = ROOT / "tests" / (test if "." in test else f"{test}.c")
+    return source.exists() and bool(SCALING.search(source.read_text()))
+
+
 def for_soak(runs: list[tuple[Suite, str]]) -> list[tuple[Suite, str]]:
-    """Keep one of RUNS for each suite, with the stress tests first.
+    """Keep one run of each test that has a full scale, the stress tests first.
 
     Those get the debug kernel. Full counts would take the others hours there.
     """
-    def is_wanted(suite: Suite, kernel: str) -> bool:
+    kept = []
+    for suite, kernel in runs:
         fast = SOAK not in suite.kernels and suite.runs_on("6.12")
-        return kernel == ("6.12" if fast else "debug")
-
-    return sorted((run for run in runs if is_wanted(*run)),
-                  key=lambda run: SOAK not in run[0].kernels)
+        tests = list(filter(_scales, suite.tests))
+        if tests and kernel == ("6.12" if fast else "debug"):
+            kept.append((suite._replace(tests=tests), kernel))
+    if not kept:
+        raise Failure("none of those tests has a full scale")
+    return sorted(kept, key=lambda run: SOAK not in run[0].kernels)
