@@ -86,7 +86,7 @@ struct model {
 	KUNIT_ASSERT_EQ_MSG((m)->test, actual, expected, "seed %llu, step %llu", seed, (m)->step)
 
 #define for_each_record(r, m) \
-	for (struct record *r = (m)->records; r < (m)->records + KEYS; r++)
+	for (struct record *(r) = (m)->records; (r) < (m)->records + KEYS; (r)++)
 
 static u32 below(struct model *m, u32 end)
 {

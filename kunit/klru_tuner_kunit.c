@@ -163,14 +163,14 @@ static void log_keeps_the_latest_decisions_oldest_first(struct kunit *test)
 		KUNIT_EXPECT_GT(test, log->decisions[i - 1].age_ms, log->decisions[i].age_ms);
 }
 
-/* For @seconds, read through the cache in a loop over @keys. Return the size after that. */
+/* For @seconds, read through the cache in a loop over @keys new keys. Return its size then. */
 static u64 read_through(struct rig *rig, u64 keys, int seconds)
 {
-	u64 next = 0;
+	u64 first = rig_stats(rig)->inserts, next = 0;
 
 	while (seconds--) {
 		for (int i = 0; i < 1000; i++)
-			RIG_PUT(rig, next++ % keys, 0, .flags = KLRU_IF_MISS);
+			RIG_PUT(rig, first + next++ % keys, 0, .flags = KLRU_IF_MISS);
 		look(rig, 1000);
 	}
 	return rig->stats.capacity;
