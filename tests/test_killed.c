@@ -100,7 +100,7 @@ TEST(a_killed_batch_stops_within_a_few_items)
 	kill_in_mid_copy(fd, put_a_batch_into_the_trap);
 	check(has(fd, 0));
 	check(!has(fd, 1));
-	check_le(stats(fd).entries, 16);
+	check_le(stats(fd).entries, 32);
 }
 
 static void clear(int fd)

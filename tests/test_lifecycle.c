@@ -102,12 +102,20 @@ static void hit_and_spin(int fd)
 		;
 }
 
+/* On PREEMPT_RT, a task that outranks RCU's threads stops grace periods for the whole kernel. */
+static bool rcu_outranks_spinners(void)
+{
+	return !exists("/sys/kernel/realtime") ||
+	       strtol(read_text("/sys/module/rcutree/parameters/kthread_prio"), NULL, 10) > 1;
+}
+
 /* Without throttling, nothing else gets onto the spinning CPU: a wait for it would never end. */
 TEST(clear_tune_and_destroy_need_nothing_of_a_cpu_that_spins)
 {
 	int fd = create(.name = "spun", .capacity = 64, .batch = KLRU_BATCH_MAX);
 	pid_t spinner;
 
+	skip_unless(rcu_outranks_spinners(), "rcutree.kthread_prio=2 on PREEMPT_RT");
 	bring_up_second_cpu();
 	spinning = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 	check(spinning != MAP_FAILED);
