@@ -16,7 +16,6 @@ PROGRAMS = BUILD / "bench"
 CORES = len(os.sched_getaffinity(0))
 HAS_KVM = os.access("/dev/kvm", os.R_OK | os.W_OK)
 SECONDS_PER_JOB = 60
-GUEST_FAILED = 125
 
 Reply = dict[str, Any]
 
@@ -59,10 +58,6 @@ def run(title: str, options: Sequence[str], jobs: Sequence[str], scratch: Path,
 
     start = time.monotonic()
     status, replies = _boot(title, command, len(jobs))
-    if status == GUEST_FAILED and not (scratch / "started").exists():
-        # Now and then QEMU misses a patch that one booting CPU makes to another's code.
-        say(f"{title}: the guest did not start; trying once more")
-        status, replies = _boot(title, command, len(jobs))
     if not (scratch / "started").exists():
         raise Failure("the guest did not start")
     if len(replies) < len(jobs):
