@@ -21,7 +21,7 @@ static int fit_shard(struct klru_shard *s, const struct klru_config *config)
 	int err = 0;
 
 	spin_lock_bh(&s->lock);
-	s->fit_above = follow ? s->entries + s->entries / 8 + 8 : ULONG_MAX;
+	s->fit_above = follow ? s->entries + s->entries / 8 + 8 : U32_MAX;
 	s->fit_below = follow ? s->entries / 2 : 0;
 	spin_unlock_bh(&s->lock);
 

@@ -10,7 +10,8 @@
  * all. The cache is over its limits only by the entries of puts in progress.
  *
  * The victim is the oldest of the tails of three shards, the writer's and two
- * others. Where shards are few or short, all are compared.
+ * others. Where shards are few or short, all are compared. Where they are long,
+ * their tails differ little, and most puts need look at no shard but their own.
  */
 #include <linux/random.h>
 #include <linux/sched/signal.h>
@@ -18,22 +19,69 @@
 #include "klru_evict.h"
 #include "klru_expiry.h"
 
+/* Compare all tails if there are at most so many shards, or entries in each. */
+#define FEW_SHARDS		4
+#define FEW_ENTRIES		32
 /* Times that one put chooses a shard anew because of pending hits, or finds one empty. */
 #define REPICKS_MAX		8
 #define MISFIRES_MAX		8
 /* The most evictions that a put may need if it cannot sleep. */
 #define ATOMIC_EVICTIONS_MAX	1024
 
-/* The shard, other than @skip, with the oldest tail of all; NULL if they are empty. */
-struct klru_shard *klru_pick_of_all(struct klru_cache *c, const struct klru_shard *skip)
+/**
+ * struct contest - a comparison of tails
+ * @now: the time from which ages count
+ * @age: the age of the oldest so far
+ * @oldest: its shard, or NULL
+ */
+struct contest {
+	u32 now;
+	u32 age;
+	struct klru_shard *oldest;
+};
+
+static __always_inline void enter(struct contest *t, struct klru_shard *s)
 {
-	u32 now = klru_age_origin(c), best_age = 0;
-	struct klru_shard *best = NULL;
+	u32 age = t->now - READ_ONCE(s->rank);
+
+	if (age >= t->age && READ_ONCE(s->entries)) {
+		t->oldest = s;
+		t->age = age;
+	}
+}
+
+/* The shard, other than @skip, with the oldest tail of all; NULL if they are empty. */
+static struct klru_shard *pick_of_all(struct klru_cache *c, const struct klru_shard *skip)
+{
+	struct contest t = { .now = klru_age_origin(c) };
 
 	klru_for_each_shard(s, c)
 		if (s != skip)
-			klru_compare_age(s, now, &best, &best_age);
-	return best;
+			enter(&t, s);
+	return t.oldest;
+}
+
+/* The shard with the oldest tail, of @own and two others; NULL if all are empty. */
+struct klru_shard *klru_pick(struct klru_cache *c, struct klru_shard *own, u32 dice)
+{
+	struct contest t = { .now = klru_age_origin(c) };
+	long entries = atomic_long_read(&c->entries);
+	u32 mask = c->shard_mask;
+
+	if (mask < FEW_SHARDS || entries <= FEW_ENTRIES * mask) {
+		klru_for_each_shard(s, c)
+			enter(&t, s);
+	} else {
+		u32 next = own - c->shards + 1;
+
+		enter(&t, own);
+		enter(&t, &c->shards[(next + reciprocal_scale(dice, mask)) & mask]);
+		enter(&t, &c->shards[(next + reciprocal_scale(dice << 16, mask)) & mask]);
+	}
+	/* Every hit reads that cache line, so small changes are not worth a write. */
+	if (abs((s32)(t.age - READ_ONCE(c->victim_age))) > entries / KLRU_AGE_SLACK / 2)
+		WRITE_ONCE(c->victim_age, t.age);
+	return t.oldest ?: pick_of_all(c, NULL);
 }
 
 /* Leave the cache over its limits, for its worker to trim. */
@@ -75,11 +123,11 @@ void klru_make_room(struct klru_shard *s, struct klru_debt *debt, const struct k
 
 		dice = klru_roll(dice);
 		if (unlikely(err == -ENOENT))
-			victim = misfires++ < MISFIRES_MAX ? klru_pick_of_all(c, held) : NULL;
+			victim = misfires++ < MISFIRES_MAX ? pick_of_all(c, held) : NULL;
 		else if (held->timers && klru_timers_expired(held))
 			victim = held;
 		else
-			victim = klru_pick(c, s, hash, dice);
+			victim = klru_pick_for_put(c, s, dice);
 		if (unlikely(!victim)) {
 			overdraw(c, debt);
 			break;
@@ -128,7 +176,7 @@ size_t klru_evict_oldest(struct klru_cache *c, enum klru_cause cause)
 		struct klru_debt debt = {};
 		size_t bytes;
 
-		s = klru_pick(c, s, hash, klru_roll(hash));
+		s = klru_pick(c, s, klru_roll(hash));
 		if (!s)
 			break;
 		klru_shard_lock(s);
@@ -152,7 +200,7 @@ int klru_trim(struct klru_cache *c)
 	       atomic64_read(&c->bytes) > c->bytes_limit) {
 		if (fatal_signal_pending(current))
 			return -EINTR;
-		if (!klru_evict_oldest(c, KLRU_EVICTED) && !klru_pick_of_all(c, NULL))
+		if (!klru_evict_oldest(c, KLRU_EVICTED) && !pick_of_all(c, NULL))
 			break;
 		cond_resched();
 	}

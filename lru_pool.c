@@ -94,8 +94,8 @@ struct klru_entry *klru_pool_get(struct klru_shard *s, gfp_t gfp)
 	err = allocate(c, &pile, REFILL_ENTRIES, gfp);
 	if (!pile.bytes)
 		return ERR_PTR(err);
-	e = klru_pile_first(&pile);
-	klru_pile_del(&pile, e, c->layout.bytes);
+	e = klru_pile_top(&pile);
+	klru_pile_pop(&pile, c->layout.bytes);
 	klru_pool_put(s, &pile);
 	return e;
 }
@@ -157,9 +157,9 @@ static size_t free_excess(struct klru_shard *s, unsigned long count)
 	klru_pile_init(&pile);
 	spin_lock_bh(&s->lock);
 	for (int n = min3(klru_pool_excess(s), count, (unsigned long)KLRU_STEP); n; n--) {
-		struct klru_entry *e = klru_pile_first(&s->spare);
+		struct klru_entry *e = klru_pile_top(&s->spare);
 
-		klru_pile_del(&s->spare, e, bytes);
+		klru_pile_pop(&s->spare, bytes);
 		klru_pile_add(&pile, e, bytes);
 	}
 	spin_unlock_bh(&s->lock);

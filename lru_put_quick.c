@@ -33,7 +33,7 @@ static __always_inline int pay(struct klru_cache *c, struct klru_shard *s, struc
 			       u32 hash, gfp_t gfp)
 	__releases(&s->lock)
 {
-	struct klru_shard *loser = is_full(c) ? klru_pick(c, s, hash, klru_roll(hash)) : NULL;
+	struct klru_shard *loser = is_full(c) ? klru_pick_for_put(c, s, klru_roll(hash)) : NULL;
 	struct klru_entry *victim;
 
 	if (!loser)

@@ -59,12 +59,12 @@ void klru_retire_take(struct klru_shard *s, struct klru_pile *pile, unsigned int
 
 	lockdep_assert_held(&s->lock);
 	while (count-- && s->ready.bytes && !c->hooks.removed) {
-		struct klru_entry *e = klru_pile_first(&s->ready);
+		struct klru_entry *e = klru_pile_top(&s->ready);
 		size_t bytes = klru_entry_bytes(&c->layout, e);
 
 		if (klru_batch_holds(e) || klru_entry_free_sleeps(e))
 			break;
-		klru_pile_del(&s->ready, e, bytes);
+		klru_pile_pop(&s->ready, bytes);
 		klru_pile_add(pile, e, bytes);
 		s->unposted -= bytes;
 	}
@@ -78,12 +78,24 @@ void klru_pile_free(struct klru_shard *s, struct klru_pile *pile)
 	struct klru_cache *c = s->cache;
 	struct klru_entry *e, *next;
 
-	list_for_each_entry_safe(e, next, &pile->list, link) {
+	llist_for_each_entry_safe(e, next, pile->list.first, in_pile) {
 		if (klru_batch_holds(e))
 			klru_batch_drain_all(s);
 		klru_entry_free(c, e, klru_entry_bytes(&c->layout, e));
 	}
 	klru_pile_init(pile);
+}
+
+/* Put the oldest entry on top. */
+static void turn_over(struct klru_pile *pile)
+{
+	struct llist_node *node, *next, *first = __llist_del_all(&pile->list);
+
+	pile->oldest = first;
+	llist_for_each_safe(node, next, first) {
+		__llist_add(node, &pile->list);
+		cond_resched();
+	}
 }
 
 /* Announce and free, or recycle, a pile of any length. */
@@ -92,20 +104,22 @@ static void dispose(struct klru_shard *s, struct klru_pile *ready)
 	struct klru_cache *c = s->cache;
 	const struct klru_layout *l = &c->layout;
 
+	if (c->hooks.removed)
+		turn_over(ready);
 	while (ready->bytes) {
 		struct klru_pile done;
 		size_t total;
 
 		klru_pile_init(&done);
 		for (int n = 0; n < KLRU_STEP && ready->bytes; n++) {
-			struct klru_entry *e = klru_pile_first(ready);
+			struct klru_entry *e = klru_pile_top(ready);
 			size_t bytes = klru_entry_bytes(l, e);
 
 			if (c->hooks.removed)
 				c->hooks.removed(c->hooks.context, klru_entry_key(l, e), e->key_len,
 						 klru_entry_value(l, e), klru_entry_value_len(l, e),
 						 e->cause);
-			klru_pile_del(ready, e, bytes);
+			klru_pile_pop(ready, bytes);
 			klru_pile_add(&done, e, bytes);
 		}
 		total = done.bytes;

@@ -73,7 +73,7 @@ void klru_tick(struct klru_cache *c)
 /* The number of entries has left the range that filter, policy and curve were sized for. */
 void klru_ask_for_fit(struct klru_shard *s)
 {
-	s->fit_above = ULONG_MAX;
+	s->fit_above = U32_MAX;
 	s->fit_below = 0;
 	queue_work(klru_wq, &s->cache->upkeep_work);
 }

@@ -43,14 +43,13 @@ static long add_shard(struct klru_stats *stats, struct klru_shard *s)
 	spin_lock_bh(&s->lock);
 	stats->entries += s->entries;
 	stats->inserts += s->inserts;
-	stats->evictions += s->removals[KLRU_EVICTED];
-	stats->expirations += s->removals[KLRU_EXPIRED];
-	stats->replacements += s->removals[KLRU_REPLACED];
-	stats->deletions += s->removals[KLRU_DELETED];
-	stats->cleared += s->removals[KLRU_CLEARED];
-	stats->reclaimed += s->removals[KLRU_RECLAIMED];
+	stats->evictions += klru_removals(s, KLRU_EVICTED);
+	stats->expirations += klru_removals(s, KLRU_EXPIRED);
+	stats->replacements += klru_removals(s, KLRU_REPLACED);
+	stats->deletions += klru_removals(s, KLRU_DELETED);
+	stats->cleared += klru_removals(s, KLRU_CLEARED);
+	stats->reclaimed += klru_removals(s, KLRU_RECLAIMED);
 	stats->not_admitted += s->not_admitted;
-	stats->promotions += s->promotions;
 	stats->batch_drains += s->batch_drains;
 	stats->lock_acquisitions += s->lock_acquisitions;
 	stats->spare_bytes += s->spare.bytes;
@@ -79,6 +78,7 @@ void klru_read_stats(struct klru_cache *cache, struct klru_stats *stats)
 		.bytes = max_t(s64, atomic64_read(&cache->bytes), 0),
 		.hits = klru_counter_sum(cache, hits),
 		.misses = klru_counter_sum(cache, misses),
+		.promotions = klru_counter_sum(cache, promotions),
 		.dropped_promotions = klru_counter_sum(cache, dropped_promotions),
 		.filtered = klru_counter_sum(cache, filtered),
 		.false_positives = klru_counter_sum(cache, false_positives),
@@ -123,9 +123,9 @@ int klru_read_shard_stats(struct klru_cache *cache, struct klru_shard_stats *sta
 	rcu_read_unlock();
 	spin_lock_bh(&s->lock);
 	stats->entries = s->entries;
-	stats->weight = s->weight;
+	stats->weight = s->entries + s->extra_weight;
 	stats->inserts = s->inserts;
-	stats->evictions = s->removals[KLRU_EVICTED];
+	stats->evictions = klru_removals(s, KLRU_EVICTED);
 	stats->batch_drains = s->batch_drains;
 	stats->lock_acquisitions = s->lock_acquisitions;
 	spin_unlock_bh(&s->lock);

@@ -21,7 +21,7 @@ static u64 count_evictions(struct klru_cache *c)
 
 	klru_for_each_shard(s, c) {
 		spin_lock_bh(&s->lock);
-		evictions += s->removals[KLRU_EVICTED];
+		evictions += klru_removals(s, KLRU_EVICTED);
 		spin_unlock_bh(&s->lock);
 	}
 	return evictions;

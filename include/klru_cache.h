@@ -49,6 +49,7 @@
  * @misses: likewise
  * @filtered: likewise
  * @false_positives: likewise
+ * @promotions: likewise
  * @dropped_promotions: likewise
  * @allocations: likewise
  * @throttled: likewise
@@ -60,6 +61,7 @@ struct klru_counters {
 	u64 misses;
 	u64 filtered;
 	u64 false_positives;
+	u64 promotions;
 	u64 dropped_promotions;
 	u64 allocations;
 	u64 throttled;
@@ -74,11 +76,13 @@ u64 __klru_counter_sum(struct klru_cache *c, size_t offset);
 
 /**
  * struct klru_pile - entries that are in no table
- * @list: the entries, through klru_entry.link
+ * @list: newest first, so that adding or taking one writes to no other
+ * @oldest: the end of @list, unless that is empty
  * @bytes: their total
  */
 struct klru_pile {
-	struct list_head list;
+	struct llist_head list;
+	struct llist_node *oldest;
 	size_t bytes;
 };
 
@@ -88,79 +92,81 @@ struct klru_pile {
  * @batches: constant; see lru_batch.c for the batches themselves
  * @timers: constant; the index of TTLs, with KLRU_F_EXPIRY
  * @filter: @lock and klru_cache.mutex to write, RCU to read; the miss filter, if it is on
+ * @next_filter: @lock; the filter that is being built
+ * @policy_state: @lock; the policy's own
+ * @fit_above: @lock; past this many entries, filter, policy and curve need resizing
+ * @fit_below: @lock; and below this many
+ * @dead: @lock; the cache is being destroyed, so nothing may be added
+ * @marks: @lock; what new entries get. A clear or a rebuild of the filter flips
+ *	its bit here, and so knows the entries that it has yet to visit.
+ * @reclaim_armed: @lock to write; klru_cache.reclaim_work is bound to look here
  * @table: @lock to write, RCU to read
- * @lock: guards what follows
- * @dead: the cache is being destroyed, so nothing may be added
- * @marks: what new entries get. A clear or a rebuild of the filter flips its
- *	bit here, and so knows the entries that it has yet to visit.
- * @reclaim_armed: klru_cache.reclaim_work is bound to look at this shard
+ * @lock: guards what follows. Evictors read @rank and @entries without it.
+ * @rank: the next victim's stamp, unless the policy says otherwise
  * @order: the entries, newest first, unless the policy has lists of its own
  * @entries: how many are in @table
- * @weight: their total weight
+ * @lock_acquisitions: as in &struct klru_stats
+ * @inserts: likewise
+ * @removals: likewise; see klru_removals()
+ * @not_admitted: likewise
+ * @extra_weight: what the entries weigh beyond 1 each
  * @version: the last that was given out
- * @fit_above: past this many entries, the upkeep should resize filter, policy and curve
- * @fit_below: and below this many
- * @policy_state: the policy's own
- * @next_filter: the filter that is being built
- * @retired: removed entries whose grace period has not been asked for
- * @waiting: those that wait for @cookie
- * @ready: those that no reader sees any more
  * @spare: the pool
- * @cookie: the grace period of @waiting
+ * @retired: removed entries whose grace period has not been asked for
  * @unposted: the change in pending bytes that klru_cache.pending lacks
+ * @batch_drains: as in &struct klru_stats
+ * @waiting: removed entries that wait for @cookie
+ * @ready: those that no reader sees any more
+ * @cookie: the grace period of @waiting
  * @pool_target: entries, stored or spare, that the pool keeps when idle
  * @pool_low: the least excess of the pool that the worker has seen since @last_tidy
  * @last_tidy: in jiffies
  * @last_retire: when entries last left @retired, in jiffies
- * @inserts: as in &struct klru_stats
- * @removals: likewise, by &enum klru_cause
- * @not_admitted: likewise
- * @promotions: likewise
- * @batch_drains: likewise
- * @lock_acquisitions: likewise
- * @rank: @lock to write; what evictors on other shards compare without it. It
- *	is the next victim's stamp, unless the policy says otherwise.
- * @occupied: as @rank; all ones, or 0 if @entries is 0
+ *
+ * The order of the fields keeps what lookups read apart from what is written. An
+ * evicting put writes to two cache lines: that of @lock, which also holds the
+ * count at the end of @table, and that of @spare.
  */
 struct klru_shard {
 	struct klru_cache *cache;
 	struct klru_batch __percpu *batches;
 	struct klru_timers *timers;
 	struct klru_filter __rcu *filter;
-	struct rhashtable table;
-
-	spinlock_t lock ____cacheline_aligned_in_smp; /* see above */
+	struct klru_filter *next_filter;
+	void *policy_state;
+	u32 fit_above;
+	u32 fit_below;
 	bool dead;
 	u8 marks;
 	bool reclaim_armed;
+
+	struct rhashtable table ____cacheline_aligned_in_smp;
+	spinlock_t lock; /* see above */
+	u32 rank;
 	struct list_head order;
 	unsigned long entries;
-	u64 weight;
+	u64 lock_acquisitions;
+	u64 inserts;
+	u64 removals[KLRU_RECLAIMED];
+	u64 not_admitted;
+	u64 extra_weight;
 	u64 version;
-	unsigned long fit_above;
-	unsigned long fit_below;
-	void *policy_state;
-	struct klru_filter *next_filter;
+
+	struct klru_pile spare ____cacheline_aligned_in_smp;
 	struct klru_pile retired;
+	long unposted;
+	u64 batch_drains;
+
 	struct klru_pile waiting;
 	struct klru_pile ready;
-	struct klru_pile spare;
 	unsigned long cookie;
-	long unposted;
 	unsigned long pool_target;
 	unsigned long pool_low;
 	unsigned long last_tidy;
 	unsigned long last_retire;
-	u64 inserts;
-	u64 removals[KLRU_RECLAIMED + 1];
-	u64 not_admitted;
-	u64 promotions;
-	u64 batch_drains;
-	u64 lock_acquisitions;
-
-	u32 rank ____cacheline_aligned_in_smp;
-	u32 occupied;
 };
+
+#define klru_removals(s, cause) ((s)->removals[(cause) - KLRU_EVICTED])
 
 /**
  * struct klru_tuner - the self-tuner's memory; klru_cache.mutex unless noted
@@ -215,6 +221,7 @@ struct klru_tuner {
  *	not promote. Any recent pair of values will do.
  * @young_span: see above
  * @tick_step: no lock; how many ticks a CPU may hold back
+ * @victim_age: no lock; about how old the best victims have been of late
  * @weight: atomic; the total that has been paid for; see lru_evict.c
  * @bytes: likewise
  * @entries: likewise
@@ -269,6 +276,7 @@ struct klru_cache {
 	u32 young_from;
 	u32 young_span;
 	u32 tick_step;
+	u32 victim_age;
 
 	atomic64_t weight ____cacheline_aligned_in_smp;
 	atomic64_t bytes;

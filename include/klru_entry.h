@@ -20,6 +20,7 @@
 
 #include <linux/atomic.h>
 #include <linux/list.h>
+#include <linux/llist.h>
 #include <linux/rhashtable-types.h>
 
 /* klru_entry.hit */
@@ -32,7 +33,8 @@
 
 /**
  * struct klru_entry - the head of every entry
- * @link: shard lock; in a list of the policy, and later in one of lru_retire.c
+ * @link: shard lock; in a list of the policy
+ * @in_pile: once it has left that, in a &struct klru_pile
  * @node: shard lock to write, RCU to read; in the shard's table
  * @hash: constant; the keyed hash of the key
  * @stamp: shard lock to write; the cache's clock when it last went to a head
@@ -44,7 +46,10 @@
  * @queue: shard lock; the policy's own
  */
 struct klru_entry {
-	struct list_head link;
+	union {
+		struct list_head link;
+		struct llist_node in_pile;
+	};
 	struct rhash_head node;
 	u32 hash;
 	u32 stamp;

@@ -7,15 +7,16 @@
 
 #include "klru_shard.h"
 
-/* Compare all tails if there are at most so many shards, or entries in each. */
-#define KLRU_FEW_SHARDS		4
-#define KLRU_FEW_ENTRIES	32
+/* See klru_pick_for_put(). A victim may be younger by this part of the cache's entries. */
+#define KLRU_AGE_SLACK		64
+#define KLRU_LONG_SHARD		512
+#define KLRU_LOOK_EVERY		16
 /* Stamps may run ahead of the clock, though by far less than this. */
 #define KLRU_CLOCK_LEAD		BIT(24)
 
 void klru_make_room(struct klru_shard *s, struct klru_debt *debt, const struct klru_entry *keep,
 		    u32 hash, bool may_sleep) __releases(&s->lock);
-struct klru_shard *klru_pick_of_all(struct klru_cache *c, const struct klru_shard *skip);
+struct klru_shard *klru_pick(struct klru_cache *c, struct klru_shard *own, u32 dice);
 bool klru_may_evict_many(struct klru_cache *c, u64 weight, size_t bytes);
 size_t klru_evict_oldest(struct klru_cache *c, enum klru_cause cause);
 int klru_trim(struct klru_cache *c);
@@ -25,48 +26,30 @@ static __always_inline u32 klru_roll(u32 dice)
 	return dice * GOLDEN_RATIO_32 + 1;
 }
 
-/* A time after every stamp, so that only an empty shard has the age 0. */
+/* A time after every stamp, from which ages count. */
 static __always_inline u32 klru_age_origin(struct klru_cache *c)
 {
 	return atomic_read(&c->clock) + KLRU_CLOCK_LEAD;
 }
 
-static __always_inline void klru_compare_age(struct klru_shard *s, u32 now,
-					     struct klru_shard **best, u32 *best_age)
+/*
+ * The shard that should lose an entry to a put into @own; NULL if all are empty.
+ * A long shard whose tail is about as old as recent victims will do itself, with
+ * no look at the others but for an occasional one to keep that age up to date.
+ */
+static __always_inline struct klru_shard *klru_pick_for_put(struct klru_cache *c,
+							    struct klru_shard *own, u32 dice)
 {
-	u32 age = (now - READ_ONCE(s->rank)) & READ_ONCE(s->occupied);
+	u32 entries = READ_ONCE(own->entries);
+	u32 age = klru_age_origin(c) - READ_ONCE(own->rank);
 
-	if (age > *best_age) {
-		*best = s;
-		*best_age = age;
-	}
-}
-
-/* The shard that should lose an entry to the key with this @hash; NULL if all are empty. */
-static __always_inline struct klru_shard *klru_pick(struct klru_cache *c, struct klru_shard *own,
-						    u32 hash, u32 dice)
-{
-	u32 now = klru_age_origin(c), best_age = 0;
-	struct klru_shard *best = NULL;
-	u32 mask = c->shard_mask;
-
-	if (!mask)
+	if (!c->shard_mask)
 		return own;
-	if (mask < KLRU_FEW_SHARDS) {
-		klru_for_each_shard(s, c)
-			klru_compare_age(s, now, &best, &best_age);
-		return best;
-	}
-	if (likely(atomic_long_read(&c->entries) > KLRU_FEW_ENTRIES * mask)) {
-		u32 next = (hash >> 24) + 1;
-
-		klru_compare_age(own, now, &best, &best_age);
-		klru_compare_age(&c->shards[(next + reciprocal_scale(dice, mask)) & mask], now,
-				 &best, &best_age);
-		klru_compare_age(&c->shards[(next + reciprocal_scale(dice << 16, mask)) & mask],
-				 now, &best, &best_age);
-	}
-	return best ?: klru_pick_of_all(c, NULL);
+	if (likely(entries >= KLRU_LONG_SHARD && dice >= U32_MAX / KLRU_LOOK_EVERY &&
+		   age + entries / KLRU_AGE_SLACK * klru_nr_shards(c) >= READ_ONCE(c->victim_age) &&
+		   !c->policy->order))
+		return own;
+	return klru_pick(c, own, klru_roll(dice));
 }
 
 /* Add @debt to @total if that keeps it within @limit. */

@@ -18,13 +18,19 @@
 #include "klru_trace.h"
 #include "klru_watch.h"
 
+static __always_inline void klru_weigh(struct klru_shard *s, u64 added, u64 removed)
+{
+	if (added != removed)
+		s->extra_weight += added - removed;
+}
+
 /* Do the books for an entry that has left the table and the order. */
 static __always_inline void klru_depart(struct klru_cache *c, struct klru_shard *s,
 					struct klru_entry *e, enum klru_cause cause, bool plain)
 {
 	const struct klru_layout *l = &c->layout;
 
-	s->removals[cause]++;
+	klru_removals(s, cause)++;
 	if (!plain && s->timers && klru_entry_timer(l, e)->expires)
 		klru_timer_del(s, klru_entry_timer(l, e));
 	if (klru_filter_in_use(s))
@@ -63,11 +69,11 @@ static __always_inline int klru_link(struct klru_cache *c, struct klru_shard *s,
 		return err;
 	}
 
-	s->weight += plain ? 1 : klru_entry_weight(l, e);
+	if (!plain && l->weight)
+		klru_weigh(s, klru_entry_weight(l, e), old ? klru_entry_weight(l, old) : 1);
 	s->inserts += !old || expired;
 	if (old) {
 		old->cause = cause;
-		s->weight -= plain ? 1 : klru_entry_weight(l, old);
 	} else {
 		WRITE_ONCE(s->entries, s->entries + 1);
 		if (unlikely(s->entries > s->fit_above))
@@ -84,7 +90,7 @@ static __always_inline int klru_link(struct klru_cache *c, struct klru_shard *s,
 	} else {
 		order->insert(s, e);
 	}
-	if (order || old || unlikely(!s->occupied))
+	if (order || old || unlikely(s->entries == 1))
 		__klru_shard_publish(s, order);
 
 	if (!plain && s->timers && klru_entry_timer(l, e)->expires)
@@ -105,7 +111,8 @@ static __always_inline void klru_unlink(struct klru_cache *c, struct klru_shard 
 	lockdep_assert_held(&s->lock);
 	WARN_ON_ONCE(rhashtable_remove_fast(&s->table, &e->node, klru_table_params));
 	e->cause = cause;
-	s->weight -= plain ? 1 : klru_entry_weight(&c->layout, e);
+	if (!plain && c->layout.weight)
+		klru_weigh(s, 1, klru_entry_weight(&c->layout, e));
 	WRITE_ONCE(s->entries, s->entries - 1);
 	if (unlikely(s->entries < s->fit_below))
 		klru_ask_for_fit(s);

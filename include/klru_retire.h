@@ -30,35 +30,37 @@ void klru_pool_empty(struct klru_shard *s);
 
 static inline void klru_pile_init(struct klru_pile *pile)
 {
-	INIT_LIST_HEAD(&pile->list);
+	init_llist_head(&pile->list);
 	pile->bytes = 0;
 }
 
 static __always_inline void klru_pile_add(struct klru_pile *pile, struct klru_entry *e,
 					  size_t bytes)
 {
-	list_add_tail(&e->link, &pile->list);
+	if (__llist_add(&e->in_pile, &pile->list))
+		pile->oldest = &e->in_pile;
 	pile->bytes += bytes;
 }
 
 /* The pile must not be empty. */
-static __always_inline struct klru_entry *klru_pile_first(struct klru_pile *pile)
+static __always_inline struct klru_entry *klru_pile_top(struct klru_pile *pile)
 {
-	return list_first_entry(&pile->list, struct klru_entry, link);
+	return llist_entry(pile->list.first, struct klru_entry, in_pile);
 }
 
-static __always_inline void klru_pile_del(struct klru_pile *pile, struct klru_entry *e,
-					  size_t bytes)
+/* Take off the top entry, which has these @bytes. */
+static __always_inline void klru_pile_pop(struct klru_pile *pile, size_t bytes)
 {
-	__list_del_entry(&e->link);
+	pile->list.first = pile->list.first->next;
 	pile->bytes -= bytes;
 }
 
 static inline void klru_pile_move(struct klru_pile *to, struct klru_pile *from)
 {
-	list_splice_tail_init(&from->list, &to->list);
+	if (from->bytes && __llist_add_batch(from->list.first, from->oldest, &to->list))
+		to->oldest = from->oldest;
 	to->bytes += from->bytes;
-	from->bytes = 0;
+	klru_pile_init(from);
 }
 
 static inline long klru_pending_limit(struct klru_cache *c)
@@ -93,10 +95,10 @@ static __always_inline struct klru_entry *klru_pool_take(struct klru_shard *s)
 	lockdep_assert_held(&s->lock);
 	if (unlikely(!s->spare.bytes))
 		return NULL;
-	e = klru_pile_first(&s->spare);
+	e = klru_pile_top(&s->spare);
 	if (unlikely(klru_batch_holds(e)))
 		return NULL;
-	klru_pile_del(&s->spare, e, s->cache->layout.bytes);
+	klru_pile_pop(&s->spare, s->cache->layout.bytes);
 	return e;
 }
 

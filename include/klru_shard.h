@@ -91,7 +91,7 @@ static __always_inline void klru_shard_touch(struct klru_shard *s, struct klru_e
 	struct klru_cache *c = s->cache;
 
 	lockdep_assert_held(&s->lock);
-	s->promotions++;
+	this_cpu_inc(c->counters->promotions);
 	if (c->policy->order)
 		c->policy->order->touch(s, e);
 	else
@@ -101,18 +101,11 @@ static __always_inline void klru_shard_touch(struct klru_shard *s, struct klru_e
 static __always_inline void __klru_shard_publish(struct klru_shard *s,
 						 const struct klru_order_ops *order)
 {
-	u32 rank;
-
 	lockdep_assert_held(&s->lock);
-	if (unlikely(!s->entries)) {
-		WRITE_ONCE(s->occupied, 0);
+	if (unlikely(!s->entries))
 		return;
-	}
-	rank = order ? order->rank(s) : list_last_entry(&s->order, struct klru_entry, link)->stamp;
-	if (rank != s->rank)
-		WRITE_ONCE(s->rank, rank);
-	if (unlikely(!s->occupied))
-		WRITE_ONCE(s->occupied, U32_MAX);
+	WRITE_ONCE(s->rank, order ? order->rank(s) :
+				    list_last_entry(&s->order, struct klru_entry, link)->stamp);
 }
 
 /* Tell evictors how this shard stands after a change of its order. */
