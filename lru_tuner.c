@@ -152,6 +152,7 @@ void klru_tuner_step(struct klru_cache *c)
 	}
 	mutex_unlock(&c->mutex);
 }
+
 #if IS_ENABLED(CONFIG_KUNIT)
 EXPORT_SYMBOL_GPL(klru_tuner_step);
 #endif
