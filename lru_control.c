@@ -226,6 +226,15 @@ int klru_clear(struct klru_cache *cache)
 }
 EXPORT_SYMBOL_GPL(klru_clear);
 
+/* For callers that may sleep, and could outrun the worker. A failure changes nothing. */
+void klru_relieve_curve(struct klru_cache *c)
+{
+	if (!READ_ONCE(c->curve_crowded) || klru_lock(c))
+		return;
+	klru_mrc_fit(c, &c->config);
+	mutex_unlock(&c->mutex);
+}
+
 void klru_upkeep_work(struct work_struct *work)
 {
 	struct klru_cache *c = container_of(work, struct klru_cache, upkeep_work);

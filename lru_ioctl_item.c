@@ -2,6 +2,7 @@
 /* Gets, puts and deletes from user space, one or many to a call. */
 #include <linux/sched/signal.h>
 
+#include "klru_core.h"
 #include "klru_device.h"
 #include "klru_user.h"
 
@@ -134,5 +135,8 @@ long klru_ioctl_items(struct klru_file *f, unsigned int cmd, const struct klru_i
 			break;
 		cond_resched();
 	}
+	/* Gets wait for no lock, and add few keys to the curve. */
+	if (cmd == KLRU_IOC_PUT)
+		klru_relieve_curve(f->cache);
 	return done;
 }

@@ -9,6 +9,10 @@
  *
  * The sampled misses are scaled up and set against the true number of lookups.
  * It then matters little whether the few hottest keys are in the sample.
+ *
+ * A live curve takes the narrowest share that fills the ghosts at its largest
+ * point, to keep hits cheap. A total one is for accuracy: it begins with every
+ * key, and halves the share towards that whenever the ghosts get crowded.
  */
 #include <linux/export.h>
 #include <linux/math64.h>
@@ -22,6 +26,7 @@
 #define GHOSTS		32768
 /* Sampled keys in a cache of the present size; the largest point has 8 times as many. */
 #define SAMPLED_KEYS	3072
+#define CROWDED		(8 * SAMPLED_KEYS)
 #define SAMPLES_MIN	1000
 /* In live mode the counts halve after this many samples, or twice the ghosts if more. */
 #define HALF_LIFE_MIN	4096U
@@ -61,6 +66,7 @@ struct tally {
  * @size: constant; the cache's capacity, or its max_bytes
  * @in_bytes: constant; it is the latter
  * @mode: constant; a KLRU_MRC_* mode
+ * @wide: constant; the share of keys is more than the narrowest
  * @unit_shift: constant; ghosts and prefixes count weight in units of this power of 2
  * @threshold: constant; as klru_cache.sample_below
  * @step: constant; the estimated lookups that one sample stands for
@@ -77,6 +83,7 @@ struct klru_curve {
 	u64 size;
 	bool in_bytes;
 	u8 mode;
+	bool wide;
 	u8 unit_shift;
 	u32 threshold;
 	u64 step;
@@ -213,6 +220,14 @@ static noinline void fade(struct klru_cache *c, struct tally *t)
 		t->by_tag[i] /= 2;
 }
 
+static void check_crowding(struct klru_cache *c, struct klru_curve *m)
+{
+	if (m->wide && m->history->count > CROWDED && !READ_ONCE(c->curve_crowded)) {
+		WRITE_ONCE(c->curve_crowded, true);
+		queue_work(klru_wq, &c->upkeep_work);
+	}
+}
+
 static void sample(struct klru_cache *c, struct klru_curve *m, u32 hash, struct klru_entry *e)
 {
 	u32 index = klru_history_find(m->history, hash);
@@ -229,6 +244,7 @@ static void sample(struct klru_cache *c, struct klru_curve *m, u32 hash, struct 
 	/* A miss brings a key in only if a put follows. */
 	if (e)
 		use(m, index, hash, weight_of(c, m, e));
+	check_crowding(c, m);
 	if (++m->tally.samples >= 2 * max(HALF_LIFE_MIN, 2 * m->history->count) &&
 	    m->mode == KLRU_MRC_LIVE)
 		fade(c, &m->tally);
@@ -265,6 +281,7 @@ void klru_mrc_write(struct klru_cache *c, u32 hash, struct klru_entry *e)
 				use(m, index, hash, weight_of(c, m, e));
 			else if (index)
 				forget(m, index);
+			check_crowding(c, m);
 		}
 		spin_unlock(&m->lock);
 	}
@@ -296,6 +313,7 @@ static void install(struct klru_cache *c, struct klru_curve *m)
 {
 	struct klru_curve *old = locked_curve(c);
 
+	WRITE_ONCE(c->curve_crowded, false);
 	rcu_assign_pointer(c->curve, m);
 	WRITE_ONCE(c->sample_below, m ? m->threshold : 0);
 	if (old) {
@@ -344,6 +362,16 @@ static u64 mean_weight(struct klru_cache *c, bool in_bytes)
 	return in_bytes ? klru_layout_bytes(l, l->shortest_key, l->shortest_value) : 1;
 }
 
+/* The share that a total curve can afford, or 0 if it has come down to the narrowest. */
+static u32 wide_threshold(struct klru_curve *old, u32 mode, bool crowded)
+{
+	if (mode != KLRU_MRC_TOTAL)
+		return 0;
+	if (!old)
+		return KLRU_SAMPLE_ALL;
+	return old->wide ? old->threshold >> crowded : 0;
+}
+
 /* Have the curve that @config asks for, with a sample that suits the present entries. */
 int klru_mrc_fit(struct klru_cache *c, const struct klru_config *config)
 {
@@ -352,14 +380,16 @@ int klru_mrc_fit(struct klru_cache *c, const struct klru_config *config)
 	bool in_bytes = !config->capacity;
 	u64 mean = mean_weight(c, in_bytes);
 	u64 entries = max_t(u64, div64_u64(size, mean), SAMPLED_KEYS);
-	u32 threshold = div64_u64((u64)KLRU_SAMPLE_ALL * SAMPLED_KEYS, entries) ?: 1;
+	u32 narrowest = div64_u64((u64)KLRU_SAMPLE_ALL * SAMPLED_KEYS, entries) ?: 1;
+	bool crowded = READ_ONCE(c->curve_crowded);
+	u32 threshold = max(narrowest, wide_threshold(old, config->mrc, crowded));
 
 	if (config->mrc == KLRU_MRC_OFF) {
 		install(c, NULL);
 		return 0;
 	}
 	if (old && old->size == size && old->in_bytes == in_bytes && old->mode == config->mrc &&
-	    threshold <= 2 * old->threshold && 4 * threshold >= 3 * old->threshold)
+	    !crowded && threshold <= 2 * old->threshold && 4 * threshold >= 3 * old->threshold)
 		return 0;
 
 	m = klru_alloc(c, sizeof(*m));
@@ -376,6 +406,7 @@ int klru_mrc_fit(struct klru_cache *c, const struct klru_config *config)
 	m->in_bytes = in_bytes;
 	m->mode = config->mrc;
 	m->unit_shift = max(ilog2(mean) - 16, 0);
+	m->wide = threshold > narrowest;
 	m->threshold = threshold;
 	m->step = div_u64((u64)KLRU_SAMPLE_ALL << FRACTION_BITS, threshold);
 	spin_lock_init(&m->lock);

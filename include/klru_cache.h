@@ -212,6 +212,7 @@ struct klru_tuner {
  * @ttl_ms: as @batch
  * @idle_ms: as @batch
  * @lightest: no lock; the least weight ever put, to bound the work of a put
+ * @curve_crowded: no lock; the curve is due to halve its share of the keys
  * @curve: @mutex to write, RCU to read; the hit-ratio curve, if it is on
  * @watchers: @config_lock to write, RCU to read; see klru_watch.h
  * @hooks: constant
@@ -267,6 +268,7 @@ struct klru_cache {
 	u64 ttl_ms;
 	u64 idle_ms;
 	u64 lightest;
+	bool curve_crowded;
 	struct klru_curve __rcu *curve;
 	struct hlist_head watchers;
 	struct klru_hooks hooks;

@@ -43,6 +43,7 @@ int klru_lock(struct klru_cache *c);
 int klru_apply_config(struct klru_cache *c, const struct klru_config *config);
 int klru_tune_locked(struct klru_cache *c, struct klru_config *config);
 int klru_clear_locked(struct klru_cache *c, bool killable);
+void klru_relieve_curve(struct klru_cache *c);
 void klru_upkeep_work(struct work_struct *work);
 
 /* lru_tuner.c */

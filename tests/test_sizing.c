@@ -83,16 +83,17 @@ TEST(the_curve_of_a_cache_bounded_by_bytes_is_in_bytes)
 TEST(the_curve_of_a_large_cache_is_sampled_and_predicts_its_hit_ratio)
 {
 	const uint64_t capacity = 20000, count = scaled(60000, 1000000);
-	int fd = create(.capacity = capacity, .mrc = KLRU_MRC_TOTAL);
+	int fd = create(.capacity = capacity, .mrc = KLRU_MRC_LIVE);
 	struct klru_mrc mrc;
 	uint64_t seed = 1;
+	int64_t predicted;
 
 	for (uint64_t i = 0; i < count; i++)
 		request(fd, next_random(&seed) % (2 * capacity));
 	mrc = curve(fd);
 	check_le(mrc.samples, mrc.lookups - 1);
-	check_le(llabs(mrc.points[KLRU_MRC_PRESENT].hit_ratio -
-		       (int64_t)(stats(fd).hits * KLRU_MRC_ONE / count)), KLRU_MRC_ONE / 20);
+	predicted = mrc.points[KLRU_MRC_PRESENT].hit_ratio * count / KLRU_MRC_ONE;
+	check_le(llabs(predicted - (int64_t)stats(fd).hits), count / 20);
 }
 
 TEST(the_curve_counts_a_deleted_key_as_a_miss_at_every_size)
