@@ -4,11 +4,14 @@
  * well and sometimes badly, and checks errors, values and totals. KLRU_SEED
  * repeats each thread's calls, though not how the threads interleave.
  */
+#include <inttypes.h>
 #include <stdatomic.h>
 #include <sys/random.h>
 
 #include "lib/test.h"
 
+/* The long run is for the native program: the 32-bit one reaches the same code. */
+#define CALLS		scaled(20000, sizeof(long) == 8 ? 1000000 : 20000)
 #define THREADS		2
 #define DESCRIPTORS	4
 #define KEYS		200
@@ -96,7 +99,9 @@ static void make_name(struct fuzzer *f, char *name)
 static void make_config(struct fuzzer *f, struct klru_config *c, bool creating)
 {
 	make_name(f, c->name);
-	c->mask = mostly(f, 1ULL << below(f, 18) | 1ULL << below(f, 18) | below(f, 2));
+	c->mask = one_in(f, 2) ? KLRU_SET_CAPACITY : 0;
+	for (int i = 0; i < 2; i++)
+		c->mask |= mostly(f, 1ULL << below(f, 18));
 	c->flags = mostly(f, one_in(f, 3) ? below(f, 2 * KLRU_F_POOL) : KLRU_F_DEFAULT);
 	c->policy = mostly(f, below(f, 4));
 	c->shards = mostly(f, c->flags & KLRU_F_EXACT ? 0 : 1 << below(f, 4) >> 1);
@@ -358,7 +363,7 @@ static void fuzz(struct worker *w)
 
 	for (int i = 0; i < DESCRIPTORS; i++)
 		f.fds[i] = open_device();
-	for (uint64_t n = 0; n < scaled(20000, 1000000) / THREADS && working(); n++) {
+	for (uint64_t n = 0; n < CALLS / THREADS && working(); n++) {
 		unsigned int slot = below(&f, DESCRIPTORS);
 		const struct command *c = choose_command(&f, last[slot]);
 
@@ -408,9 +413,8 @@ TEST(random_calls_give_documented_errors_and_true_values)
 		good += check_ge(successes[c - commands], 1);
 		bad += failures[c - commands];
 	}
-	note("%llu calls: %llu worked, %llu were refused; %llu values checked",
-	     (unsigned long long)(good + bad), (unsigned long long)good, (unsigned long long)bad,
-	     (unsigned long long)values_checked);
+	note("%" PRIu64 " calls: %" PRIu64 " worked; %" PRIu64 " values checked", good + bad, good,
+	     (uint64_t)values_checked);
 	while (!klru_next_cache(device, &name))
 		check_survivor(attach(name.name));
 }

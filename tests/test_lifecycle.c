@@ -90,7 +90,7 @@ TEST(hits_left_on_an_offline_cpu_count_and_leak_nothing)
 	wait_until(!info().memory_bytes);
 }
 
-static atomic_bool *spinning;
+static _Atomic int *spinning;
 
 static void hit_and_spin(int fd)
 {
