@@ -151,7 +151,8 @@ static void scan_leaves_the_favourites(struct kunit *test)
 {
 	struct load load = start(test, test->param_value);
 
-	expect_to_outlast_a_scan(&load, favour_between_scans(&load, FAVOURITES), FAVOURITES);
+	/* So few that no shard gets more of them than its hot share. */
+	expect_to_outlast_a_scan(&load, favour_between_scans(&load, ROOM / 4), ROOM / 4);
 }
 
 /* On the loop LRU has no hit, and no policy more than 66%. LIRS misses the second uses. */
