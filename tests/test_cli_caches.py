@@ -16,11 +16,12 @@ MODULES = Path(os.environ["KLRU_MODULES"])
 
 LIVE_OPTIONS = """--capacity 2K --max-bytes 1.5M --ttl 2h --idle 1d --filter --mrc=total
     --admit-k 5 --history 77 --batch 7 --tuner-ceiling 8MiB --tuner-floor 100 --tuner-rate 9
-    --tuner-cooldown 1500ms --reclaim-floor 64K --no-reclaim --owner nobody --group 12 --mode 764"""
+    --tuner-cooldown 1.5h --reclaim-floor 64K --no-reclaim --owner nobody --group 12 --mode 764"""
 LIVE_SETTINGS = dict(
     capacity=2048, max_bytes=3 << 19, ttl_ms=7200_000, idle_ms=86400_000, filter=True, mrc="total",
     admit_k=5, history=77, batch=7, tuner_ceiling=8 << 20, tuner_floor=100, tuner_rate=9,
-    tuner_cooldown_ms=1500, reclaim_floor=64 << 10, reclaim=False, uid=NOBODY, gid=12, mode="0764")
+    tuner_cooldown_ms=5400_000, reclaim_floor=64 << 10, reclaim=False, uid=NOBODY, gid=12,
+    mode="0764")
 
 
 @case
