@@ -42,83 +42,89 @@ MODULE_PARM_DESC(intact, "Out: the reader's value stayed whole");
 
 static struct klru_cache *cache;
 static DECLARE_COMPLETION(reading);
-static DECLARE_COMPLETION(finished);
 
-/* No lock; the writer tells the reader, in jiffies. */
-static unsigned long last_stored_at;
+/* A thread must not end before kthread_stop() is called on it. */
+static int wait_for_stop(int result)
+{
+	while (!kthread_should_stop())
+		schedule_timeout_interruptible(1);
+	return result;
+}
+
+static int put(u32 key, const u8 *value)
+{
+	return klru_put(cache, &key, sizeof(key), value, value_len, NULL,
+			atomic ? GFP_ATOMIC : GFP_KERNEL);
+}
 
 static int read_slowly(void *unused)
 {
-	unsigned long start = jiffies, now;
+	unsigned long end = jiffies + msecs_to_jiffies(HOLD_MAX_MS);
 	const u8 *value;
 	u32 key = 0;
 
 	rcu_read_lock();
 	value = klru_get_rcu(cache, &key, sizeof(key), NULL);
-	WRITE_ONCE(last_stored_at, start);
 	complete(&reading);
-	/* Stay on while the writer makes headway, however slow the machine. */
-	do {
+	while (!kthread_should_stop() && time_before(jiffies, end))
 		cpu_relax();
-		now = jiffies;
-	} while (jiffies_to_msecs(now - start) < hold_ms ||
-		 (time_before(now, READ_ONCE(last_stored_at) + HZ) &&
-		  jiffies_to_msecs(now - start) < HOLD_MAX_MS));
 	intact = value && !memchr_inv(value, 0, value_len);
 	rcu_read_unlock();
-	kthread_complete_and_exit(&finished, 0);
+	return wait_for_stop(0);
 }
 
-static int overwrite(u8 *value)
+static int overwrite(void *value)
 {
+	int err = 0;
+
+	*(u8 *)value = 1;
+	for (u32 i = 0; !err && !kthread_should_stop(); i++) {
+		err = put(i % KEYS, value);
+		stored += !err;
+		if (atomic && err == -EAGAIN) {
+			refused++;
+			err = 0;
+			schedule_timeout_uninterruptible(1);
+		}
+		cond_resched();
+	}
+	return wait_for_stop(err);
+}
+
+/* Return after the least time, but on a slow machine not before the writer meets the limit. */
+static void watch(void)
+{
+	unsigned long start = jiffies;
 	struct klru_stats stats;
 
-	for (u32 i = 0; !completion_done(&finished); i++) {
-		u32 key = i % KEYS;
-		int err;
-
-		value[0] = 1;
-		err = klru_put(cache, &key, sizeof(key), value, value_len, NULL,
-			       atomic ? GFP_ATOMIC : GFP_KERNEL);
-		if (err && !(atomic && err == -EAGAIN))
-			return err;
-		if (err) {
-			refused++;
-			schedule_timeout_uninterruptible(1);
-		} else {
-			stored++;
-			WRITE_ONCE(last_stored_at, jiffies);
-		}
+	do {
+		schedule_timeout_uninterruptible(HZ / 50);
 		klru_read_stats(cache, &stats);
 		peak_pending = max_t(u64, peak_pending, stats.pending_bytes);
 		throttled = stats.throttled;
-		cond_resched();
-	}
-	return 0;
+	} while (jiffies_to_msecs(jiffies - start) < (throttled ? hold_ms : HOLD_MAX_MS));
 }
 
 static int run(u8 *value)
 {
-	struct task_struct *reader;
-	u32 key = 0;
-	int err;
+	struct task_struct *reader, *writer;
+	int err = put(0, value);
 
-	err = klru_put(cache, &key, sizeof(key), value, value_len, NULL, GFP_KERNEL);
 	if (err)
 		return err;
 	reader = kthread_run_on_cpu(read_slowly, NULL, 1, "klru_reader/%u");
 	if (IS_ERR(reader))
 		return PTR_ERR(reader);
 	wait_for_completion(&reading);
-	err = overwrite(value);
-	wait_for_completion(&finished);
-	if (err)
-		return err;
+	writer = kthread_run_on_cpu(overwrite, value, 0, "klru_writer/%u");
+	if (!IS_ERR(writer))
+		watch();
+	kthread_stop(reader);
+	err = IS_ERR(writer) ? PTR_ERR(writer) : kthread_stop(writer);
 
 	/* With the reader gone, the backlog clears and puts work again. */
 	klru_flush(cache);
-	return klru_put(cache, &key, sizeof(key), value, value_len, NULL,
-			atomic ? GFP_ATOMIC : GFP_KERNEL);
+	return err ?: put(0, value);
 }
 
 /* The caller keeps off CPU 1. */
