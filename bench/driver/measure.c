@@ -161,16 +161,14 @@ static void print_percentiles(const struct trial *t)
 {
 	const struct job *job = t->job;
 	size_t count = (size_t)job->ops * job->threads;
-	uint64_t *times = calloc(count, sizeof(*times));
+	uint64_t *times = must_map(-1, count * sizeof(*times));
 
-	if (!times)
-		die("no memory for %zu latencies", count);
 	for (size_t i = 0; i < count; i++)
 		times[i] = *(uint64_t *)(slice_keys(t, i / job->ops) + i % job->ops * job->key_len);
 	qsort(times, count, sizeof(*times), compare_u64);
 	printf("\"p50\": %" PRIu64 ", \"p99\": %" PRIu64 ", \"p99.9\": %" PRIu64 ", ",
 	       times[count / 2], times[count * 99 / 100], times[count * 999 / 1000]);
-	free(times);
+	munmap(times, count * sizeof(*times));
 }
 
 static void print_counters(const struct klru_stats *before, const struct klru_stats *after)
