@@ -23,7 +23,7 @@ static FILE *fresh_input(void)
 {
 	FILE *input;
 
-	skip_unless(strcmp(getenv("KLRU_KERNEL"), "arm64"), "the host's programs");
+	skip_unless(strcmp(getenv("KLRU_KERNEL") ?: "", "arm64"), "the host's programs");
 	umount(SCRATCH);
 	mkdir(SCRATCH, 0700);
 	check_sys(mount("tmpfs", SCRATCH, "tmpfs", 0, "size=100%,nr_inodes=0"));
