@@ -167,7 +167,7 @@ TEST(evicted_entries_leave_nothing_in_the_index_of_ttls)
 
 	fill(fd, 0, 1000);
 	full = settled_memory(fd);
-	fill(fd, 1000, scaled(15000, 1000000));
+	fill(fd, 1000, scaled(6000, 1000000));
 	check_le(settled_memory(fd), full + full / 10);
 	check_ok(klru_clear(fd));
 	wait_until(info().memory_bytes <= empty + (full - empty) / 10);

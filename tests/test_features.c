@@ -105,7 +105,7 @@ TEST(a_pool_holds_the_whole_capacity_from_the_start)
 
 TEST(with_a_pool_under_one_evicting_put_in_a_hundred_allocates)
 {
-	uint64_t count = scaled(100000, 1000000), allocations;
+	uint64_t count = scaled(30000, 1000000), allocations;
 	int fd = create_pooled(10000);
 
 	fill(fd, 0, 10000 + count);

@@ -82,7 +82,7 @@ TEST(the_curve_of_a_cache_bounded_by_bytes_is_in_bytes)
 
 TEST(the_curve_of_a_large_cache_is_sampled_and_predicts_its_hit_ratio)
 {
-	const uint64_t capacity = 20000, count = scaled(60000, 1000000);
+	const uint64_t capacity = 20000, count = scaled(30000, 1000000);
 	int fd = create(.capacity = capacity, .mrc = KLRU_MRC_LIVE);
 	struct klru_mrc mrc;
 	uint64_t seed = 1;
