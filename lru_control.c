@@ -9,6 +9,7 @@
 #include "klru_mrc.h"
 #include "klru_retire.h"
 #include "klru_trace.h"
+#include "klru_watch.h"
 
 /* A capacity may be a weight far above the number of entries. */
 #define FILTER_AHEAD_MAX	SZ_1M
@@ -101,6 +102,8 @@ static int prepare(struct klru_cache *c, const struct klru_config *config)
 int klru_apply_config(struct klru_cache *c, const struct klru_config *config)
 {
 	bool new_idle = config->idle_ms != c->config.idle_ms;
+	bool new_rights = config->uid != c->config.uid || config->gid != c->config.gid ||
+			  config->mode != c->config.mode;
 	int err = prepare(c, config);
 
 	lockdep_assert_held(&c->mutex);
@@ -109,6 +112,8 @@ int klru_apply_config(struct klru_cache *c, const struct klru_config *config)
 	if (config->capacity != c->config.capacity || config->max_bytes != c->config.max_bytes)
 		trace_klru_resize(c, config);
 	publish(c, config);
+	if (new_rights)
+		klru_watchers_wake(c);
 	if (new_idle)
 		mod_delayed_work(klru_wq, &c->idle_work, 0);
 	err = klru_trim(c);

@@ -92,7 +92,7 @@ static void tear_down(struct klru_cache *c)
 		synchronize_rcu();
 
 	complete_all(&c->torn_down);
-	klru_watchers_end(c);
+	klru_watchers_wake(c);
 	klru_cache_put(c);
 }
 

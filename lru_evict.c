@@ -27,6 +27,8 @@
 #define MISFIRES_MAX		8
 /* The most evictions that a put may need if it cannot sleep. */
 #define ATOMIC_EVICTIONS_MAX	1024
+/* A killed put leaves its debt to the worker, unless the total might then wrap. */
+#define OVERDRAFT_MAX		(KLRU_CAPACITY_MAX / 2 * 3)
 
 /**
  * struct contest - a comparison of tails
@@ -140,7 +142,8 @@ void klru_make_room(struct klru_shard *s, struct klru_debt *debt, const struct k
 		repicks += err == -EAGAIN;
 		if (likely(klru_settle(c, debt)))
 			break;
-		if (++rounds % KLRU_STEP == 0 && !breathe(held, may_sleep)) {
+		if (++rounds % KLRU_STEP == 0 && !breathe(held, may_sleep) &&
+		    (u64)atomic64_read(&c->weight) + debt->weight < OVERDRAFT_MAX) {
 			overdraw(c, debt);
 			break;
 		}

@@ -7,12 +7,15 @@
 #include <linux/export.h>
 #include <linux/pagemap.h>
 #include <linux/sched/signal.h>
+#include <linux/sizes.h>
 
 #include "klru_lookup.h"
 #include "klru_user.h"
 
 /* Up to here, copying word by word beats a call. */
 #define INLINE_COPY_MAX	64
+/* The longest value of an item that shares its RCU section with others. */
+#define BATCH_COPY_MAX	SZ_16K
 
 /* Page faults are off. */
 static __always_inline bool copy_value(void __user *to, const void *from, size_t len)
@@ -114,9 +117,9 @@ int klru_peek_to_user(struct klru_cache *cache, const void *key, size_t key_len,
 }
 EXPORT_SYMBOL_GPL(klru_peek_to_user);
 
-/* The rest of quick_get(), for a key that is in hand. */
+/* The rest of quick_get(), for a key that has been read from the address @from. */
 static __always_inline int answer(struct klru_cache *c, struct klru_item __user *item,
-				  const void *key, size_t key_len, bool in_batch)
+				  u64 from, const void *key, size_t key_len, bool in_batch)
 {
 	struct klru_meta meta __uninitialized;
 	struct klru_lookup found;
@@ -143,8 +146,12 @@ static __always_inline int answer(struct klru_cache *c, struct klru_item __user 
 	unsafe_put_user(meta.weight, &item->weight, fault);
 	unsafe_put_user(meta.ttl_ms, &item->ttl_ms, fault);
 	user_access_end();
-	if (unlikely(found.value_len > buf_len ||
-		     !copy_value(u64_to_user_ptr(buf),
+	if (unlikely(found.value_len > buf_len || (in_batch && found.value_len > BATCH_COPY_MAX)))
+		return -EAGAIN;
+	/* A second attempt reads the key anew, so half a value must not land on it. */
+	if (unlikely(from + key_len - 1 - buf < found.value_len + key_len - 1))
+		return -EAGAIN;
+	if (unlikely(!copy_value(u64_to_user_ptr(buf),
 				 klru_field(found.entry, c->layout.key + ALIGN(key_len, 8)),
 				 found.value_len)))
 		return -EAGAIN;
@@ -174,9 +181,9 @@ static __always_inline int quick_get(struct klru_cache *c, struct klru_item __us
 
 	if (key_len == sizeof(u64))
 		return klru_fetch_key(key, from, sizeof(u64)) ?
-		       answer(c, item, key, sizeof(u64), in_batch) : -EAGAIN;
-	return klru_fetch_key(key, from, key_len) ? answer(c, item, key, key_len, in_batch) :
-						    -EAGAIN;
+		       answer(c, item, from, key, sizeof(u64), in_batch) : -EAGAIN;
+	return klru_fetch_key(key, from, key_len) ?
+	       answer(c, item, from, key, key_len, in_batch) : -EAGAIN;
 fault:
 	user_read_access_end();
 	return -EAGAIN;

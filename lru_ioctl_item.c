@@ -108,6 +108,7 @@ static size_t batch_run(struct klru_file *f, unsigned int cmd, void __user *arg,
 			done += klru_get_items(f->cache, arg + done * size, count - done);
 		if (done == count || !batch_item(f, cmd, arg + done * size, size))
 			break;
+		cond_resched();
 	}
 	return done;
 }

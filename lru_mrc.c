@@ -381,6 +381,7 @@ int klru_mrc_fit(struct klru_cache *c, const struct klru_config *config)
 	u64 mean = mean_weight(c, in_bytes);
 	u64 entries = max_t(u64, div64_u64(size, mean), SAMPLED_KEYS);
 	u32 narrowest = div64_u64((u64)KLRU_SAMPLE_ALL * SAMPLED_KEYS, entries) ?: 1;
+	int unit_shift = max(ilog2(mean) - 16, 0);
 	bool crowded = READ_ONCE(c->curve_crowded);
 	u32 threshold = max(narrowest, wide_threshold(old, config->mrc, crowded));
 
@@ -389,7 +390,8 @@ int klru_mrc_fit(struct klru_cache *c, const struct klru_config *config)
 		return 0;
 	}
 	if (old && old->size == size && old->in_bytes == in_bytes && old->mode == config->mrc &&
-	    !crowded && threshold <= 2 * old->threshold && 4 * threshold >= 3 * old->threshold)
+	    !crowded && abs(unit_shift - old->unit_shift) <= 8 &&
+	    threshold <= 2 * old->threshold && 4 * threshold >= 3 * old->threshold)
 		return 0;
 
 	m = klru_alloc(c, sizeof(*m));
@@ -405,7 +407,7 @@ int klru_mrc_fit(struct klru_cache *c, const struct klru_config *config)
 	m->size = size;
 	m->in_bytes = in_bytes;
 	m->mode = config->mrc;
-	m->unit_shift = max(ilog2(mean) - 16, 0);
+	m->unit_shift = unit_shift;
 	m->wide = threshold > narrowest;
 	m->threshold = threshold;
 	m->step = div_u64((u64)KLRU_SAMPLE_ALL << FRACTION_BITS, threshold);

@@ -105,7 +105,7 @@ static void on_removed(struct klru_watcher *w, struct klru_entry *e)
 		wake_up_interruptible_poll(&q->wait, EPOLLIN | EPOLLRDNORM);
 }
 
-static void on_ended(struct klru_watcher *w)
+static void on_wake(struct klru_watcher *w)
 {
 	wake_up_interruptible_all(&container_of(w, struct klru_queue, watcher)->wait);
 }
@@ -127,7 +127,7 @@ static int subscribe(struct klru_file *f, const struct klru_subscribe *request)
 	if (IS_ERR(q))
 		return PTR_ERR(q);
 	q->watcher.removed = on_removed;
-	q->watcher.ended = on_ended;
+	q->watcher.wake = on_wake;
 	q->cache = f->cache;
 	q->causes = request->causes ?: ALL_CAUSES;
 	q->value_bytes = request->value_bytes;

@@ -83,8 +83,8 @@ static u64 shrink_cache(struct klru_cache *c, u64 goal)
 
 	if (c->flags & KLRU_F_POOL)
 		klru_for_each_shard(s, c)
-			while (done < goal && (bytes = klru_pool_release(s)))
-				done += bytes;
+			for (; done < goal && (bytes = klru_pool_release(s)); done += bytes)
+				cond_resched();
 
 	while (done < goal && above_floor(c) > 0) {
 		bytes = klru_evict_oldest(c, KLRU_RECLAIMED);

@@ -41,12 +41,12 @@ void klru_watchers_tell(struct klru_cache *c, struct klru_entry *e)
 	rcu_read_unlock();
 }
 
-void klru_watchers_end(struct klru_cache *c)
+void klru_watchers_wake(struct klru_cache *c)
 {
 	struct klru_watcher *w;
 
 	rcu_read_lock();
 	hlist_for_each_entry_rcu(w, &c->watchers, link)
-		w->ended(w);
+		w->wake(w);
 	rcu_read_unlock();
 }
