@@ -60,7 +60,7 @@
 
 /* An entry this old goes whatever its list, before its stamp can wrap round. */
 #define STALE_AGE	BIT(30)
-/* Added to the rank of a shard that has nothing to spare; within an evictor's CLOCK_LEAD. */
+/* Added to the rank of a shard that has nothing to spare; below KLRU_CLOCK_LEAD. */
 #define RANK_RELUCTANT	BIT(23)
 
 #define ENTRY_BYTES	16
@@ -391,7 +391,8 @@ static u32 adaptive_rank(struct klru_shard *s)
 	if (is_stale(e, now))
 		return now - STALE_AGE;
 	if ((e->queue & QUEUE_HOT) && hot_fits(s, NULL, 0))
-		return now + RANK_RELUCTANT;
+		return now + RANK_RELUCTANT -
+		       min_t(u32, (now + KLRU_TICK_STEP_MAX - e->stamp) / 16, RANK_RELUCTANT / 2);
 	return e->stamp;
 }
 
