@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Single gets, puts and deletes: sizes, conditions, versions and errors. */
+#include <sys/mman.h>
+
 #include "lib/test.h"
 
 static unsigned char value[KLRU_VALUE_MAX + 1], buffer[KLRU_VALUE_MAX + 1];
@@ -297,4 +299,22 @@ TEST(a_buffer_that_is_not_yet_in_memory_counts_one_hit)
 	check_ok(klru_put(fd, "k", 1, value, 64 * KIB));
 	check(klru_get(fd, "k", 1, before_guard(64 * KIB), 64 * KIB) == 64 * KIB);
 	check_eq(stats(fd).hits, 1);
+}
+
+TEST(a_get_may_take_its_key_from_its_own_buffer)
+{
+	const size_t len = 2 * sysconf(_SC_PAGESIZE);
+	/* The second page is untouched, so the copy stops there after covering the key. */
+	uint64_t *shared = mmap(NULL, len, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS,
+				-1, 0);
+	const uint64_t key = 7;
+	int fd = create_default();
+
+	check_eq(shared == MAP_FAILED, false);
+	randomise(value, len, 1);
+	check_ok(klru_put(fd, &key, sizeof(key), value, len));
+	*shared = key;
+	check_eq(klru_get(fd, shared, sizeof(key), shared, len), len);
+	check_eq(memcmp(shared, value, len), 0);
+	munmap(shared, len);
 }
