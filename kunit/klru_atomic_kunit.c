@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Callers that cannot sleep: softirqs, and puts that would be too much work for them. */
+#include <linux/hash.h>
 #include <linux/timer.h>
 
 #include "klru_retire.h"
