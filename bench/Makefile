@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-# Builds the guest's side of the benchmark into $(O)/bench; scripts/vm builds kmod/.
+# Builds the benchmark's programs into $(O)/bench; scripts/vm builds kmod/.
 
 O ?= ../build
 OUT := $(abspath $(O))/bench
@@ -15,7 +15,7 @@ OBJS := $(patsubst driver/%.c,$(OUT)/obj/%.o,$(sort $(wildcard driver/*.c)))
 LIBKLRU := $(abspath $(O))/tools/libklru.a
 
 all: $(OUT)/klru-bench $(OUT)/lru-8.bpf.o $(OUT)/lru-32.bpf.o $(OUT)/memcached \
-	$(OUT)/profile.so $(OUT)/sharing.so
+	$(OUT)/profile.so $(OUT)/sharing.so $(OUT)/line-transfer
 
 $(OUT)/obj/%.o: driver/%.c $(HEADERS) Makefile
 	@mkdir -p $(@D)
@@ -35,6 +35,10 @@ $(OUT)/lru-%.bpf.o: bpf/lru.bpf.c $(HEADERS) Makefile
 $(OUT)/%.so: plugin/%.c plugin/plugin.h kmod/marks.h Makefile
 	@mkdir -p $(@D)
 	$(CC) -D_GNU_SOURCE $(CPPFLAGS) $(BENCH_CFLAGS) $(CFLAGS) $(LDFLAGS) -shared -fPIC -o $@ $<
+
+$(OUT)/line-transfer: line_transfer.c Makefile
+	@mkdir -p $(@D)
+	$(CC) -D_GNU_SOURCE $(CPPFLAGS) $(BENCH_CFLAGS) $(CFLAGS) $(LDFLAGS) -pthread -o $@ $<
 
 # Unpacked, as installing the package would start a server on the host.
 $(OUT)/memcached:
