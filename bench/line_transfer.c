@@ -6,6 +6,7 @@
 #include <pthread.h>
 #include <sched.h>
 #include <stdatomic.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
@@ -38,6 +39,7 @@ static void *send_back(void *unused)
 	for (;;)
 		if (ball)
 			ball = false;
+	return NULL;
 }
 
 static long now_ns(void)
