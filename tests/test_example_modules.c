@@ -62,18 +62,18 @@ static bool passes(uint32_t source)
 	return true;
 }
 
-/* Returns a descriptor of the filter's cache. */
-static int start_filter(const char *parameters)
+/* Returns a descriptor of the filter's cache. A debug kernel is slow to fill a large pool. */
+static int start_filter(int capacity)
 {
 	pin(0);
 	receiver = bound_socket(INADDR_LOOPBACK);
-	check_ok(kmod_load(VERDICT, parameters));
+	check_ok(kmod_load(VERDICT, text_of(RULES " capacity=%d", capacity)));
 	return attach("verdicts");
 }
 
 TEST(verdict_is_decided_once_for_each_address)
 {
-	int fd = start_filter(RULES);
+	int fd = start_filter(64);
 
 	for (int round = 0; round < 3; round++) {
 		check(passes(LOOPBACK(1, 6)));
@@ -93,7 +93,7 @@ TEST(verdict_is_decided_once_for_each_address)
 TEST(cached_verdict_rules_until_it_is_deleted)
 {
 	uint32_t key = htonl(LOOPBACK(1, 6));
-	int fd = start_filter(RULES);
+	int fd = start_filter(64);
 	const uint8_t drop = 0;
 
 	check_ok(klru_put(fd, &key, sizeof(key), &drop, sizeof(drop)));
@@ -105,7 +105,7 @@ TEST(cached_verdict_rules_until_it_is_deleted)
 
 TEST(verdicts_stay_right_with_more_addresses_than_room)
 {
-	int fd = start_filter(RULES " capacity=16");
+	int fd = start_filter(16);
 
 	for (int i = 0; i < 100; i++)
 		check_eq(passes(LOOPBACK(2 + i % 2, 1 + i % 50)), i % 2);
