@@ -348,7 +348,7 @@ static void confine_faults_to_init(void)
 
 TEST(a_failed_load_leaves_nothing_behind)
 {
-	int n = 0, errors = 0;
+	int n = 0, loads = 0, errors = 0;
 	bool struck;
 
 	enable_faults();
@@ -358,7 +358,10 @@ TEST(a_failed_load_leaves_nothing_behind)
 	do {
 		int err;
 
-		context("fault %d", ++n);
+		/* A load is slow, so the short run tries only some of the later faults. */
+		n += n < 6 ? 1 : scaled(5, 1);
+		loads++;
+		context("fault %d", n);
 		arm(n);
 		err = load_module("");
 		struck = disarm();
@@ -372,6 +375,6 @@ TEST(a_failed_load_leaves_nothing_behind)
 		check(!exists(KLRU_DEVICE));
 		check(!exists(DEBUGFS "/klru"));
 	} while (struck);
-	note("load: %d faults, %d errors", n - 1, errors);
+	note("load: %d faults, %d errors", loads - 1, errors);
 	check(errors);
 }
