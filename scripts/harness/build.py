@@ -96,6 +96,9 @@ class Modules:
 
     def _build(self, directory: str) -> None:
         def make() -> None:
+            if directory:
+                # Otherwise Kbuild keeps the old versions of klru's symbols.
+                (self.objects / directory / "Module.symvers").unlink(missing_ok=True)
             if warnings := self.kbuild(directory).rstrip():
                 say(warnings)
             for module in (self.objects / directory).glob("*.ko"):
