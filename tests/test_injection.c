@@ -3,6 +3,8 @@
  * Each allocation and each user copy of an operation fails in turn. The
  * operation either works, or gives a clean error and changes nothing.
  */
+#include <sys/mman.h>
+
 #include "lib/test.h"
 
 #define FAILSLAB	DEBUGFS "/failslab/"
@@ -315,11 +317,14 @@ TEST(puts_under_random_allocation_failures_give_only_enomem_and_right_totals)
 	int fd = create(.capacity = 100000, .shards = 1);
 
 	enable_faults();
+	/* Code that could not be paged in would end the program with SIGBUS. */
+	check_sys(mlockall(MCL_CURRENT));
 	change_setting(FAILSLAB "task-filter", "Y");
 	change_setting(FAILSLAB "times", "-1");
 	change_setting(FAILSLAB "probability", "20");
 	start_workers(2, put_among_faults, fd);
 	join_workers();
+	check_sys(munlockall());
 	check_le(stats(fd).inserts, 2 * scaled(3000, 500000) * 9 / 10);
 	check_ge(stats(fd).inserts, scaled(3000, 500000));
 	check_totals(fd);
