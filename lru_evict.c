@@ -175,7 +175,7 @@ size_t klru_evict_oldest(struct klru_cache *c, enum klru_cause cause)
 {
 	for (unsigned int tries = 0; tries <= REPICKS_MAX; tries++) {
 		u32 hash = get_random_u32();
-		struct klru_shard *s = &c->shards[(hash >> 24) & c->shard_mask];
+		struct klru_shard *s = &c->shards[hash & c->shard_mask];
 		struct klru_debt debt = {};
 		size_t bytes;
 

@@ -391,6 +391,7 @@ long klru_ioctl_any(struct klru_file *f, unsigned int cmd, void __user *arg)
 	if (!command->cmd || ((cmd ^ command->cmd) & ~IOCSIZE_MASK) ||
 	    (size && !_IOC_SIZE(command->cmd)))
 		return -ENOTTY;
+	/* No structure has grown yet. One that does must go on accepting its first size here. */
 	if (size < _IOC_SIZE(command->cmd))
 		return -EINVAL;
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Every allocation: slabs, the module's ceiling, and the cgroup that pays.
+ * Memory for caches: slabs, the module's ceiling, and the cgroup that pays.
  *
  * Entries have slabs of their own, since kmalloc() rounds up by as much as a
  * half and would put users' bytes beside other kernel objects. All caches share

@@ -458,8 +458,6 @@ static void adaptive_release(struct klru_shard *s)
 {
 	struct adaptive *a = s->policy_state;
 
-	if (!a)
-		return;
 	klru_shadows_exit(s->cache, &a->shadows);
 	klru_free(s->cache, a, sizeof(*a));
 }

@@ -58,8 +58,7 @@ int klru_shadows_init(struct klru_cache *c, struct klru_shadows *t, u32 nr_bucke
 
 void klru_shadows_exit(struct klru_cache *c, struct klru_shadows *t)
 {
-	if (t->buckets)
-		klru_free(c, t->buckets, t->nr_buckets * sizeof(*t->buckets));
+	klru_free(c, t->buckets, t->nr_buckets * sizeof(*t->buckets));
 }
 
 /* A shard's hashes all begin alike, so they are mixed once more. */

@@ -281,9 +281,9 @@ noinline int klru_put_any(struct klru_cache *c, const void *key, size_t key_len,
  * sleep until grace periods end and the cache's callback has run, so not under
  * a lock that the callback takes.
  * Return: 0, an error listed at &struct klru_item, -ENOMEM, -EDQUOT at the
- * module's ceiling, or -EINTR if the caller is being killed. -EAGAIN if the put
- * may not sleep, or is made by a callback, and would have to wait or might
- * evict more than 1024 entries.
+ * module's ceiling, or -EINTR if the caller is being killed. -EAGAIN if a put
+ * that may not sleep might evict more than 1024 entries, or if such a put, or
+ * one by a callback, would have to wait.
  */
 int klru_put(struct klru_cache *cache, const void *key, size_t key_len,
 	     const void *value, size_t value_len, const struct klru_put_opts *opts, gfp_t gfp)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Every allocation: slabs, the module's ceiling, and the cgroup that pays. */
+/* Memory for caches: slabs, the module's ceiling, and the cgroup that pays. */
 #ifndef _KLRU_MEMORY_H
 #define _KLRU_MEMORY_H
 

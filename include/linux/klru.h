@@ -3,7 +3,7 @@
  * klru: bounded key/value caches for other modules.
  *
  * Lookups, puts and deletes work in task and softirq context, with interrupts
- * enabled. Everything else may sleep. Each function is documented where it is
+ * enabled. Most other functions may sleep. Each is documented where it is
  * defined; settings, flags, statistics and errors are those of the ioctls.
  */
 #ifndef _LINUX_KLRU_H

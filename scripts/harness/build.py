@@ -16,7 +16,7 @@ from .host import BUILD, CPUS, ROOT, SCRIPTS, locked, need, run, say
 from .kernel_source import CROSS_COMPILE
 from .kernels import Kernel
 
-EXTRA_MODULES = ["kunit", "tests/kmod", "examples", "examples/*", "bench/kmod"]
+EXTRA_MODULES = ["kunit", "tests/kmod", "examples", "bench/kmod"]
 MODULE_PATTERNS = ["Kbuild*", "*.c", "*.h"]
 
 

@@ -20,13 +20,6 @@ enum {
 	STATUS_ERROR = 2,
 };
 
-/*
- * A subcommand gets its own name as argv[0] and returns a STATUS_*. Its help
- * text begins "usage: klru NAME" and ends with an "Example:" section.
- */
-int cmd_replay(int argc, char **argv);
-extern const char cmd_replay_help[];
-
 /* error.c: messages go to stderr as "klru: MESSAGE\n" */
 __printf(1, 2) void cli_warn(const char *format, ...);
 __printf(1, 2) __noreturn void cli_die(const char *format, ...);

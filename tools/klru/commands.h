@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The subcommands that main.c dispatches to, besides replay. cli.h has their contract. */
+/*
+ * The subcommands that main.c dispatches to. Each gets its own name as argv[0] and returns a
+ * STATUS_*. Its help text begins "usage: klru NAME" and ends with an "Example:" section.
+ */
 #ifndef KLRU_COMMANDS_H
 #define KLRU_COMMANDS_H
 
@@ -35,6 +38,10 @@ int cmd_mrc(int argc, char **argv);
 int cmd_top(int argc, char **argv);
 extern const char cmd_keys_help[], cmd_watch_help[], cmd_stats_help[];
 extern const char cmd_mrc_help[], cmd_top_help[];
+
+/* replay.c */
+int cmd_replay(int argc, char **argv);
+extern const char cmd_replay_help[];
 
 /* The subcommand that is running, which main() sets for --help and for messages. */
 extern const char *cli_command_name;

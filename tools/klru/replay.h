@@ -3,7 +3,7 @@
 #ifndef KLRU_REPLAY_H
 #define KLRU_REPLAY_H
 
-#include "cli.h"
+#include "commands.h"
 #include "trace/trace.h"
 
 /* Policies times capacities: half of the caches that the module allows a user by default. */

@@ -204,11 +204,15 @@ static struct cli_text explain_length(const struct klru_item *item,
 
 static struct cli_text explain_size(const struct klru_item *item, const struct klru_config *config)
 {
+	uint64_t bytes = config->max_bytes;
+
+	if (config->tuner_ceiling && (!bytes || config->tuner_ceiling < bytes))
+		bytes = config->tuner_ceiling;
 	if (config->capacity && item->weight > config->capacity)
 		return cli_format("the weight %s is more than the whole capacity of %s",
 				  cli_count(item->weight).s, cli_count(config->capacity).s);
 	return cli_format("an entry with a value of %s needs more than the cache's %s",
-			  cli_size(item->value_len).s, cli_size(config->max_bytes).s);
+			  cli_size(item->value_len).s, cli_size(bytes).s);
 }
 
 static struct cli_text explain_layout(const struct klru_item *item,

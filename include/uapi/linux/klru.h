@@ -85,7 +85,7 @@ enum klru_cause {
 #define KLRU_F_VERSIONS		(1U << 3) /* ... a version, for compare-and-swap */
 #define KLRU_F_FIXED		(1U << 4) /* sizes are exactly max_key and max_value */
 #define KLRU_F_POOL		(1U << 5) /* allocate entries at creation; recycle them */
-#define KLRU_F_FAST_HASH	(1U << 6) /* modules only, unless shared: a cheap hash */
+#define KLRU_F_FAST_HASH	(1U << 6) /* unshared caches of modules: a cheap hash */
 #define KLRU_F_SHARED		(1U << 7) /* modules only: let the ioctls reach it */
 #define KLRU_F_MODULE		(1U << 8) /* output only: a module created it */
 #define KLRU_F_DEFAULT		(KLRU_F_WEIGHTS | KLRU_F_EXPIRY | KLRU_F_VERSIONS)
@@ -305,7 +305,7 @@ struct klru_purge {
  * @max_bytes: the present limit on @bytes, or 0
  * @entries: entries stored
  * @weight: their total weight
- * @bytes: the memory that they take, with their share of the tables
+ * @bytes: the memory that they take, with their share of tables and history
  * @hits: gets that found their key; peeks are not counted
  * @misses: gets that did not
  * @inserts: puts that stored a new key
@@ -326,7 +326,7 @@ struct klru_purge {
  * @throttled: puts that waited or failed because @pending_bytes was at its limit
  * @pending_bytes: removed entries that are not yet freed; apart from @bytes
  * @spare_bytes: unused entries in the pool; apart from @bytes
- * @overhead_bytes: shards, batches, filter, history and curve; apart from @bytes
+ * @overhead_bytes: shards, batches, filter, history and curve
  * @notices_lost: notices that did not fit a subscriber's queue
  * @tuner_grows: times that the self-tuner raised the size
  * @tuner_shrinks: times that it lowered it
