@@ -5,7 +5,7 @@
  *
  * An evicted entry is free only after a grace period. Reclaim would see no
  * progress meanwhile and ask for ever more, until the caches were empty. So
- * after each slice the shrinker waits for the memory to arrive, and then stops.
+ * after each slice the shrinker waits for the memory, reports it, and stops.
  */
 #include <linux/oom.h>
 #include <linux/ratelimit.h>
@@ -176,7 +176,12 @@ static unsigned long scan_objects(struct shrinker *unused, struct shrink_control
 	if (!reclaiming) {
 		in_flight = 0;
 	} else if (in_flight >= min(slice_of(total), total)) {
+		u64 freed = klru_memory_used();
+
 		wait_for_memory(WAIT_MAX);
+		/* Reclaim sees only the slabs that this task frees, not pages or the worker's. */
+		freed -= min(freed, klru_memory_used());
+		mm_account_reclaimed_pages(freed >> PAGE_SHIFT);
 		done = 0;
 	}
 	mutex_unlock(&klru_shrinker_mutex);

@@ -8,6 +8,7 @@
 
 #include <linux/shrinker.h>
 #include <linux/slab.h>
+#include <linux/swap.h>
 #include <linux/version.h>
 
 #if LINUX_VERSION_MAJOR < 6 || (LINUX_VERSION_MAJOR == 6 && LINUX_VERSION_PATCHLEVEL < 1)
@@ -50,6 +51,16 @@ static inline struct shrinker *klru_shrinker_register(struct shrinker *model)
 static inline void klru_shrinker_unregister(struct shrinker *shrinker)
 {
 	unregister_shrinker(shrinker);
+}
+#endif
+
+/* This came in 6.4, with no macro to probe for. */
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 4, 0)
+#define mm_account_reclaimed_pages klru_account_reclaimed_pages
+static inline void klru_account_reclaimed_pages(unsigned long pages)
+{
+	if (current->reclaim_state)
+		current->reclaim_state->reclaimed_slab += pages;
 }
 #endif
 
