@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * All that differs between the supported kernels. Stable kernels carry
- * backports, so each difference is found by probing for the feature.
+ * backports, so a difference is found by probing wherever that is possible.
  */
 #ifndef _KLRU_COMPAT_H
 #define _KLRU_COMPAT_H
@@ -55,7 +55,7 @@ static inline void klru_shrinker_unregister(struct shrinker *shrinker)
 #endif
 
 /* This came in 6.4, with no macro to probe for. */
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 4, 0)
+#if KERNEL_VERSION(6, 4, 0) > LINUX_VERSION_CODE
 #define mm_account_reclaimed_pages klru_account_reclaimed_pages
 static inline void klru_account_reclaimed_pages(unsigned long pages)
 {
