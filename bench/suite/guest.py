@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build"
 PROGRAMS = BUILD / "bench"
 CORES = len(os.sched_getaffinity(0))
-HAS_KVM = os.access("/dev/kvm", os.R_OK | os.W_OK)
+HAS_KVM = subprocess.call([ROOT / "scripts" / "has-kvm"]) == 0
 SECONDS_PER_JOB = 60
 
 Reply = dict[str, Any]

@@ -3,6 +3,7 @@
 
 import contextlib
 import fcntl
+import functools
 import os
 import subprocess
 import sys
@@ -22,6 +23,11 @@ CPUS = len(os.sched_getaffinity(0))
 
 class Failure(Exception):
     """An error whose message tells the user all there is to know."""
+
+
+@functools.cache
+def has_kvm() -> bool:
+    return subprocess.call([SCRIPTS / "has-kvm"]) == 0
 
 
 def say(message: str) -> None:

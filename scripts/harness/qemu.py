@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0
 """The QEMU command line for a guest."""
 
-import os
 from pathlib import Path
 from typing import NamedTuple
 
+from . import host
 from .kernels import Kernel
 
 # Emulated AVX and byte-wise "rep movsb" are slow, so "max" is not used. SMAP
@@ -76,8 +76,7 @@ class Machine(NamedTuple):
 
     def uses_kvm(self) -> bool:
         return (self.kernel.arch == "x86_64" and not self.icount
-                and not self.plugin
-                and os.access("/dev/kvm", os.R_OK | os.W_OK))
+                and not self.plugin and host.has_kvm())
 
     def _processor(self) -> list[str]:
         emulate = ["-accel", "tcg,thread=multi"]
