@@ -12,7 +12,31 @@ static struct dentry *root;
 
 #define SHOW(m, from, field) seq_printf(m, "%s %llu\n", #field, (u64)(from).field)
 
-static int settings_show(struct seq_file *m, void *unused)
+/*
+ * Keep the cache while a view is printed, and no longer. debugfs_create_file()
+ * would keep it during the copy to user space too, so a reader stalled on a page
+ * fault could hold up a destroy, and with it the registry.
+ */
+static int show_view(struct seq_file *m, void (*print)(struct seq_file *m))
+{
+	struct dentry *dentry = m->file->f_path.dentry;
+	int err = debugfs_file_get(dentry);
+
+	if (err)
+		return err;
+	print(m);
+	debugfs_file_put(dentry);
+	return 0;
+}
+
+#define DEFINE_VIEW(name)						\
+	static int name##_show(struct seq_file *m, void *unused)	\
+	{								\
+		return show_view(m, print_##name);			\
+	}								\
+	DEFINE_SHOW_ATTRIBUTE(name)
+
+static void print_settings(struct seq_file *m)
 {
 	static const char *const flag_names[] = {
 		"exact", "weights", "expiry", "versions", "fixed", "pool", "fast_hash", "shared",
@@ -54,11 +78,11 @@ static int settings_show(struct seq_file *m, void *unused)
 	SHOW(m, config, uid);
 	SHOW(m, config, gid);
 	seq_printf(m, "mode %04o\n", config.mode);
-	return 0;
 }
-DEFINE_SHOW_ATTRIBUTE(settings);
 
-static int stats_show(struct seq_file *m, void *unused)
+DEFINE_VIEW(settings);
+
+static void print_stats(struct seq_file *m)
 {
 	struct klru_stats stats;
 
@@ -92,11 +116,11 @@ static int stats_show(struct seq_file *m, void *unused)
 	SHOW(m, stats, notices_lost);
 	SHOW(m, stats, tuner_grows);
 	SHOW(m, stats, tuner_shrinks);
-	return 0;
 }
-DEFINE_SHOW_ATTRIBUTE(stats);
 
-static int shards_show(struct seq_file *m, void *unused)
+DEFINE_VIEW(stats);
+
+static void print_shards(struct seq_file *m)
 {
 	struct klru_shard_stats s = {};
 
@@ -106,11 +130,11 @@ static int shards_show(struct seq_file *m, void *unused)
 		seq_printf(m, "%5u %10llu %12llu %10llu %12llu %12llu %12llu %17llu\n", s.index,
 			   s.entries, s.weight, s.buckets, s.inserts, s.evictions, s.batch_drains,
 			   s.lock_acquisitions);
-	return 0;
 }
-DEFINE_SHOW_ATTRIBUTE(shards);
 
-static int tuner_show(struct seq_file *m, void *unused)
+DEFINE_VIEW(shards);
+
+static void print_tuner(struct seq_file *m)
 {
 	static const char *const reasons[] = {
 		[KLRU_TUNER_GREW] = "grew: evictions passed the rate",
@@ -126,17 +150,17 @@ static int tuner_show(struct seq_file *m, void *unused)
 	for (const struct klru_tuner_decision *d = log.decisions; log.count--; d++)
 		seq_printf(m, "%10llu %12llu %12llu %10llu %s\n", d->age_ms, d->old_size,
 			   d->new_size, d->rate, reasons[d->reason]);
-	return 0;
 }
-DEFINE_SHOW_ATTRIBUTE(tuner);
 
-static int mrc_show(struct seq_file *m, void *unused)
+DEFINE_VIEW(tuner);
+
+static void print_mrc(struct seq_file *m)
 {
 	struct klru_mrc mrc;
 
 	if (klru_read_mrc(m->private, &mrc)) {
 		seq_puts(m, "off\n");
-		return 0;
+		return;
 	}
 	SHOW(m, mrc, lookups);
 	SHOW(m, mrc, samples);
@@ -147,22 +171,22 @@ static int mrc_show(struct seq_file *m, void *unused)
 	for (const struct klru_mrc_point *p = mrc.points; p < mrc.points + KLRU_MRC_POINTS; p++)
 		seq_printf(m, "%12llu  %u.%06u\n", p->size, p->hit_ratio / KLRU_MRC_ONE,
 			   p->hit_ratio % KLRU_MRC_ONE);
-	return 0;
 }
-DEFINE_SHOW_ATTRIBUTE(mrc);
+
+DEFINE_VIEW(mrc);
 
 /* The cache works without its views, so failures here are ignored. */
 void klru_debugfs_add(struct klru_cache *c)
 {
 	c->debugfs = debugfs_create_dir(c->label, root);
-	debugfs_create_file("settings", 0400, c->debugfs, c, &settings_fops);
-	debugfs_create_file("stats", 0400, c->debugfs, c, &stats_fops);
-	debugfs_create_file("shards", 0400, c->debugfs, c, &shards_fops);
-	debugfs_create_file("tuner", 0400, c->debugfs, c, &tuner_fops);
-	debugfs_create_file("mrc", 0400, c->debugfs, c, &mrc_fops);
+	debugfs_create_file_unsafe("settings", 0400, c->debugfs, c, &settings_fops);
+	debugfs_create_file_unsafe("stats", 0400, c->debugfs, c, &stats_fops);
+	debugfs_create_file_unsafe("shards", 0400, c->debugfs, c, &shards_fops);
+	debugfs_create_file_unsafe("tuner", 0400, c->debugfs, c, &tuner_fops);
+	debugfs_create_file_unsafe("mrc", 0400, c->debugfs, c, &mrc_fops);
 }
 
-/* Waits for reads that are under way. */
+/* Waits for views that are being printed. */
 void klru_debugfs_remove(struct klru_cache *c)
 {
 	debugfs_remove(c->debugfs);

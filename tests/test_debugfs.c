@@ -126,3 +126,32 @@ TEST(a_view_left_open_fails_cleanly_once_its_cache_is_gone)
 	for (size_t i = 0; i < ARRAY_SIZE(views); i++)
 		check_eq(or_errno(read(files[i], &byte, 1)), -EIO);
 }
+
+static struct trap trap;
+static _Atomic bool destroyed;
+
+static void read_slowly(struct worker *w)
+{
+	check_ge(or_errno(read(w->fd, trap.memory, PAGE)), 1);
+}
+
+static void destroy(struct worker *w)
+{
+	check_ok(klru_destroy(w->fd));
+	destroyed = true;
+}
+
+TEST(a_reader_stopped_in_a_view_holds_up_no_destroy)
+{
+	int fd = create_sample();
+
+	trap = set_trap(PAGE);
+	start_workers(1, read_slowly, check_sys(open(VIEW("stats"), O_RDONLY)));
+	wait_for_trap(&trap);
+	start_workers(1, destroy, fd);
+	wait_until(destroyed);
+	create_sample();
+	release_trap(&trap);
+	join_workers();
+	check(strstr(trap.memory, "\nentries "));
+}
