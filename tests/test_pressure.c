@@ -115,6 +115,33 @@ TEST(a_cache_of_slab_entries_yields_to_a_process_but_not_all_at_once)
 	check_yields(3000);
 }
 
+static void be_greedy(int megabytes)
+{
+	write_text("/proc/self/oom_score_adj", "1000");
+	touch_memory(megabytes);
+}
+
+TEST(a_process_that_can_never_fit_is_killed_once_the_caches_have_yielded)
+{
+	int kept = create(.max_bytes = 10 * MB, .no_reclaim = 1);
+	int fd = create(.max_bytes = 100 * MB);
+	uint64_t kills = oom_kills(), entries;
+	pid_t greedy;
+
+	skip_unless(read_field("/proc/meminfo", "MemTotal:") <= 512 * KIB, "a guest of 512 MB");
+	fill_to_the_limit(kept, VALUE_BYTES);
+	entries = stats(kept).entries;
+	fill_to_the_limit(fd, VALUE_BYTES);
+
+	greedy = start_child(be_greedy, 600);
+	wait_until(oom_kills() > kills);
+	check(kill_child(greedy));
+	check_eq(oom_kills(), kills + 1);
+	check_le(stats(fd).bytes, MB);
+	check_eq(stats(kept).entries, entries);
+	check_totals(fd);
+}
+
 TEST(reclaim_takes_the_oldest_and_stops_at_the_floor)
 {
 	int fd = create(.capacity = 2000, .reclaim_floor = MIB, .shards = 1);
