@@ -38,6 +38,8 @@ static unsigned int queued(struct rig *rig)
 {
 	unsigned int cpu, count = 0;
 
+	if (!rig->cache->shards[0].batches)
+		return 0;
 	for_each_possible_cpu(cpu) {
 		struct klru_batch *b = per_cpu_ptr(rig->cache->shards[0].batches, cpu);
 
