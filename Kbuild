@@ -7,7 +7,7 @@ klru-y := lru_module.o lru_device.o lru_ioctl.o lru_ioctl_item.o lru_notice.o lr
 # Whole caches
 klru-y += lru_core.o lru_config.o lru_control.o lru_registry.o lru_get.o lru_get_user.o \
 	  lru_put.o lru_put_quick.o lru_keys.o lru_stats.o lru_watch.o lru_evict.o lru_idle.o \
-	  lru_mrc.o lru_tuner.o lru_shrinker.o
+	  lru_clock.o lru_mrc.o lru_tuner.o lru_shrinker.o
 # Shards
 klru-y += lru_shard.o lru_batch.o lru_retire.o lru_pool.o lru_expiry.o lru_filter.o
 # Policies

@@ -197,7 +197,8 @@ static __always_inline int try_store(struct klru_cache *c, struct put *put, stru
 		klru_entry_timer(&c->layout, e)->expires = ttl_ms ? klru_now(c) + ttl_ms : 0;
 	}
 
-	klru_lock_for_put(s);
+	klru_shard_lock(s);
+	klru_apply_own_hits(s);
 	old = klru_table_find(s, &put->probe);
 	expired = old && klru_time_left(c, old) < 0;
 	err = may_store(c, put, expired ? NULL : old) ?: klru_shard_link(s, e, old, expired, &debt);

@@ -48,6 +48,26 @@ static __always_inline int pay(struct klru_cache *c, struct klru_shard *s, struc
 	return 0;
 }
 
+/*
+ * Load the cache lines that an evicting put will write, all at once. Another CPU
+ * is likely to have them, and the table's locked instructions would otherwise
+ * make this one wait for each in turn. A prefetch is only a hint, which emulators
+ * and some CPUs ignore.
+ */
+static __always_inline void fetch_ahead(struct klru_shard *s)
+{
+	struct klru_entry *victim = list_last_entry(&s->order, struct klru_entry, link);
+	struct bucket_table *tbl = klru_table_deref(s->table.tbl, s);
+	struct llist_node *spare = s->spare.list.first;
+
+	if (unlikely(!spare || !s->entries || tbl->nest))
+		return;
+	READ_ONCE(s->order.next->prev);
+	READ_ONCE(spare->next);
+	READ_ONCE(victim->link.prev->next);
+	rcu_access_pointer(*klru_bucket(tbl, &victim->hash));
+}
+
 static __always_inline int put(struct klru_cache *c, const void *key, size_t key_len,
 			       const void *value, gfp_t gfp)
 {
@@ -57,7 +77,9 @@ static __always_inline int put(struct klru_cache *c, const void *key, size_t key
 	struct klru_entry *e, *old;
 	void *to;
 
-	klru_lock_for_put(s);
+	klru_shard_lock(s);
+	fetch_ahead(s);
+	klru_apply_own_hits(s);
 	e = likely(!s->dead) ? klru_pool_take(s) : NULL;
 	if (unlikely(!e))
 		goto unlock;

@@ -55,19 +55,16 @@ void klru_shard_exit(struct klru_shard *s)
 		rhashtable_destroy(&s->table);
 }
 
-/* Add this CPU's ticks to the clock, and move the window of young stamps along. */
-void klru_tick(struct klru_cache *c)
+/* The lookup for when klru_table_try() finds a resize in its way. */
+struct klru_entry *klru_table_search(struct klru_shard *s, u32 hash, const void *key, size_t len)
 {
-	u32 now = atomic_add_return_relaxed(this_cpu_xchg(c->counters->ticks, 0), &c->clock);
-	u32 entries = clamp(atomic_long_read(&c->entries), 0L, (long)S32_MAX);
+	const struct klru_probe probe = { hash, s->cache->layout.key, len, key };
+	struct klru_entry *e;
 
-	WRITE_ONCE(c->tick_step, clamp_t(u32, entries / 256, 1, KLRU_TICK_STEP_MAX));
-	if (c->policy->promotes && !(c->flags & KLRU_F_EXACT)) {
-		u32 window = entries >> c->policy->young_shift;
-
-		WRITE_ONCE(c->young_from, now - window);
-		WRITE_ONCE(c->young_span, window + 2 * KLRU_TICK_STEP_MAX);
-	}
+	rcu_read_lock();
+	e = rhashtable_lookup(&s->table, &probe, klru_table_params);
+	rcu_read_unlock();
+	return e;
 }
 
 /* The number of entries has left the range that filter, policy and curve were sized for. */

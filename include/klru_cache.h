@@ -55,6 +55,7 @@
  * @throttled: likewise
  * @notices_lost: likewise
  * @ticks: stamps given out here and not yet added to klru_cache.clock
+ * @promotions_booked: the low bits of @promotions when ticks were last added
  */
 struct klru_counters {
 	u64 hits;
@@ -67,6 +68,7 @@ struct klru_counters {
 	u64 throttled;
 	u64 notices_lost;
 	u32 ticks;
+	u32 promotions_booked;
 };
 
 #define klru_counter_sum(cache, field) \
@@ -223,6 +225,10 @@ struct klru_tuner {
  * @young_span: see above
  * @tick_step: no lock; how many ticks a CPU may hold back
  * @victim_age: no lock; about how old the best victims have been of late
+ * @calm_credit: no lock; see lru_clock.c. A lost update only delays a change.
+ * @calm_at: no lock; when the cache was last found calm, in jiffies
+ * @tick_cpu: no lock; the CPU that last ticked with credit enough for calm
+ * @ticked_at: no lock; and when, in jiffies
  * @weight: atomic; the total that has been paid for; see lru_evict.c
  * @bytes: likewise
  * @entries: likewise
@@ -279,6 +285,10 @@ struct klru_cache {
 	u32 young_span;
 	u32 tick_step;
 	u32 victim_age;
+	u32 calm_credit;
+	u32 calm_at;
+	u32 tick_cpu;
+	u32 ticked_at;
 
 	atomic64_t weight ____cacheline_aligned_in_smp;
 	atomic64_t bytes;

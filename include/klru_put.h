@@ -14,11 +14,9 @@ int klru_put_any(struct klru_cache *c, const void *key, size_t key_len, const vo
 		 size_t value_len, const struct klru_put_opts *opts, gfp_t gfp);
 int klru_put_quick(struct klru_cache *c, const void *key, const void *value, gfp_t gfp);
 
-/* Lock a shard, and apply this CPU's earlier hits there, so that they keep their place. */
-static __always_inline void klru_lock_for_put(struct klru_shard *s)
-	__acquires(&s->lock)
+/* Apply this CPU's earlier hits in a locked shard, so that they keep their place before a put. */
+static __always_inline void klru_apply_own_hits(struct klru_shard *s)
 {
-	klru_shard_lock(s);
 	if (s->batches) {
 		struct klru_batch *b = this_cpu_ptr(s->batches);
 

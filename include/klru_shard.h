@@ -3,10 +3,7 @@
 #ifndef _KLRU_SHARD_H
 #define _KLRU_SHARD_H
 
-#include "klru_policy.h"
-
-/* The most ticks that a CPU holds back, and so the most that two CPUs' stamps disagree. */
-#define KLRU_TICK_STEP_MAX	64
+#include "klru_clock.h"
 
 /**
  * struct klru_debt - what a caller has added to a cache, but not to its totals
@@ -32,7 +29,6 @@ int klru_shard_evict(struct klru_shard *s, const struct klru_entry *keep, enum k
 int klru_shard_walk(struct klru_shard *s, klru_visit_fn *visit, void *arg, bool killable);
 void klru_shard_drop_policy(struct klru_shard *s);
 void klru_ask_for_fit(struct klru_shard *s);
-void klru_tick(struct klru_cache *c);
 
 static __always_inline void klru_shard_lock(struct klru_shard *s)
 	__acquires(&s->lock)
@@ -55,25 +51,6 @@ static __always_inline void klru_shard_switch(struct klru_shard *from, struct kl
 		spin_lock(&to->lock);
 		to->lock_acquisitions++;
 	}
-}
-
-/*
- * Stamps order entries across shards. Each CPU counts on from the shared clock
- * and adds its ticks now and then: one CPU's stamps rise strictly, and few puts
- * write to the clock's cache line. The caller holds a shard lock.
- */
-static __always_inline void klru_stamp(struct klru_cache *c, struct klru_entry *e)
-{
-	u32 ticks = this_cpu_inc_return(c->counters->ticks);
-
-	WRITE_ONCE(e->stamp, atomic_read(&c->clock) + ticks);
-	if (unlikely(ticks >= READ_ONCE(c->tick_step)))
-		klru_tick(c);
-}
-
-static __always_inline bool klru_is_young(const struct klru_cache *c, const struct klru_entry *e)
-{
-	return READ_ONCE(e->stamp) - READ_ONCE(c->young_from) < READ_ONCE(c->young_span);
 }
 
 /* Apply a hit to the shard's own list. The entry's removal will check its links. */

@@ -128,6 +128,13 @@ static const struct rhashtable_params klru_table_params = {
 /* Holding a shard lock is being inside RCU too. */
 #define klru_table_deref(p, s) rcu_dereference_check(p, lockdep_is_held(&(s)->lock))
 
+/* The bucket for this @hash in @tbl, which must not be nested. */
+static __always_inline struct rhash_lock_head __rcu *const *klru_bucket(struct bucket_table *tbl,
+									const u32 *hash)
+{
+	return &tbl->buckets[rht_bucket_index(tbl, klru_bucket_hash(hash, 0, tbl->hash_rnd))];
+}
+
 /*
  * The common case of rhashtable_lookup(), which the compiler will not inline and
  * whose other cases would make every lookup save registers. Returns false if a
@@ -143,7 +150,7 @@ static __always_inline bool klru_table_try(struct klru_shard *s, const struct kl
 	*found = NULL;
 	if (unlikely(tbl->nest))
 		return false;
-	bucket = &tbl->buckets[rht_bucket_index(tbl, klru_bucket_hash(probe, 0, tbl->hash_rnd))];
+	bucket = klru_bucket(tbl, &probe->hash);
 	/* Bit 0 of a bucket is its lock, and an empty one holds no end marker. */
 	pos = (struct rhash_head *)((unsigned long)klru_table_deref(*bucket, s) & ~BIT(0));
 	if (likely(pos)) {
@@ -164,17 +171,7 @@ static __always_inline bool klru_table_try(struct klru_shard *s, const struct kl
 	return !rcu_access_pointer(tbl->future_tbl);
 }
 
-static noinline __maybe_unused struct klru_entry *klru_table_search(struct klru_shard *s, u32 hash,
-								    const void *key, size_t len)
-{
-	const struct klru_probe probe = { hash, s->cache->layout.key, len, key };
-	struct klru_entry *e;
-
-	rcu_read_lock();
-	e = rhashtable_lookup(&s->table, &probe, klru_table_params);
-	rcu_read_unlock();
-	return e;
-}
+struct klru_entry *klru_table_search(struct klru_shard *s, u32 hash, const void *key, size_t len);
 
 /* The caller is inside RCU, or holds the shard lock. */
 static __always_inline struct klru_entry *klru_table_find(struct klru_shard *s,

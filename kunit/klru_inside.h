@@ -26,7 +26,7 @@ static inline struct klru_entry *rig_entry(struct rig *rig, u64 key)
 	struct klru_entry *e;
 
 	rcu_read_lock();
-	e = klru_table_find(rig_shard(rig, key), &probe);
+	e = rhashtable_lookup(&rig_shard(rig, key)->table, &probe, klru_table_params);
 	rcu_read_unlock();
 	KUNIT_ASSERT_NOT_NULL(rig->test, e);
 	return e;
