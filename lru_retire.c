@@ -20,6 +20,16 @@
 
 #define RECLAIM_DELAY	DIV_ROUND_UP(HZ, 100)
 
+/* A task that is inside klru_reclaim_work(), and so may be in a callback. */
+struct worker {
+	struct list_head link;
+	struct task_struct *task;
+};
+
+/* The lock guards the list. It is taken in task context, and with no other inside it. */
+static DEFINE_SPINLOCK(klru_workers_lock);
+static LIST_HEAD(workers);
+
 /* Have the worker look at this shard, whose lock the caller holds. */
 void klru_retire_arm(struct klru_shard *s)
 {
@@ -159,12 +169,38 @@ bool klru_reclaim(struct klru_cache *c)
 	return waiting;
 }
 
+static void reclaim_as_worker(struct klru_cache *c)
+{
+	struct worker self = { .task = current };
+
+	spin_lock(&klru_workers_lock);
+	list_add(&self.link, &workers);
+	spin_unlock(&klru_workers_lock);
+	klru_reclaim(c);
+	spin_lock(&klru_workers_lock);
+	list_del(&self.link);
+	spin_unlock(&klru_workers_lock);
+}
+
+/* current_work() cannot be asked for its function: the caller may have freed that item. */
+static bool is_worker(void)
+{
+	struct worker *worker;
+	bool found = false;
+
+	spin_lock(&klru_workers_lock);
+	list_for_each_entry(worker, &workers, link)
+		found |= worker->task == current;
+	spin_unlock(&klru_workers_lock);
+	return found;
+}
+
 void klru_reclaim_work(struct work_struct *work)
 {
 	struct klru_cache *c = container_of(work, struct klru_cache, reclaim_work.work);
 	bool again = false;
 
-	klru_reclaim(c);
+	reclaim_as_worker(c);
 	klru_for_each_shard(s, c) {
 		if (!READ_ONCE(s->reclaim_armed))
 			continue;
@@ -265,7 +301,7 @@ int klru_throttle(struct klru_shard *s, bool may_sleep)
 
 	this_cpu_inc(c->counters->throttled);
 	/* A callback could be waiting for itself, or for one that waits for it. */
-	if (!may_sleep || (current_work() && current_work()->func == klru_reclaim_work))
+	if (!may_sleep || is_worker())
 		return -EAGAIN;
 	while (!err && klru_must_throttle(c))
 		err = klru_reclaim_wait(c);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The removal callback: once for each value, with its cause, and without being asked. */
-#include "klru_cache.h"
+#include "klru_retire.h"
 #include "klru_rig.h"
 
 #define VALUES		2048
@@ -234,6 +234,74 @@ static void calls_from_many_shards_come_one_at_a_time(struct kunit *test)
 		KUNIT_ASSERT_EQ(test, ledger_of(rig)->calls[id], 1);
 }
 
+/* A cache whose first callback waits for @go, so that removed entries pile up. */
+struct jam {
+	struct rig *rig;
+	struct completion go;
+	struct completion work_done;
+	bool called;
+	int callback_put;
+	int work_put;
+};
+
+struct jam_work {
+	struct work_struct work;
+	struct jam *jam;
+};
+
+static void wait_and_put(void *context, const void *key, size_t key_len, const void *value,
+			 size_t value_len, enum klru_cause cause)
+{
+	struct rig *rig = context;
+	struct jam *jam = rig->test->priv;
+
+	if (jam->called)
+		return;
+	jam->called = true;
+	wait_for_completion(&jam->go);
+	jam->callback_put = rig_put(rig, 1, 1);
+}
+
+static void free_and_put(struct work_struct *work)
+{
+	struct jam_work *item = container_of(work, struct jam_work, work);
+	struct jam *jam = item->jam;
+
+	kfree(item);
+	jam->work_put = rig_put(jam->rig, 2, 2);
+	complete(&jam->work_done);
+}
+
+static void backlog_refuses_a_callback_but_delays_other_work(struct kunit *test)
+{
+	struct jam *jam = rig_alloc(test, sizeof(*jam));
+	void *value = rig_alloc(test, SZ_64K);
+	struct jam_work *item;
+	struct rig *rig;
+	u64 key = 0;
+	int err = 0;
+
+	test->priv = jam;
+	init_completion(&jam->go);
+	init_completion(&jam->work_done);
+	rig = rig_create(test, &(struct klru_config){ .capacity = 8, .shards = 1 }, wait_and_put);
+	jam->rig = rig;
+	item = kmalloc(sizeof(*item), GFP_KERNEL);
+	KUNIT_ASSERT_NOT_NULL(test, item);
+	item->jam = jam;
+	INIT_WORK(&item->work, free_and_put);
+
+	while (!err && atomic_long_read(&rig->cache->pending) <= KLRU_PENDING_MIN)
+		err = klru_put(rig->cache, &key, sizeof(key), value, SZ_64K, NULL, GFP_KERNEL);
+	KUNIT_EXPECT_EQ(test, err, 0);
+	queue_work(system_unbound_wq, &item->work);
+	KUNIT_EXPECT_TRUE(test, RIG_EVENTUALLY(rig_stats(rig)->throttled, RIG_PATIENCE_MS));
+	complete(&jam->go);
+	wait_for_completion(&jam->work_done);
+	KUNIT_EXPECT_EQ(test, jam->callback_put, -EAGAIN);
+	KUNIT_EXPECT_EQ(test, jam->work_put, 0);
+}
+
 static struct kunit_case klru_removal_cases[] = {
 	KUNIT_CASE_PARAM(idle_cache_reports_each_removal_once, ways_gen_params),
 	KUNIT_CASE(flush_waits_for_the_calls_of_earlier_removals),
@@ -242,6 +310,7 @@ static struct kunit_case klru_removal_cases[] = {
 	KUNIT_CASE(callback_may_sleep_and_use_its_cache),
 	KUNIT_CASE(callback_cannot_refill_a_cache_that_is_being_destroyed),
 	KUNIT_CASE(calls_from_many_shards_come_one_at_a_time),
+	KUNIT_CASE(backlog_refuses_a_callback_but_delays_other_work),
 	{}
 };
 
