@@ -44,7 +44,8 @@ void klru_batch_drain_all(struct klru_shard *s)
 	for_each_possible_cpu(cpu) {
 		struct klru_batch *b = per_cpu_ptr(s->batches, cpu);
 
-		if (klru_batch_empty(b))
+		/* Pairs with klru_batch_drain(): the caller may free what that has let go. */
+		if (READ_ONCE(b->head) == smp_load_acquire(&b->tail))
 			continue;
 		klru_shard_lock(s);
 		klru_batch_drain(s, b);

@@ -10,8 +10,10 @@
  *
  * Calm is earned by one whole turn of the order, and each put takes back what
  * PUT_COST promotions have earned. So if sampling were to cause misses, the puts
- * that fill them would end it before they reached 0.4% of the lookups.
+ * that store their keys would end it before they reached 0.4% of the lookups.
  */
+#include <linux/sched.h>
+
 #include "klru_clock.h"
 
 #define PUT_COST	256
@@ -24,6 +26,7 @@ static bool earn_calm(struct klru_cache *c, u32 ticks, u32 entries)
 	u32 promoted = this_cpu_read(c->counters->promotions);
 	s64 credit = READ_ONCE(c->calm_credit);
 
+	/* On PREEMPT_RT a tick may come in between; then this one alone is booked wrongly. */
 	promoted = min(promoted - this_cpu_xchg(c->counters->promotions_booked, promoted), ticks);
 	credit += promoted * (klru_is_calm(c) ? KLRU_CALM_SAMPLE : 1);
 	credit -= (ticks - promoted) * PUT_COST;
@@ -31,13 +34,15 @@ static bool earn_calm(struct klru_cache *c, u32 ticks, u32 entries)
 	return credit >= entries + CREDIT_SPARE;
 }
 
-/* Whether another CPU ticked just before this one. A lone caller is never sampled. */
+/* Whether another task on another CPU has just ticked. A lone caller starts no calm. */
 static bool has_company(struct klru_cache *c, u32 now)
 {
 	u32 cpu = raw_smp_processor_id();
-	bool company = READ_ONCE(c->tick_cpu) != cpu && READ_ONCE(c->ticked_at) == now;
+	bool company = READ_ONCE(c->tick_cpu) != cpu && READ_ONCE(c->tick_task) != current &&
+		       READ_ONCE(c->ticked_at) == now;
 
 	WRITE_ONCE(c->tick_cpu, cpu);
+	WRITE_ONCE(c->tick_task, current);
 	WRITE_ONCE(c->ticked_at, now);
 	return company;
 }

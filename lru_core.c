@@ -150,7 +150,7 @@ static void init(struct klru_cache *c, const struct klru_config *config)
 	if ((c->flags & KLRU_F_POOL) && config->max_value <= KLRU_QUICK_VALUE_MAX &&
 	    !c->policy->order && !c->policy->admit)
 		c->quick_key_len = c->plain_key_len;
-	c->lightest = c->flags & KLRU_F_WEIGHTS ? KLRU_CAPACITY_MAX : 1;
+	atomic64_set(&c->lightest, c->flags & KLRU_F_WEIGHTS ? KLRU_CAPACITY_MAX : 1);
 	c->young_span = c->policy->promotes ? 0 : U32_MAX;
 	klru_end_calm(c);
 	atomic_long_set(&c->overhead, cache_bytes(config->shards));

@@ -165,7 +165,8 @@ bool klru_may_evict_many(struct klru_cache *c, u64 weight, size_t bytes)
 
 	if (atomic_long_read(&c->entries) <= ATOMIC_EVICTIONS_MAX)
 		return false;
-	return needs_many(&c->weight, READ_ONCE(c->weight_limit), weight, READ_ONCE(c->lightest)) ||
+	return needs_many(&c->weight, READ_ONCE(c->weight_limit), weight,
+			  atomic64_read(&c->lightest)) ||
 	       needs_many(&c->bytes, READ_ONCE(c->bytes_limit), bytes,
 			  klru_layout_bytes(l, l->shortest_key, l->shortest_value));
 }

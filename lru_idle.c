@@ -55,7 +55,7 @@ static int sweep_cache(struct klru_cache *c, u64 idle_ms, struct sweep *sweep)
 	return 0;
 }
 
-/* A put has stored an entry, and still holds the shard lock. */
+/* A put has stored an entry, and still holds the shard lock, so a pending sweep will see it. */
 void klru_idle_arm(struct klru_cache *c)
 {
 	if (!delayed_work_pending(&c->idle_work))

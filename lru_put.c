@@ -64,6 +64,14 @@ static __always_inline bool can_fit(struct klru_cache *c, struct put *put)
 	       put->bytes <= READ_ONCE(c->bytes_limit);
 }
 
+static __always_inline void note_weight(struct klru_cache *c, u64 weight)
+{
+	s64 least = atomic64_read(&c->lightest);
+
+	while (unlikely(weight < least) && !atomic64_try_cmpxchg(&c->lightest, &least, weight))
+		;
+}
+
 /* Check all that needs neither an entry nor a lock. */
 static __always_inline int begin(struct put *put, struct klru_cache *c, const void *key,
 				 size_t key_len, const struct klru_put_opts *opts)
@@ -94,8 +102,7 @@ static __always_inline int begin(struct put *put, struct klru_cache *c, const vo
 		return -EOVERFLOW;
 	if (!can_fit(c, put))
 		return -EFBIG;
-	if (put->opts.weight < READ_ONCE(c->lightest))
-		WRITE_ONCE(c->lightest, put->opts.weight);
+	note_weight(c, put->opts.weight);
 	if (!may_sleep && klru_may_evict_many(c, put->opts.weight, put->bytes))
 		return -EAGAIN;
 

@@ -5,12 +5,28 @@
 
 #include "klru_core.h"
 
+/* As param_set_uint(), for a value that is read without the parameters' lock. */
+static int set_limit(const char *text, const struct kernel_param *kp)
+{
+	unsigned int limit;
+	int err = kstrtouint(text, 0, &limit);
+
+	if (!err)
+		WRITE_ONCE(*(unsigned int *)kp->arg, limit);
+	return err;
+}
+
+static const struct kernel_param_ops limit_ops = {
+	.set = set_limit,
+	.get = param_get_uint,
+};
+
 static unsigned int max_caches = 1024;
-module_param(max_caches, uint, 0644);
+module_param_cb(max_caches, &limit_ops, &max_caches, 0644);
 MODULE_PARM_DESC(max_caches, "Caches in all (default: 1024)");
 
 static unsigned int max_user_caches = 128;
-module_param(max_user_caches, uint, 0644);
+module_param_cb(max_user_caches, &limit_ops, &max_user_caches, 0644);
 MODULE_PARM_DESC(max_user_caches, "Caches that one unprivileged user may create (default: 128)");
 
 /* The mutex guards the three that follow. */

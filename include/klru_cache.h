@@ -16,9 +16,10 @@
  *             klru_curve.lock
  *             klru_queue.lock
  *
- * klru_queue.mutex takes the place of klru_file.mutex in read(). Every spinlock
- * is held with bottom halves off and interrupts on, since the buckets' locks
+ * klru_queue.mutex takes the place of klru_file.mutex in read(). These spinlocks
+ * are held with bottom halves off and interrupts on, since the buckets' locks
  * want that on 6.1. Nothing sleeps to allocate under klru_shrinker_mutex.
+ * Nothing is taken under klru_workers_lock.
  */
 #ifndef _KLRU_CACHE_H
 #define _KLRU_CACHE_H
@@ -95,15 +96,18 @@ struct klru_pile {
  * @timers: constant; the index of TTLs, with KLRU_F_EXPIRY
  * @filter: @lock and klru_cache.mutex to write, RCU to read; the miss filter, if it is on
  * @next_filter: @lock; the filter that is being built
- * @policy_state: @lock; the policy's own
+ * @policy_state: the policy's own, under @lock. The pointer is constant until the
+ *	shard is dead and empty.
  * @fit_above: @lock; past this many entries, filter, policy and curve need resizing
  * @fit_below: @lock; and below this many
  * @dead: @lock; the cache is being destroyed, so nothing may be added
  * @marks: @lock; what new entries get. A clear or a rebuild of the filter flips
  *	its bit here, and so knows the entries that it has yet to visit.
- * @reclaim_armed: @lock to write; klru_cache.reclaim_work is bound to look here
+ * @reclaim_armed: @lock to write; klru_cache.reclaim_work is bound to look here.
+ *	Setting it queues that work, so a reader may miss the change.
  * @table: @lock to write, RCU to read
- * @lock: guards what follows. Evictors read @rank and @entries without it.
+ * @lock: guards what follows. @rank, @entries and @pool_target are also read
+ *	without it, as hints: to choose a victim, size an allocation or skip work.
  * @rank: the next victim's stamp, unless the policy says otherwise
  * @order: the entries, newest first, unless the policy has lists of its own
  * @entries: how many are in @table
@@ -213,8 +217,9 @@ struct klru_tuner {
  * @reclaim_floor: as @batch; KLRU_NO_LIMIT with no_reclaim
  * @ttl_ms: as @batch
  * @idle_ms: as @batch
- * @lightest: no lock; the least weight ever put, to bound the work of a put
- * @curve_crowded: no lock; the curve is due to halve its share of the keys
+ * @lightest: atomic; the least weight ever put, to bound the work of a put
+ * @curve_crowded: no lock; the curve is due to halve its share of the keys. If
+ *	that is lost, the next sampled key asks again.
  * @curve: @mutex to write, RCU to read; the hit-ratio curve, if it is on
  * @watchers: @config_lock to write, RCU to read; see klru_watch.h
  * @hooks: constant
@@ -223,11 +228,14 @@ struct klru_tuner {
  * @young_from: no lock; with @young_span, the stamps of entries that a hit need
  *	not promote. Any recent pair of values will do.
  * @young_span: see above
- * @tick_step: no lock; how many ticks a CPU may hold back
+ * @tick_step: no lock; how many ticks a CPU may hold back. This and what follows
+ *	up to @ticked_at only steer the order, so a stale value or a lost update is
+ *	harmless, and the next tick or eviction mends it.
  * @victim_age: no lock; about how old the best victims have been of late
- * @calm_credit: no lock; see lru_clock.c. A lost update only delays a change.
+ * @calm_credit: no lock; see lru_clock.c
  * @calm_at: no lock; when the cache was last found calm, in jiffies
  * @tick_cpu: no lock; the CPU that last ticked with credit enough for calm
+ * @tick_task: no lock; the task that it ran, only ever compared
  * @ticked_at: no lock; and when, in jiffies
  * @weight: atomic; the total that has been paid for; see lru_evict.c
  * @bytes: likewise
@@ -273,7 +281,7 @@ struct klru_cache {
 	s64 reclaim_floor;
 	u64 ttl_ms;
 	u64 idle_ms;
-	u64 lightest;
+	atomic64_t lightest;
 	bool curve_crowded;
 	struct klru_curve __rcu *curve;
 	struct hlist_head watchers;
@@ -288,6 +296,7 @@ struct klru_cache {
 	u32 calm_credit;
 	u32 calm_at;
 	u32 tick_cpu;
+	const void *tick_task;
 	u32 ticked_at;
 
 	atomic64_t weight ____cacheline_aligned_in_smp;

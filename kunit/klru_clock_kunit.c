@@ -63,13 +63,14 @@ static void readers_on_several_cpus_promote_a_sample(struct kunit *test)
 	KUNIT_EXPECT_GE(test, rig_stats(rig)->dropped_promotions, calm_hits(test) / 4);
 }
 
-static void lone_reader_loses_no_hit(struct kunit *test)
+static void lone_reader_loses_no_hit_though_it_migrates(struct kunit *test)
 {
 	struct rig *rig = full_rig(test, (struct reading){ .keys = ENTRIES });
 
-	rig_move_to(0);
-	for (int i = 0; i < RIG_THREADS; i++)
+	for (int i = 0; i < 2 * RIG_THREADS; i++) {
+		rig_move_to(i);
 		read_in_a_loop(rig, i);
+	}
 	KUNIT_EXPECT_EQ(test, calm_hits(test), 0);
 	KUNIT_EXPECT_GT(test, rig_stats(rig)->promotions, HITS);
 }
@@ -101,7 +102,7 @@ static void keys_in_use_outlive_the_others_after_calm(struct kunit *test)
 
 static struct kunit_case klru_clock_cases[] = {
 	KUNIT_CASE(readers_on_several_cpus_promote_a_sample),
-	KUNIT_CASE(lone_reader_loses_no_hit),
+	KUNIT_CASE(lone_reader_loses_no_hit_though_it_migrates),
 	KUNIT_CASE(one_put_in_200_hits_allows_no_calm),
 	KUNIT_CASE(keys_in_use_outlive_the_others_after_calm),
 	{}
