@@ -65,7 +65,8 @@ def plan(workload: Workload, mode: str, repeats: int | None) -> Iterator[Job]:
     threads = {"wall": WALL_THREADS, "sharing": [SHARING_CPUS]}.get(mode, [1])
     if mode == "wall" and workload.sweep:
         threads = threads[-1:]
-    for repeat in range(repeats or (1 if mode == "sharing" else workload.repeats)):
+    usual = {"sharing": 1, "wall": workload.wall_repeats}.get(mode) or workload.repeats
+    for repeat in range(repeats or usual):
         first = repeat % len(workload.subjects)
         for count in threads:
             for subject in workload.subjects[first:] + workload.subjects[:first]:

@@ -137,6 +137,7 @@ def hit_ratios(results: Results) -> Table:
 def _rivals(key: Key) -> Iterator[Key]:
     """Yield the peers' figures for the same work; a bare table is no cache."""
     name = key.workload.removesuffix("-defaults").removesuffix("-no-pool")
+    name = name.removesuffix("-32-shards")
     yield from (Key(name, subject, key.threads, key.unit) for subject in SUBJECTS
                 if subject not in ("klru", "rhashtable"))
     if name == key.workload:

@@ -23,6 +23,8 @@ CACHES = ("klru", "bpf-lru", "locked-lru")
 COUNTED = ("instructions",)
 TIMED = ("instructions", "wall")
 SHARED = ("instructions", "wall", "sharing")
+# For times that have a target: on a shared host, single ones vary by half.
+TARGET_REPEATS = 15
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,13 @@ class Workload:
     settings: str = LIKE_BPF
     in_kernel: bool = True
     repeats: int = 3
+    wall_repeats: int | None = None  # if times need more than counts do
     sweep: bool = False
 
     def variant(self, suffix: str, settings: str, modes: tuple[str, ...] = COUNTED,
                 subjects: tuple[str, ...] = KLRU) -> "Workload":
         return replace(self, name=f"{self.name}-{suffix}", settings=settings, modes=modes,
-                       subjects=subjects, repeats=min(self.repeats, 3))
+                       subjects=subjects, repeats=min(self.repeats, 3), wall_repeats=None)
 
     def plus(self, suffix: str, settings: str, modes: tuple[str, ...] = COUNTED) -> "Workload":
         return self.variant(suffix, f"{self.settings} {settings}", modes)
@@ -101,7 +104,7 @@ def _local_lists(base: Workload) -> Workload:
 
 
 WORKLOADS = [
-    *_kernel_variants(HIT),
+    *_kernel_variants(replace(HIT, wall_repeats=TARGET_REPEATS)),
     replace(HIT.plus("adaptive", "adaptive"), repeats=5),
     replace(HIT.plus("curve", "curve"), repeats=5),
     replace(HIT.variant("one-key", LIKE_BPF, ("sharing",), HIT.subjects), universe=1),
@@ -111,7 +114,7 @@ WORKLOADS = [
     EVICT.variant("no-pool", "fixed fast-hash", TIMED),
     _local_lists(EVICT),
     replace(EVICT.variant("latency", LIKE_BPF, TIMED, CACHES), op="timed-put", ops=CAPACITY),
-    *_kernel_variants(READ_THROUGH),
+    *_kernel_variants(replace(READ_THROUGH, wall_repeats=TARGET_REPEATS)),
     READ_THROUGH.plus("adaptive", "adaptive"),
     _local_lists(READ_THROUGH),
     USER_GET,
@@ -123,6 +126,7 @@ WORKLOADS = [
     *(base.large() for base in (USER_GET, USER_PUT, USER_BATCH)),
     MEMORY,
     MEMORY.variant("defaults", DEFAULTS, MEMORY.modes),
+    MEMORY.plus("32-shards", "shards=32", MEMORY.modes),
     MEMORY.plus("filter", "filter=1", MEMORY.modes),
     MEMORY.plus("adaptive", "adaptive", MEMORY.modes),
     *(HIT.swept("batch", length, ("instructions", "sharing")) for length in BATCHES),
