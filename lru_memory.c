@@ -90,8 +90,11 @@ static void add_used(long bytes)
 
 static int reserve(size_t bytes)
 {
+	u64 ceiling = klru_memory_ceiling();
+
 	add_used(bytes);
-	if (likely(__percpu_counter_compare(&used, klru_memory_ceiling(), USED_BATCH) <= 0))
+	/* This reads the rough total without its lock, and takes that only near the ceiling. */
+	if (likely(data_race(__percpu_counter_compare(&used, ceiling, USED_BATCH)) <= 0))
 		return 0;
 	add_used(-bytes);
 	return -EDQUOT;
