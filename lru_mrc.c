@@ -134,31 +134,44 @@ static void forget(struct klru_curve *m, u32 index)
 	klru_history_del(m->history, index);
 }
 
-/* Add the newest ghost to the prefixes below @end, and push out what no longer fits. */
+/* Add the newest ghost to one prefix, and push out what no longer fits. Returns the pushes left. */
+static __always_inline unsigned int enter_prefix(struct klru_curve *m, struct klru_ghost *ghosts,
+						 unsigned int point, u32 index, u32 added,
+						 unsigned int pushes)
+{
+	struct prefix *p = &m->prefixes[point];
+	u64 weight = p->weight + added, limit = p->limit;
+	u32 last = p->last ?: index;
+
+	for (; weight > limit && pushes; pushes--) {
+		u32 out = last;
+
+		weight -= ghosts[out].value;
+		last = ghosts[out].newer;
+		ghosts[out].tag = point + 1;
+		if (point == KLRU_MRC_PRESENT)
+			m->warm = true;
+		else if (point == POINTS - 1)
+			klru_history_del(m->history, out);
+	}
+	p->weight = weight;
+	p->last = last;
+	return pushes;
+}
+
+/* Add the newest ghost to the prefixes below @end. */
 static void enter_prefixes(struct klru_curve *m, u32 index, unsigned int end)
 {
 	struct klru_ghost *ghosts = m->history->ghosts;
-	unsigned int pushes = PUSHES_MAX;
+	unsigned int pushes = PUSHES_MAX, point = 0;
 	u32 weight = ghosts[index].value;
 
 	ghosts[index].tag = 0;
-	for (unsigned int i = 0; i < end; i++) {
-		struct prefix *p = &m->prefixes[i];
-
-		p->weight += weight;
-		p->last = p->last ?: index;
-		for (; p->weight > p->limit && pushes; pushes--) {
-			u32 out = p->last;
-
-			p->weight -= ghosts[out].value;
-			p->last = ghosts[out].newer;
-			ghosts[out].tag = i + 1;
-			if (i == KLRU_MRC_PRESENT)
-				m->warm = true;
-			else if (i == POINTS - 1)
-				klru_history_del(m->history, out);
-		}
-	}
+	/* Hits seldom get past the first loop, in which a push has no special case. */
+	for (; point < min_t(unsigned int, end, KLRU_MRC_PRESENT); point++)
+		pushes = enter_prefix(m, ghosts, point, index, weight, pushes);
+	for (; point < end; point++)
+		pushes = enter_prefix(m, ghosts, point, index, weight, pushes);
 	m->behind = !pushes;
 }
 
