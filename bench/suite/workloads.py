@@ -23,7 +23,8 @@ CACHES = ("klru", "bpf-lru", "locked-lru")
 COUNTED = ("instructions",)
 TIMED = ("instructions", "wall")
 SHARED = ("instructions", "wall", "sharing")
-# For times that have a target: on a shared host, single ones vary by half.
+# For figures that have a target and vary: times with the host's load, and the
+# curve's cost with the hot keys that its sample happens to hold.
 TARGET_REPEATS = 15
 
 
@@ -77,8 +78,9 @@ class Workload:
         return (1, 1) if self.op.startswith("get") and self.universe else (0, 0)
 
 
+# The warm-up turns the order over more than once, so that klru is in its steady state.
 HIT = Workload("hit", ("klru", "bpf-lru", "rhashtable", "locked-lru"), SHARED, "get",
-               fill=RESIDENT, universe=RESIDENT, warmup=4 * CAPACITY, ops=4 * CAPACITY, repeats=5)
+               fill=RESIDENT, universe=RESIDENT, warmup=8 * CAPACITY, ops=4 * CAPACITY, repeats=5)
 MISS = replace(HIT, name="miss", modes=TIMED, universe=0, warmup=CAPACITY // 4, repeats=3)
 EVICT = Workload("evict", CACHES, SHARED, "put",
                  fill=CAPACITY, universe=0, warmup=CAPACITY, ops=2 * CAPACITY)
@@ -106,7 +108,7 @@ def _local_lists(base: Workload) -> Workload:
 WORKLOADS = [
     *_kernel_variants(replace(HIT, wall_repeats=TARGET_REPEATS)),
     replace(HIT.plus("adaptive", "adaptive"), repeats=5),
-    replace(HIT.plus("curve", "curve"), repeats=5),
+    replace(HIT.plus("curve", "curve"), repeats=TARGET_REPEATS),
     replace(HIT.variant("one-key", LIKE_BPF, ("sharing",), HIT.subjects), universe=1),
     replace(HIT.variant("one-key-defaults", DEFAULTS, ("sharing",)), universe=1),
     *_kernel_variants(MISS),
