@@ -116,7 +116,7 @@ static inline int klru_probe_differs(struct rhashtable_compare_arg *arg, const v
 	return !klru_probe_matches(arg->key, obj);
 }
 
-static const struct rhashtable_params klru_table_params = {
+static const struct rhashtable_params klru_table_params __maybe_unused = {
 	.head_offset = offsetof(struct klru_entry, node),
 	.key_offset = offsetof(struct klru_entry, hash),
 	.key_len = sizeof(u32),
