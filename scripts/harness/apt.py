@@ -7,6 +7,8 @@ from pathlib import Path
 
 from .host import Failure, need, run, say
 
+ORIGIN = "the test kernels come from Debian 12 and its security archive"
+
 
 def _record(package: str) -> str:
     def show() -> str:
@@ -19,14 +21,18 @@ def _record(package: str) -> str:
         need("--update")
         record = show()
     if not record:
-        raise Failure(f"apt knows no package {package}; the test kernels "
-                      "come from Debian 12 and its security archive")
+        raise Failure(f"apt knows no package {package}; {ORIGIN}")
     return record
 
 
 def _field(package: str, name: str) -> str:
     match = re.search(rf"^{name}: (.*)", _record(package), re.MULTILINE)
     return match[1] if match else ""
+
+
+def names(prefix: str) -> list[str]:
+    """Return the packages that apt could download whose names start with PREFIX."""
+    return run("apt-cache", "pkgnames", prefix).split()
 
 
 def version(package: str) -> str:

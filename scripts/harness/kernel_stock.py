@@ -18,15 +18,40 @@ BOOT_MODULES = ["virtio_pci", "virtio_console", "9pnet_virtio", "9p",
 
 
 class Stock(NamedTuple):
-    """A Debian kernel, named by the suffix of its meta-packages."""
+    """A Debian kernel: the newest release of a series and flavour."""
 
+    series: str
     flavour: str
 
     def digest(self) -> str:
         return "stock"
 
+    def _offered(self) -> list[tuple[str, str]]:
+        images = apt.names(f"linux-image-{self.series}.")
+        found = []
+        for headers in apt.names(f"linux-headers-{self.series}."):
+            release = headers.removeprefix("linux-headers-")
+            if re.fullmatch(rf"[\d.-]+(\+deb\d+)?-{self.flavour}", release):
+                found += [(release, image) for suffix in ("", "-unsigned")
+                          if (image := f"linux-image-{release}{suffix}") in images]
+        return found
+
+    def newest(self) -> tuple[str, str]:
+        """Return the newest release that has headers and an image, and that image.
+
+        The meta-packages cannot tell: until a new upload is signed, they name
+        the release before it, whose headers have left the archive.
+        """
+        if not self._offered():
+            need("--update")
+        offered = self._offered()
+        if not offered:
+            raise Failure(f"apt knows no {self.series} kernel for {self.flavour} with its "
+                          f"headers; {apt.ORIGIN}")
+        return max(offered, key=lambda pair: [*map(int, re.findall(r"\d+", pair[0]))])
+
     def version(self) -> str:
-        return apt.version(f"linux-headers-{self.flavour}")
+        return apt.version(f"linux-headers-{self.newest()[0]}")
 
     def provide(self, directory: Path) -> None:
         """Lay out build/, vmlinux and boot-modules/ in DIRECTORY."""
@@ -34,12 +59,10 @@ class Stock(NamedTuple):
         shutil.rmtree(directory, ignore_errors=True)
         root = directory / "root"
         root.mkdir(parents=True)
-        headers = apt.dependency(f"linux-headers-{self.flavour}",
-                                 "linux-headers-")
-        release = headers.removeprefix("linux-headers-")
+        release, image = self.newest()
+        headers = f"linux-headers-{release}"
         common = apt.dependency(headers, "linux-headers-")
-        for package in (f"linux-image-{release}", headers, common,
-                        apt.dependency(headers, "linux-kbuild-")):
+        for package in (image, headers, common, apt.dependency(headers, "linux-kbuild-")):
             apt.unpack(package, root)
 
         build = root / "usr/src" / headers

@@ -14,9 +14,9 @@ from .kernel_stock import Stock
 
 KERNELS: dict[str, Recipe | Stock] = {
     "debug": Recipe("6.12", "x86_64", "preempt lockdep memory debug"),
-    "6.1": Stock("amd64"),
-    "6.12": Stock("6.12-amd64"),
-    "rt": Stock("6.12-rt-amd64"),
+    "6.1": Stock("6.1", "amd64"),
+    "6.12": Stock("6.12", "amd64"),
+    "rt": Stock("6.12", "rt-amd64"),
     "debug-6.1": Recipe("6.1", "x86_64", "preempt lockdep memory 6.1"),
     "debug-rt": Recipe("6.12", "x86_64", "rt lockdep"),
     "kcsan": Recipe("6.12", "x86_64", "preempt kcsan"),

@@ -1,0 +1,62 @@
+#!/usr/bin/env python3
+# SPDX-License-Identifier: GPL-2.0
+"""Which of Debian's kernels the tests boot, on invented package lists. Needs no guest."""
+
+import sys
+from unittest import mock
+
+from lib.tap import ROOT, case, equal, main
+
+sys.path.insert(0, str(ROOT / "scripts"))
+from harness import apt, kernel_stock  # noqa: E402
+from harness.host import Failure  # noqa: E402
+from harness.kernels import KERNELS  # noqa: E402
+
+
+def packages(*releases):
+    return [f"linux-{kind}-{release}" for release in releases for kind in ("headers", "image")]
+
+
+def newest(kernel, archive, after_update=()):
+    def names(prefix):
+        return [name for name in archive if name.startswith(prefix)]
+
+    with mock.patch.object(apt, "names", names), \
+            mock.patch.object(kernel_stock, "need", lambda _: archive.extend(after_update)):
+        return KERNELS[kernel].newest()
+
+
+@case
+def series_and_flavours_stay_apart_and_numbers_sort_as_numbers():
+    archive = packages("6.1.0-9-amd64", "6.1.0-10-amd64", "6.1.0-11-rt-amd64",
+                       "6.12.99+deb12-amd64", "6.12.100+deb12-amd64", "6.12.98+deb12-rt-amd64",
+                       "6.12.101+deb12-cloud-amd64", "6.12-amd64")
+    equal([newest(kernel, archive)[0] for kernel in ("6.1", "6.12", "rt")],
+          ["6.1.0-10-amd64", "6.12.100+deb12-amd64", "6.12.98+deb12-rt-amd64"])
+
+
+@case
+def an_upload_that_is_not_signed_yet_is_used():
+    archive = [*packages("6.12-amd64"), "linux-image-6.12.1+deb12-amd64",
+               "linux-headers-6.12.2+deb12-amd64", "linux-image-6.12.2+deb12-amd64-unsigned"]
+    equal(newest("6.12", archive)[1], "linux-image-6.12.2+deb12-amd64-unsigned")
+
+
+@case
+def headers_without_an_image_are_passed_over():
+    archive = [*packages("6.1.0-1-amd64"), "linux-headers-6.1.0-2-amd64"]
+    equal(newest("6.1", archive), ("6.1.0-1-amd64", "linux-image-6.1.0-1-amd64"))
+
+
+@case
+def empty_lists_are_updated_before_giving_up():
+    equal(newest("6.1", [], packages("6.1.0-1-amd64"))[0], "6.1.0-1-amd64")
+    try:
+        newest("rt", [], packages("6.1.0-1-amd64"))
+    except Failure as error:
+        assert "no 6.12 kernel for rt-amd64" in str(error), error
+    else:
+        raise AssertionError("a kernel was found")
+
+
+main()
