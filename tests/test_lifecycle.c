@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The machine changes around the caches: CPUs that spin, go and come, and unloading. */
+#include <sched.h>
 #include <stdatomic.h>
 #include <sys/mman.h>
 
@@ -109,7 +110,19 @@ static bool rcu_outranks_spinners(void)
 	       strtol(read_text("/sys/module/rcutree/parameters/kthread_prio"), NULL, 10) > 1;
 }
 
-/* Without throttling, nothing else gets onto the spinning CPU: a wait for it would never end. */
+/* On 6.1, a CPU whose ksoftirqd is runnable but starved runs no softirq, which stops RCU too. */
+static void rank_ksoftirqd(int policy, int priority)
+{
+	const struct sched_param param = { .sched_priority = priority };
+	pid_t pid = 1;
+
+	while (!exists(text_of("/proc/%d", pid)) ||
+	       strcmp(read_text(text_of("/proc/%d/comm", pid)), "ksoftirqd/1\n") != 0)
+		check_le(++pid, 32768);
+	check_sys(sched_setscheduler(pid, policy, &param));
+}
+
+/* Without throttling, no worker gets onto the spinning CPU: a wait for one would never end. */
 TEST(clear_tune_and_destroy_need_nothing_of_a_cpu_that_spins)
 {
 	int fd = create(.name = "spun", .capacity = 64, .batch = KLRU_BATCH_MAX);
@@ -122,6 +135,7 @@ TEST(clear_tune_and_destroy_need_nothing_of_a_cpu_that_spins)
 	change_setting("/proc/sys/kernel/sched_rt_runtime_us", "-1");
 	fill(fd, 0, 64);
 	pin(0);
+	rank_ksoftirqd(SCHED_FIFO, 2);
 	spinner = start_child(hit_and_spin, fd);
 	wait_until(*spinning);
 
@@ -130,6 +144,7 @@ TEST(clear_tune_and_destroy_need_nothing_of_a_cpu_that_spins)
 	check_ok(klru_clear(fd));
 	check_ok(klru_destroy(fd));
 	check(kill_child(spinner));
+	rank_ksoftirqd(SCHED_OTHER, 0);
 }
 
 static void drop_caches_for_ever(struct worker *w)
