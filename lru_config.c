@@ -11,7 +11,7 @@
 #define SHARDS_PER_CPU		4
 #define DEFAULT_SHARDS_MAX	64
 #define ENTRIES_PER_SHARD	1024
-/* A table has between 1.3 and 2.7 buckets for each entry, unless it is shrinking. */
+/* A table has between 1.3 and 2.7 buckets for each entry, unless it is dense or shrinking. */
 #define TABLE_SHARE		(2 * sizeof(void *))
 /* Up to here, kvmalloc() rounds a table and its head up to twice the size of the buckets. */
 #define ROUNDED_ENTRIES_MAX	(KMALLOC_MAX_SIZE / 2 / sizeof(void *) / 4 * 3)

@@ -8,6 +8,7 @@
 #include "klru_filter.h"
 #include "klru_mrc.h"
 #include "klru_retire.h"
+#include "klru_table.h"
 #include "klru_trace.h"
 #include "klru_watch.h"
 
@@ -21,9 +22,11 @@ static int fit_shard(struct klru_shard *s, const struct klru_config *config)
 	u32 expected = config->max_bytes ? 0 : min_t(u64, config->capacity, FILTER_AHEAD_MAX);
 	int err = 0;
 
+	klru_table_fit(s, config);
 	spin_lock_bh(&s->lock);
 	s->fit_above = follow ? s->entries + s->entries / 8 + 8 : U32_MAX;
 	s->fit_below = follow ? s->entries / 2 : 0;
+	klru_table_narrow_fit(s, config);
 	spin_unlock_bh(&s->lock);
 
 	if (config->filter)
@@ -33,7 +36,7 @@ static int fit_shard(struct klru_shard *s, const struct klru_config *config)
 	return (policy->fit ? policy->fit(s, config) : 0) ?: err;
 }
 
-/* Size the filters, the policy's state and the curve for @config and the present entries. */
+/* Size tables, filters, the policy's state and the curve for @config and the present entries. */
 static int fit(struct klru_cache *c, const struct klru_config *config)
 {
 	int err = 0;
@@ -185,6 +188,8 @@ static int finish_clear(struct klru_cache *c, bool killable)
 			queue_work(klru_wq, &c->upkeep_work);
 			return -EINTR;
 		}
+		/* The worker would have to wait for the whole clear, and skips a dead cache. */
+		klru_table_fit(s, &c->config);
 	}
 	c->clearing = false;
 	return 0;

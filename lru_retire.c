@@ -17,6 +17,7 @@
 #include "klru_memory.h"
 #include "klru_retire.h"
 #include "klru_shard.h"
+#include "klru_table.h"
 
 #define RECLAIM_DELAY	DIV_ROUND_UP(HZ, 100)
 
@@ -207,7 +208,8 @@ void klru_reclaim_work(struct work_struct *work)
 		klru_pool_tidy(s);
 		spin_lock_bh(&s->lock);
 		klru_retire_advance(s);
-		if (s->waiting.bytes || s->ready.bytes || klru_pool_excess(s))
+		if (klru_table_watch(s) || s->waiting.bytes || s->ready.bytes ||
+		    klru_pool_excess(s))
 			again = true;
 		else
 			WRITE_ONCE(s->reclaim_armed, false);

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* One shard: its table, its order, and how entries come and go. */
-#include <linux/sched/signal.h>
-
 #include "klru_evict.h"
 #include "klru_link.h"
 #include "klru_memory.h"
@@ -55,22 +53,10 @@ void klru_shard_exit(struct klru_shard *s)
 		rhashtable_destroy(&s->table);
 }
 
-/* The lookup for when klru_table_try() finds a resize in its way. */
-struct klru_entry *klru_table_search(struct klru_shard *s, u32 hash, const void *key, size_t len)
-{
-	const struct klru_probe probe = { hash, s->cache->layout.key, len, key };
-	struct klru_entry *e;
-
-	rcu_read_lock();
-	e = rhashtable_lookup(&s->table, &probe, klru_table_params);
-	rcu_read_unlock();
-	return e;
-}
-
-/* The number of entries has left the range that filter, policy and curve were sized for. */
+/* The number of entries has left the range that table, filter, policy and curve were sized for. */
 void klru_ask_for_fit(struct klru_shard *s)
 {
-	s->fit_above = U32_MAX;
+	s->fit_above = klru_table_outgrow(s);
 	s->fit_below = 0;
 	queue_work(klru_wq, &s->cache->upkeep_work);
 }
@@ -160,52 +146,4 @@ int klru_shard_evict(struct klru_shard *s, const struct klru_entry *keep, enum k
 remove:
 	unlink(s, e, cause, debt);
 	return 0;
-}
-
-static void walk_buckets(struct klru_shard *s, struct bucket_table *tbl, unsigned int first,
-			 klru_visit_fn *visit, void *arg)
-{
-	unsigned int end = min(first + KLRU_STEP, tbl->size);
-
-	rcu_read_lock();
-	klru_shard_lock(s);
-	for (unsigned int i = first; i < end; i++) {
-		struct rhash_head *pos;
-		struct klru_entry *e;
-
-		/* A removed entry keeps its link to the next. */
-		rht_for_each_entry_rcu(e, pos, tbl, i, node)
-			visit(s, e, arg);
-	}
-	klru_shard_unlock(s);
-	rcu_read_unlock();
-}
-
-/*
- * Call @visit, under the lock, exactly once for each entry that stays
- * throughout. It may remove that entry. The table's own walker can miss entries
- * during a resize; here its mutex holds resizes off. Returns 0, or -EINTR.
- */
-int klru_shard_walk(struct klru_shard *s, klru_visit_fn *visit, void *arg, bool killable)
-{
-	struct rhashtable *ht = &s->table;
-	int err = 0;
-
-	if (!killable)
-		mutex_lock(&ht->mutex);
-	else if (mutex_lock_killable(&ht->mutex))
-		return -EINTR;
-
-	/* An insert may attach a further table meanwhile, but moves no entry there. */
-	for (struct bucket_table *tbl = rht_dereference(ht->tbl, ht); tbl && !err;
-	     tbl = rcu_dereference_check(tbl->future_tbl, lockdep_is_held(&ht->mutex))) {
-		for (unsigned int i = 0; i < tbl->size && !err; i += KLRU_STEP) {
-			walk_buckets(s, tbl, i, visit, arg);
-			cond_resched();
-			if (killable && fatal_signal_pending(current))
-				err = -EINTR;
-		}
-	}
-	mutex_unlock(&ht->mutex);
-	return err;
 }

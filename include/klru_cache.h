@@ -98,14 +98,14 @@ struct klru_pile {
  * @next_filter: @lock; the filter that is being built
  * @policy_state: the policy's own, under @lock. The pointer is constant until the
  *	shard is dead and empty.
- * @fit_above: @lock; past this many entries, filter, policy and curve need resizing
+ * @fit_above: @lock; past this many entries, table, filter, policy or curve need resizing
  * @fit_below: @lock; and below this many
  * @dead: @lock; the cache is being destroyed, so nothing may be added
  * @marks: @lock; what new entries get. A clear or a rebuild of the filter flips
  *	its bit here, and so knows the entries that it has yet to visit.
  * @reclaim_armed: @lock to write; klru_cache.reclaim_work is bound to look here.
  *	Setting it queues that work, so a reader may miss the change.
- * @table: @lock to write, RCU to read
+ * @table: @lock to write, RCU to read. For its parameters, see lru_table.c.
  * @lock: guards what follows. @rank, @entries and @pool_target are also read
  *	without it, as hints: to choose a victim, size an allocation or skip work.
  * @rank: the next victim's stamp, unless the policy says otherwise

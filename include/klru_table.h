@@ -172,6 +172,10 @@ static __always_inline bool klru_table_try(struct klru_shard *s, const struct kl
 }
 
 struct klru_entry *klru_table_search(struct klru_shard *s, u32 hash, const void *key, size_t len);
+void klru_table_fit(struct klru_shard *s, const struct klru_config *config);
+void klru_table_narrow_fit(struct klru_shard *s, const struct klru_config *config);
+u32 klru_table_outgrow(struct klru_shard *s);
+bool klru_table_watch(struct klru_shard *s);
 
 /* The caller is inside RCU, or holds the shard lock. */
 static __always_inline struct klru_entry *klru_table_find(struct klru_shard *s,

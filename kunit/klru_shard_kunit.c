@@ -2,7 +2,10 @@
 /* Many shards under one capacity, and each shard's table and miss filter. */
 #include "klru_inside.h"
 
-#define SHARDS 16
+#define SHARDS		16
+/* The least capacity at which tables are filled. */
+#define LARGE_SHARDS	256
+#define LARGE_SHARE	1024
 
 struct size {
 	const char *name;
@@ -157,6 +160,109 @@ static void table_grows_with_its_entries_and_shrinks_back(struct kunit *test)
 					       RIG_PATIENCE_MS));
 }
 
+/*
+ * Fill shard 0 up to @entries, and return its buckets once the table has come to
+ * rest, or 0. It does not end the test, as the caller may hold a mutex.
+ */
+static u64 buckets_at(struct rig *rig, u64 *key, u64 entries)
+{
+	struct klru_shard *s = &rig->cache->shards[0];
+	struct klru_shard_stats stats = {};
+
+	while (READ_ONCE(s->entries) < entries) {
+		*key = rig_key_in_shard(rig, 0, *key + 1);
+		if (rig_put(rig, *key, *key))
+			return 0;
+	}
+	while (flush_work(&s->table.run_work))
+		;
+	return klru_read_shard_stats(rig->cache, &stats) ? 0 : stats.buckets;
+}
+
+static void large_cache_fills_its_tables_until_its_limits_change(struct kunit *test)
+{
+	struct rig *rig = RIG(test, .capacity = LARGE_SHARDS * LARGE_SHARE, .shards = LARGE_SHARDS);
+	u64 key = 0;
+
+	KUNIT_EXPECT_EQ(test, buckets_at(rig, &key, LARGE_SHARE), LARGE_SHARE);
+	RIG_TUNE(rig, .mask = KLRU_SET_CAPACITY, .capacity = 2 * LARGE_SHARDS * LARGE_SHARE);
+	KUNIT_EXPECT_EQ(test, buckets_at(rig, &key, 2 * LARGE_SHARE), 2 * LARGE_SHARE);
+	RIG_TUNE(rig, .mask = KLRU_SET_MAX_BYTES, .max_bytes = SZ_1G);
+	KUNIT_EXPECT_EQ(test, buckets_at(rig, &key, 2 * LARGE_SHARE), 4 * LARGE_SHARE);
+}
+
+static void overfull_table_grows_without_the_worker(struct kunit *test)
+{
+	struct rig *rig = RIG(test, .capacity = LARGE_SHARDS * LARGE_SHARE, .shards = LARGE_SHARDS,
+			      .policy = KLRU_POLICY_ADAPTIVE);
+	u64 key = 0, full, overfull;
+
+	/* This policy has asked for the worker long before the table is full. */
+	mutex_lock(&rig->cache->mutex);
+	full = buckets_at(rig, &key, LARGE_SHARE);
+	overfull = buckets_at(rig, &key, LARGE_SHARE + LARGE_SHARE / 4);
+	mutex_unlock(&rig->cache->mutex);
+	KUNIT_EXPECT_EQ(test, full, LARGE_SHARE);
+	KUNIT_EXPECT_EQ(test, overfull, 2 * LARGE_SHARE);
+}
+
+static void table_is_filled_again_once_its_shard_has_its_share(struct kunit *test)
+{
+	struct rig *rig = RIG(test, .capacity = 2 * LARGE_SHARDS * LARGE_SHARE,
+			      .shards = LARGE_SHARDS);
+	u64 key = 0;
+
+	KUNIT_ASSERT_EQ(test, buckets_at(rig, &key, LARGE_SHARE / 4 * 5), 2 * LARGE_SHARE);
+	RIG_TUNE(rig, .mask = KLRU_SET_CAPACITY, .capacity = LARGE_SHARDS * LARGE_SHARE);
+	KUNIT_ASSERT_EQ(test, klru_clear(rig->cache), 0);
+	flush_work(&rig->cache->upkeep_work);
+	KUNIT_EXPECT_LT(test, buckets_at(rig, &key, 1), LARGE_SHARE);
+	KUNIT_EXPECT_EQ(test, buckets_at(rig, &key, LARGE_SHARE), LARGE_SHARE);
+}
+
+static void fail_next_allocation(bool fail)
+{
+#ifdef CONFIG_FAULT_INJECTION
+	WRITE_ONCE(current->fail_nth, fail);
+#endif
+}
+
+/* Leave a nested table, and then too few entries for it, before the table's worker sees either. */
+static struct rig *nested_rig(struct kunit *test)
+{
+	struct rig *rig = RIG(test, .capacity = 1024, .shards = 1, .flags = KLRU_F_POOL,
+			      .max_key = 8, .max_value = 8);
+	struct rhashtable *ht = &rig->cache->shards[0].table;
+	struct bucket_table *future;
+	u64 key = 0;
+	bool nested;
+
+	KUNIT_ASSERT_EQ(test, buckets_at(rig, &key, 300), 512);
+	mutex_lock(&ht->mutex);
+	while (++key <= 514) {
+		fail_next_allocation(key == 514);
+		KUNIT_EXPECT_EQ(test, rig_put(rig, key, key), 0);
+	}
+	fail_next_allocation(false);
+	future = rht_dereference(rht_dereference(ht->tbl, ht)->future_tbl, ht);
+	nested = future && future->nest;
+	while (--key > 100)
+		KUNIT_EXPECT_EQ(test, rig_delete(rig, key), 0);
+	mutex_unlock(&ht->mutex);
+	if (!nested)
+		kunit_skip(test, "this kernel cannot fail the table's allocation");
+	return rig;
+}
+
+static void nested_table_with_few_entries_is_replaced_and_shrinks(struct kunit *test)
+{
+	struct rig *rig = nested_rig(test);
+
+	KUNIT_EXPECT_TRUE(test, RIG_EVENTUALLY(shard_stats(rig, 0).buckets == 256,
+					       RIG_PATIENCE_MS));
+	KUNIT_EXPECT_EQ(test, rig_count(rig, 1, 101), 100);
+}
+
 /* The keys from @first to @end fill the cache. */
 static void expect_good_filter(struct rig *rig, u64 first, u64 end)
 {
@@ -209,6 +315,10 @@ static struct kunit_case klru_shard_cases[] = {
 	KUNIT_CASE(shards_share_the_keys_evenly_and_add_up),
 	KUNIT_CASE(keys_chosen_against_one_cache_spread_in_another),
 	KUNIT_CASE(table_grows_with_its_entries_and_shrinks_back),
+	KUNIT_CASE(large_cache_fills_its_tables_until_its_limits_change),
+	KUNIT_CASE(overfull_table_grows_without_the_worker),
+	KUNIT_CASE(table_is_filled_again_once_its_shard_has_its_share),
+	KUNIT_CASE(nested_table_with_few_entries_is_replaced_and_shrinks),
 	KUNIT_CASE(filter_answers_most_misses_after_churn_and_resizing),
 	KUNIT_CASE(filter_switched_on_knows_the_keys_already_there),
 	{}

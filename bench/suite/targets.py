@@ -52,8 +52,9 @@ TARGETS = [
     _beat("user-get", "bpf-lru", 0.60, 0.45),
     _beat("user-get", "memcached", 0.05, 0.035),
     _beat("user-batch", "memcached", 0.20, 0.10),
-    Target("memory: over bpf-lru", Key("memory", unit="bytes"), 1.05, 0.80,
-           over=Key("memory", "bpf-lru", unit="bytes")),
+    *(Target(f"{name}: over bpf-lru", Key(name, unit="bytes"), 1.05, 0.80,
+             over=Key("memory", "bpf-lru", unit="bytes"))
+      for name in ("memory", "memory-32-shards")),
     Target("hit: throughput of 2 CPUs over 1", Key("hit", "klru", 1, "ns"), 1.7,
            over=Key("hit", "klru", 2, "ns"), at_least=True),
     Target("hit: shard locks in 1,000, on 8 CPUs", Key("hit", "klru", 8, "locks"), 20, scale=1000),
