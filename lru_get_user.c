@@ -6,7 +6,6 @@
  */
 #include <linux/export.h>
 #include <linux/pagemap.h>
-#include <linux/sched/signal.h>
 #include <linux/sizes.h>
 
 #include "klru_lookup.h"
@@ -49,8 +48,9 @@ static __always_inline void end_atomic(void)
 	rcu_read_unlock();
 }
 
-static int copy_out(struct klru_cache *c, const void *key, size_t key_len, void __user *buf,
-		    size_t buf_len, struct klru_meta *meta, enum klru_mode mode)
+int __klru_get_to_user(struct klru_cache *c, const void *key, size_t key_len, void __user *buf,
+		       size_t buf_len, struct klru_meta *meta, bool peek,
+		       const struct klru_permit *permit)
 {
 	int err = klru_check_key_len(&c->layout, key_len);
 
@@ -68,13 +68,12 @@ static int copy_out(struct klru_cache *c, const void *key, size_t key_len, void 
 				     found.value_len))
 			err = -EFAULT;
 		if (!err || err == -ENOENT)
-			klru_count_lookup(&found, c, mode);
+			klru_count_lookup(&found, c, peek ? KLRU_PEEK : KLRU_GET);
 		end_atomic();
 
 		if (err != -EFAULT || fault_in_subpage_writeable(buf, found.value_len))
 			break;
-		err = fatal_signal_pending(current) ? -EINTR : 0;
-		cond_resched();
+		err = klru_resume(permit);
 	}
 	return err;
 }
@@ -94,7 +93,7 @@ static int copy_out(struct klru_cache *c, const void *key, size_t key_len, void 
 int klru_get_to_user(struct klru_cache *cache, const void *key, size_t key_len,
 		     void __user *buf, size_t buf_len, struct klru_meta *meta)
 {
-	return copy_out(cache, key, key_len, buf, buf_len, meta, KLRU_GET);
+	return __klru_get_to_user(cache, key, key_len, buf, buf_len, meta, false, NULL);
 }
 EXPORT_SYMBOL_GPL(klru_get_to_user);
 
@@ -113,7 +112,7 @@ EXPORT_SYMBOL_GPL(klru_get_to_user);
 int klru_peek_to_user(struct klru_cache *cache, const void *key, size_t key_len,
 		      void __user *buf, size_t buf_len, struct klru_meta *meta)
 {
-	return copy_out(cache, key, key_len, buf, buf_len, meta, KLRU_PEEK);
+	return __klru_get_to_user(cache, key, key_len, buf, buf_len, meta, true, NULL);
 }
 EXPORT_SYMBOL_GPL(klru_peek_to_user);
 

@@ -21,18 +21,16 @@ static int fetch_key(u64 *key, const struct klru_item *item, u32 allowed)
 
 static int get(struct klru_file *f, const struct klru_item *item, struct klru_item __user *to)
 {
-	void __user *buf = u64_to_user_ptr(item->value);
+	const struct klru_permit permit = { klru_access_slow, f, KLRU_MAY_READ };
 	u64 key[KLRU_KEY_WORDS] __uninitialized;
 	struct klru_meta meta;
 	int err;
 
-	err = fetch_key(key, item, KLRU_GET_PEEK) ?: klru_access(f, KLRU_MAY_READ);
+	err = fetch_key(key, item, KLRU_GET_PEEK) ?: klru_access(f, permit.need);
 	if (err)
 		return err;
-	if (item->flags & KLRU_GET_PEEK)
-		err = klru_peek_to_user(f->cache, key, item->key_len, buf, item->buf_len, &meta);
-	else
-		err = klru_get_to_user(f->cache, key, item->key_len, buf, item->buf_len, &meta);
+	err = __klru_get_to_user(f->cache, key, item->key_len, u64_to_user_ptr(item->value),
+				 item->buf_len, &meta, item->flags & KLRU_GET_PEEK, &permit);
 	if (err && err != -ERANGE)
 		return err;
 	if (put_user(meta.value_len, &to->value_len) || put_user(meta.version, &to->version) ||
@@ -45,17 +43,20 @@ static int change(struct klru_file *f, unsigned int cmd, const struct klru_item 
 {
 	const struct klru_put_opts opts = { item->flags, item->version, item->weight,
 					    item->ttl_ms };
+	/* KLRU_IF_MISS promotes and counts as a get does. */
+	const unsigned int need = KLRU_MAY_WRITE | (item->flags & KLRU_IF_MISS ? KLRU_MAY_READ : 0);
+	const struct klru_permit permit = { klru_access_slow, f, need };
 	u64 key[KLRU_KEY_WORDS] __uninitialized;
 	int err;
 
-	/* KLRU_IF_MISS promotes and counts as a get does. */
 	err = fetch_key(key, item, cmd == KLRU_IOC_PUT ? U32_MAX : KLRU_IF_VERSION) ?:
-	      klru_access(f, KLRU_MAY_WRITE | (item->flags & KLRU_IF_MISS ? KLRU_MAY_READ : 0));
+	      klru_access(f, need);
 	if (err)
 		return err;
 	if (cmd == KLRU_IOC_PUT)
-		return klru_put_from_user(f->cache, key, item->key_len,
-					  u64_to_user_ptr(item->value), item->value_len, &opts);
+		return __klru_put_from_user(f->cache, key, item->key_len,
+					    u64_to_user_ptr(item->value), item->value_len, &opts,
+					    &permit);
 	if (item->flags)
 		return klru_delete_version(f->cache, key, item->key_len, item->version);
 	return klru_delete(f->cache, key, item->key_len);

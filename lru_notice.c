@@ -261,7 +261,8 @@ ssize_t klru_notice_read(struct file *file, char __user *buf, size_t len, loff_t
 		/* Against F_SETFL, either value will do. */
 		if (data_race(file->f_flags) & O_NONBLOCK)
 			return -EAGAIN;
-		if (wait_event_interruptible(q->wait, has_notice(q) || has_ended(q)))
+		if (wait_event_interruptible(q->wait,
+					     has_notice(q) || has_ended(q) || !may_read(f)))
 			return -ERESTARTSYS;
 	}
 }

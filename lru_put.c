@@ -3,7 +3,6 @@
 #include <linux/export.h>
 #include <linux/pagemap.h>
 #include <linux/sched/signal.h>
-#include <linux/uaccess.h>
 
 #include "klru_core.h"
 #include "klru_expiry.h"
@@ -11,6 +10,7 @@
 #include "klru_mrc.h"
 #include "klru_put.h"
 #include "klru_retire.h"
+#include "klru_user.h"
 
 /* Each put frees more ready entries than it allocates. */
 #define FREES_PER_PUT	2
@@ -303,6 +303,39 @@ int klru_put(struct klru_cache *cache, const void *key, size_t key_len,
 }
 EXPORT_SYMBOL_GPL(klru_put);
 
+int __klru_put_from_user(struct klru_cache *c, const void *key, size_t key_len,
+			 const void __user *value, size_t value_len,
+			 const struct klru_put_opts *opts, const struct klru_permit *permit)
+{
+	struct klru_entry *e;
+	struct put put;
+	int err;
+
+	put.value_len = value_len;
+	put.gfp = GFP_KERNEL;
+	err = begin(&put, c, key, key_len, opts);
+	while (!err) {
+		size_t left;
+
+		e = new_entry(c, &put);
+		if (IS_ERR(e))
+			return PTR_ERR(e);
+		pagefault_disable();
+		left = copy_from_user(klru_entry_value(&c->layout, e), value, value_len);
+		pagefault_enable();
+		if (likely(!left))
+			return finish(c, &put, e);
+
+		/* A writer can make a fault last for ever, and another pays for the entry. */
+		discard(c, &put, e);
+		if (fault_in_readable(value + value_len - left, left))
+			err = -EFAULT;
+		else
+			err = klru_resume(permit);
+	}
+	return err;
+}
+
 /**
  * klru_put_from_user() - klru_put() from the caller's user memory
  * @cache: the cache
@@ -319,34 +352,7 @@ int klru_put_from_user(struct klru_cache *cache, const void *key, size_t key_len
 		       const void __user *value, size_t value_len,
 		       const struct klru_put_opts *opts)
 {
-	struct klru_entry *e;
-	struct put put;
-	int err;
-
-	put.value_len = value_len;
-	put.gfp = GFP_KERNEL;
-	err = begin(&put, cache, key, key_len, opts);
-	while (!err) {
-		size_t left;
-
-		e = new_entry(cache, &put);
-		if (IS_ERR(e))
-			return PTR_ERR(e);
-		pagefault_disable();
-		left = copy_from_user(klru_entry_value(&cache->layout, e), value, value_len);
-		pagefault_enable();
-		if (likely(!left))
-			return finish(cache, &put, e);
-
-		/* A writer can make a fault last for ever, and another pays for the entry. */
-		discard(cache, &put, e);
-		if (fault_in_readable(value + value_len - left, left))
-			err = -EFAULT;
-		else if (fatal_signal_pending(current))
-			err = -EINTR;
-		cond_resched();
-	}
-	return err;
+	return __klru_put_from_user(cache, key, key_len, value, value_len, opts, NULL);
 }
 EXPORT_SYMBOL_GPL(klru_put_from_user);
 

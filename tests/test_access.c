@@ -187,16 +187,83 @@ TEST(a_change_of_mode_or_owner_reaches_open_descriptors_and_their_notices)
 	run_child(lose_the_right_to_read, create_owned(0704));
 }
 
-static void attach_a_descriptor_that_root_opened(int device)
+static struct trap trap;
+
+static void get_into_the_trap(struct worker *w)
 {
-	act_as(STRANGER);
-	check_eq(call(device, KLRU_IOC_ATTACH, &(struct klru_name){ SAMPLE_NAME }), -EACCES);
+	check_eq(klru_get(w->fd, &(uint64_t){ SAMPLE_KEY }, sizeof(uint64_t), trap.page, PAGE),
+		 -EACCES);
+}
+
+static void put_from_the_trap(struct worker *w)
+{
+	check_eq(put_with(w->fd, SAMPLE_KEY, .value = (uintptr_t)trap.page, .value_len = 8),
+		 -EACCES);
 }
 
 static void attach_for_the_parent(int device)
 {
 	act_as(STRANGER);
 	check_ok(call(device, KLRU_IOC_ATTACH, &(struct klru_name){ SAMPLE_NAME }));
+}
+
+static int attach_as_stranger(void)
+{
+	int device = check_ok(klru_open());
+
+	run_child(attach_for_the_parent, device);
+	return device;
+}
+
+static void revoke_during_a_page_fault(void (*run)(struct worker *w))
+{
+	int admin = create_owned(0706);
+
+	trap = set_trap(PAGE);
+	start_workers(1, run, attach_as_stranger());
+	wait_for_trap(&trap);
+	check_ok(tune(admin, KLRU_SET_MODE, .mode = 0700));
+	check_ok(put_number(admin, SAMPLE_KEY, UINT64_MAX));
+	release_trap(&trap);
+	join_workers();
+	check_eq(trap.page[0], 0);
+	check(number_at(admin, SAMPLE_KEY) == UINT64_MAX);
+}
+
+TEST(a_get_that_waits_for_a_page_loses_its_right_too)
+{
+	revoke_during_a_page_fault(get_into_the_trap);
+}
+
+TEST(a_put_that_waits_for_a_page_loses_its_right_too)
+{
+	revoke_during_a_page_fault(put_from_the_trap);
+}
+
+static void wait_for_a_notice(int fd)
+{
+	char notice[KLRU_NOTICE_MAX];
+
+	alarm(DEADLINE_MS / 1000);
+	check_eq(or_errno(read(fd, notice, sizeof(notice))), -EACCES);
+}
+
+TEST(a_read_that_waits_for_a_notice_loses_its_right_too)
+{
+	int admin = create_owned(0704), fd = attach_as_stranger();
+	pid_t reader;
+
+	check_ok(subscribe(fd));
+	reader = start_child(wait_for_a_notice, fd);
+	wait_until(is_asleep(reader));
+	check_ok(tune(admin, KLRU_SET_MODE, .mode = 0700));
+	join_child(reader);
+}
+
+static void attach_a_descriptor_that_root_opened(int device)
+{
+	act_as(STRANGER);
+	check_eq(call(device, KLRU_IOC_ATTACH, &(struct klru_name){ SAMPLE_NAME }), -EACCES);
 }
 
 TEST(a_descriptor_has_the_credentials_of_whoever_attached_it)
