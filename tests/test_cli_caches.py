@@ -1,4 +1,4 @@
-#!/usr/bin/env python3
+#!/usr/bin/python3
 # SPDX-License-Identifier: GPL-2.0
 """klru create, tune, purge, clear and destroy, and the errors that say what to do."""
 

@@ -1,4 +1,4 @@
-#!/usr/bin/env python3
+#!/usr/bin/python3
 # SPDX-License-Identifier: GPL-2.0
 """The module's hit ratios on the public traces in KLRU_TRACES. The comments give the figures."""
 
