@@ -21,6 +21,11 @@ SANITIZED = {
     "UBSAN": "lib",
     "KCSAN": "lib",
 }
+# These are checkers themselves, and run for every lock or allocation. They
+# are compiled for speed and not sanitized; the locks that they check still are.
+CHECKERS = ("kernel/locking/lockdep kernel/stacktrace kernel/extable "
+            "lib/debugobjects lib/smp_processor_id mm/kmemleak mm/kasan/% "
+            "arch/x86/kernel/stacktrace arch/x86/kernel/unwind_frame")
 PROGRESS_SECONDS = 30
 
 
@@ -38,7 +43,7 @@ class Recipe(NamedTuple):
                 .read_text().splitlines() if line.startswith("CONFIG_")]
 
     def digest(self) -> str:
-        text = repr((self.series, sorted(self.options()), SANITIZED))
+        text = repr((self.series, sorted(self.options()), SANITIZED, CHECKERS))
         return hashlib.sha256(text.encode()).hexdigest()[:12]
 
     def version(self) -> str:
@@ -85,10 +90,13 @@ def _configure(make: list[str], output: Path, options: list[str]) -> None:
 
 
 def _compile(make: list[str], directory: Path) -> None:
+    checker = f"$(filter {CHECKERS},$(obj)/$(basetarget))"
+    make = [*make, f"CFLAGS_KERNEL=$(if {checker},-O2)"]
     # Unlike arguments, the environment yields to the kernel's own opt-outs.
     environment = clean_environment()
     for tool, covered in SANITIZED.items():
-        environment[f"{tool}_SANITIZE"] = f"$(if $(filter {covered},$(obj)),,n)"
+        environment[f"{tool}_SANITIZE"] = (
+            f"$(if {checker},n,$(if $(filter {covered},$(obj)),,n))")
 
     log = directory / "build.log"
     say(f"compiling {directory.name}, once; the log is {log}")
