@@ -90,9 +90,14 @@ class Modules:
                         f"KCPPFLAGS=-I{self.objects}/include"]
         elif self._variant == "gcov":
             command.append("KLRU_GCOV=1")
-        debug_info = "-g0" if self._variant == "lint" else "-g"
-        return run(*command, f"CFLAGS_MODULE={debug_info}",
+        return run(*command, f"CFLAGS_MODULE=-g{self._debug_level()}",
                    "CONFIG_DEBUG_INFO_BTF_MODULES=", "modules")
+
+    def _debug_level(self) -> int:
+        """Debian's kernels get source lines alone, which saves a fifth of the time."""
+        if self._variant == "lint":
+            return 0
+        return 1 if self.kernel.module_root else 2
 
     def _build(self, directory: str) -> None:
         def make() -> None:
