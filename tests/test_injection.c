@@ -314,7 +314,8 @@ static void put_among_faults(struct worker *w)
 
 TEST(puts_under_random_allocation_failures_give_only_enomem_and_right_totals)
 {
-	int fd = create(.capacity = 100000, .shards = 1);
+	/* The faults also hit kmemleak, which stops once 16,000 live objects use its reserve. */
+	int fd = create(.capacity = 20000, .shards = 1);
 
 	enable_faults();
 	/* Code that could not be paged in would end the program with SIGBUS. */
