@@ -3,6 +3,7 @@
  * Each allocation and each user copy of an operation fails in turn. The
  * operation either works, or gives a clean error and changes nothing.
  */
+#include <inttypes.h>
 #include <sys/mman.h>
 
 #include "lib/test.h"
@@ -298,36 +299,50 @@ TEST(a_failed_open_leaks_nothing)
 	attempt_until_undisturbed((struct trial){ "open", create_sample, open_and_close });
 }
 
+#define FAULTY_PUTS scaled(3000, 500000)
+
+static uint64_t refused_puts[2];
+
 static void put_among_faults(struct worker *w)
 {
-	uint64_t count = scaled(3000, 500000);
+	uint64_t count = FAULTY_PUTS;
 
 	write_text("/proc/thread-self/make-it-fail", "1");
 	for (uint64_t key = w->index * count; key < (w->index + 1) * count; key++) {
 		int err = put(w->fd, key);
 
-		if (err)
+		if (err) {
 			check_eq(err, -ENOMEM);
+			refused_puts[w->index]++;
+		}
 		check_eq(has(w->fd, key), !err);
 	}
 }
 
+/*
+ * Puts fail only until the cache is full. From then on evicted entries are about to be freed, so a
+ * put sleeps for a tick and tries again.
+ */
 TEST(puts_under_random_allocation_failures_give_only_enomem_and_right_totals)
 {
 	/* The faults also hit kmemleak, which stops once 16,000 live objects use its reserve. */
-	int fd = create(.capacity = 20000, .shards = 1);
+	int fd = create(.capacity = scaled(4000, 20000), .shards = 1);
+	uint64_t refused;
 
 	enable_faults();
 	/* Code that could not be paged in would end the program with SIGBUS. */
 	check_sys(mlockall(MCL_CURRENT));
 	change_setting(FAILSLAB "task-filter", "Y");
 	change_setting(FAILSLAB "times", "-1");
-	change_setting(FAILSLAB "probability", "20");
-	start_workers(2, put_among_faults, fd);
+	change_setting(FAILSLAB "probability", text_of("%d", (int)scaled(20, 5)));
+	start_workers(ARRAY_SIZE(refused_puts), put_among_faults, fd);
 	join_workers();
 	check_sys(munlockall());
-	check_le(stats(fd).inserts, 2 * scaled(3000, 500000) * 9 / 10);
-	check_ge(stats(fd).inserts, scaled(3000, 500000));
+	refused = refused_puts[0] + refused_puts[1];
+	note("%" PRIu64 " puts refused", refused);
+	check_ge(refused, 500);
+	check_eq(stats(fd).inserts, 2 * FAULTY_PUTS - refused);
+	check_ge(stats(fd).evictions, 1);
 	check_totals(fd);
 }
 
