@@ -6,7 +6,7 @@ OUT := $(abspath $(O))/bench
 
 CFLAGS ?= -O2 -g
 CLANG ?= clang
-BENCH_CPPFLAGS := -D_GNU_SOURCE -I../include/uapi -I../tools/libklru
+BENCH_CPPFLAGS := -D_GNU_SOURCE -I../include/uapi -I../tools/libklru -I../tools
 BENCH_CFLAGS := -std=gnu11 -Wall -Wextra -Wshadow -Wmissing-prototypes -Wno-unused-parameter
 
 HEADERS := driver/driver.h kmod/protocol.h kmod/marks.h ../include/uapi/linux/klru.h \

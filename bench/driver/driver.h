@@ -8,8 +8,7 @@
 #include <stdint.h>
 
 #include "../kmod/protocol.h"
-
-#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+#include "macros.h"
 
 /* One measurement, on a new cache. */
 struct job {

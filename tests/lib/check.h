@@ -14,13 +14,12 @@
 #include <string.h>
 #include <unistd.h>
 
-#define ARRAY_SIZE(array)	(sizeof(array) / sizeof((array)[0]))
+#include "macros.h"
+
 #define KIB			1024ULL
 #define MIB			(1024 * KIB)
 /* Long enough for an emulated guest on a busy host. */
 #define DEADLINE_MS		60000
-
-#define __printf(string, first)	__attribute__((format(printf, string, first)))
 
 /* Defines a case. Cases run in the order of the file, each followed by clean_up(). */
 #define TEST(name)							\

@@ -9,10 +9,7 @@
 #include <stdio.h>
 
 #include "libklru.h"
-
-#define ARRAY_SIZE(array)	(sizeof(array) / sizeof((array)[0]))
-#define __printf(f, a)		__attribute__((__format__(__printf__, f, a)))
-#define __noreturn		__attribute__((__noreturn__))
+#include "macros.h"
 
 enum {
 	STATUS_DONE = 0,

@@ -9,14 +9,13 @@
 #ifndef KLRU_TRACE_READER_H
 #define KLRU_TRACE_READER_H
 
+#include "macros.h"
 #include "row.h"
 #include "stream.h"
 #include "trace.h"
 
 #define SAMPLE_ROWS	256	/* that detection looks at */
 #define TITLE_ROWS_MAX	32	/* above the header */
-
-#define __printf(f, a)	__attribute__((__format__(__printf__, f, a)))
 
 struct key_state {
 	bool numeric;		/* nearly all keys of the sample are numbers */
