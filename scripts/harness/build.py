@@ -18,6 +18,8 @@ from .kernels import Kernel
 
 EXTRA_MODULES = ["kunit", "tests/kmod", "examples", "bench/kmod"]
 MODULE_PATTERNS = ["Kbuild*", "*.c", "*.h"]
+# These always get W=1, so that the tests can use the objects that lint leaves.
+LINTED_KERNELS = ["6.1", "6.12"]
 
 
 def _files(directory: str) -> list[Path]:
@@ -78,6 +80,12 @@ class Modules:
             for directory in ["", *extras]:
                 self._build(directory)
 
+    def forget(self) -> None:
+        """Make the next build start from scratch. The caller holds the lock."""
+        for stamp in self.output.glob(".*.stamp"):
+            stamp.unlink()
+        shutil.rmtree(self.objects, ignore_errors=True)
+
     def kbuild(self, directory: str, *arguments: str) -> str:
         """Run Kbuild on the mirror of DIRECTORY and return what it prints."""
         self._mirror(directory.partition("/")[0])
@@ -90,14 +98,12 @@ class Modules:
                         f"KCPPFLAGS=-I{self.objects}/include"]
         elif self._variant == "gcov":
             command.append("KLRU_GCOV=1")
-        return run(*command, f"CFLAGS_MODULE=-g{self._debug_level()}",
+        if self.kernel.name in LINTED_KERNELS:
+            command.append("W=1")
+        # Debian's kernels get source lines alone, which saves a fifth of the time.
+        debug = "-g1" if self.kernel.module_root else "-g2"
+        return run(*command, f"CFLAGS_MODULE={debug}",
                    "CONFIG_DEBUG_INFO_BTF_MODULES=", "modules")
-
-    def _debug_level(self) -> int:
-        """Debian's kernels get source lines alone, which saves a fifth of the time."""
-        if self._variant == "lint":
-            return 0
-        return 1 if self.kernel.module_root else 2
 
     def _build(self, directory: str) -> None:
         def make() -> None:

@@ -1,14 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0
 """The kernel's own checks. Each returns its findings, if any."""
 
-import shutil
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from . import build, kernels
-from .host import ROOT, Failure, locked, run
+from .host import CPUS, ROOT, Failure, locked, run
 from .kernel_source import source_tree
-from .lint_user import findings, in_parallel, together
+from .lint_user import in_parallel, together
 from .sources import Sources
 
 # Advice to use what only the kernel provides, or to avoid what libc demands.
@@ -27,11 +27,18 @@ int canary(int __user *pointer) { return *pointer; }
 """
 
 
+def _in_groups(command: Sequence[str | Path], files: list[Path]) -> str:
+    """Starting checkpatch takes as long as checking an average file."""
+    return in_parallel(lambda group: together(command, group),
+                       [files[first::CPUS] for first in range(CPUS)])
+
+
 def checkpatch(sources: Sources) -> str:
     script = source_tree("6.12") / "scripts/checkpatch.pl"
     relaxed = ["--ignore", ",".join(KERNEL_ONLY_ADVICE)]
-    output = in_parallel(lambda file: findings(
-        [script, *(relaxed if file in sources.user_c else []), file]), sources.c)
+    kernel_c = [file for file in sources.c if file not in sources.user_c]
+    output = (_in_groups([script], kernel_c)
+              + _in_groups([script, *relaxed], sources.user_c))
     for litter in ROOT.glob(".checkpatch-camelcase.*"):
         litter.unlink(missing_ok=True)
     return output
@@ -44,12 +51,13 @@ def kernel_doc(sources: Sources) -> str:
 
 def _compile(name: str, sources: Sources, *arguments: str) -> str:
     """Build from scratch the modules with code in SOURCES; return the output."""
+    assert name in build.LINTED_KERNELS
     if not sources.kernel_c:
         return ""
     wanted = {str(path.parent) for path in sources.kernel_c}
-    modules = build.Modules(kernels.find(name), "lint")
+    modules = build.Modules(kernels.find(name))
     with locked(modules.output / ".lock", f"linting against {name}"):
-        shutil.rmtree(modules.objects, ignore_errors=True)
+        modules.forget()
         output = modules.kbuild("", *arguments)
         for directory in build.module_directories():
             if directory == "kunit" and directory in wanted:
@@ -69,7 +77,7 @@ def _compile_kunit(modules: build.Modules, arguments: tuple[str, ...]) -> str:
 
 
 def warnings(sources: Sources) -> str:
-    return _compile("6.12", sources, "W=1")
+    return _compile("6.12", sources)
 
 
 def _prove_sparse() -> None:
@@ -86,4 +94,4 @@ def _prove_sparse() -> None:
 def sparse(sources: Sources) -> str:
     if sources.kernel_c:
         _prove_sparse()
-    return _compile(SPARSE_KERNEL, sources, "C=1", "W=1")
+    return _compile(SPARSE_KERNEL, sources, "C=1")

@@ -5,10 +5,13 @@ import subprocess
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
 from . import compile_commands
 from .host import BUILD, CPUS, ROOT
 from .sources import Sources
+
+Item = TypeVar("Item")
 
 # For the files that no Makefile builds by default, such as fuzzers.
 UNLISTED_FILE_FLAGS = ["-std=gnu11", "-D_GNU_SOURCE", "-Iinclude/uapi",
@@ -28,9 +31,9 @@ def together(command: Sequence[str | Path], files: list[Path]) -> str:
     return findings([*command, *files]) if files else ""
 
 
-def in_parallel(check: Callable[[Path], str], files: list[Path]) -> str:
+def in_parallel(check: Callable[[Item], str], items: list[Item]) -> str:
     with ThreadPoolExecutor(CPUS) as pool:
-        return "".join(pool.map(check, files))
+        return "".join(pool.map(check, items))
 
 
 def shellcheck(sources: Sources) -> str:
