@@ -10,7 +10,7 @@ from collections import OrderedDict
 from contextlib import suppress
 from pathlib import Path
 
-from lib.tap import KLRU, case, cases, equal, main
+from lib.tap import KLRU, case, cases, equal, main, skip
 from lib.traces import lines, peak_memory, refused, replay, run
 
 VIEWS = Path("/sys/kernel/debug/klru")
@@ -142,6 +142,9 @@ def bad_option_is_refused(item):
 
 @case
 def ten_times_the_requests_take_no_more_memory():
+    if Path("/sys/kernel/debug/kmemleak").exists():
+        skip("it measures the command, and takes a minute on a debug kernel")
+
     # Long keys fill the buffers with few requests.
     def chunks(count):
         return (lines(f"{n}-{i:0200}" for i in range(3000)).encode() for n in range(count))
