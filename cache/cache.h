@@ -12,7 +12,7 @@
  *       klru_mirror.rwsem (in page faults, under the reader's mmap_lock)
  *         klru_settings.lock, and what allocating page tables takes
  *       a table's mutex
- *         klru_compaction.mutex (also through memory reclaim)
+ *         klru_compaction.mutex (also in memory reclaim, and under oom_lock)
  *           klru_settings.lock
  *           klru_spans.lock
  *             klru_class.lock

@@ -12,8 +12,12 @@
  * An evicted entry gives no page until it has passed a grace period and its span
  * has been compacted. Direct reclaim waits for that, a slice at a time. kswapd
  * leaves it to a worker, and evicts no more while a slice is under way.
+ *
+ * Only LRU pages make the allocator try reclaim again. Without them it would kill
+ * after one round, whatever the caches still hold, so an OOM notifier gives more.
  */
 #include <linux/memcontrol.h>
+#include <linux/oom.h>
 #include <linux/random.h>
 #include <linux/sched/mm.h>
 
@@ -27,6 +31,8 @@
 #define SLICE_MAX	SZ_8M
 /* A lap takes at least this long, unless reclaim is so short that it scans two. */
 #define LAP_TIME_MIN	HZ
+/* Attempts to find pages before an OOM kill. Readers can hold up each for KLRU_WAIT_MAX. */
+#define OOM_TRIES	25
 
 /**
  * struct anchor - a cache on one node
@@ -53,7 +59,7 @@ struct anchor {
 };
 
 /**
- * struct census - a look at the caches of one cgroup on one node
+ * struct census - a look at some caches on one node
  * @nid: the node
  * @pages: what they could give
  * @pick: whether to choose one, by lot and in proportion to its pages
@@ -83,10 +89,8 @@ static unsigned long pages_of(struct klru_cache *c, int nid)
 	return current->flags & PF_MEMALLOC ? min(pages, PFN_DOWN(klru_loose_bytes(&c->set))) : 0;
 }
 
-static enum lru_status count_anchor(KLRU_WALK_PARAMETERS)
+static void count(struct census *census, struct anchor *a)
 {
-	struct anchor *a = list_entry(item, struct anchor, lru);
-	struct census *census = arg;
 	unsigned long pages = pages_of(a->cache, census->nid);
 
 	census->pages += pages;
@@ -96,6 +100,11 @@ static enum lru_status count_anchor(KLRU_WALK_PARAMETERS)
 		klru_pin(a->cache);
 		census->picked = a;
 	}
+}
+
+static enum lru_status count_anchor(KLRU_WALK_PARAMETERS)
+{
+	count(arg, list_entry(item, struct anchor, lru));
 	return LRU_SKIP;
 }
 
@@ -200,6 +209,65 @@ static unsigned long scan_objects(struct shrinker *unused, struct shrink_control
 	return freed;
 }
 
+/* An OOM notifier is not told which nodes the allocation could use. */
+static bool node_is_short(int nid)
+{
+	for (int i = 0; i < MAX_NR_ZONES; i++) {
+		struct zone *zone = &NODE_DATA(nid)->node_zones[i];
+
+		if (managed_zone(zone) &&
+		    zone_page_state_snapshot(zone, NR_FREE_PAGES) <= high_wmark_pages(zone))
+			return true;
+	}
+	return false;
+}
+
+static enum lru_status count_unprotected(KLRU_WALK_PARAMETERS)
+{
+	struct anchor *a = list_entry(item, struct anchor, lru);
+
+	if (!klru_cgroup_protected(a->cache->set.store.account.memcg))
+		count(arg, a);
+	return LRU_SKIP;
+}
+
+/* Take a slice from one cache of any cgroup. Returns the pages that came back. */
+static unsigned long last_resort(int nid)
+{
+	struct shrink_control sc = { .nid = nid };
+
+	for (int tries = 0; tries < OOM_TRIES; tries++) {
+		struct census census = { .nid = nid, .pick = true };
+		unsigned long all = ULONG_MAX;
+		long ret;
+
+		list_lru_walk_node(&anchors, nid, count_unprotected, &census, &all);
+		if (!census.picked)
+			break;
+		/* As much as reclaim scans at its most urgent. */
+		ret = shrink(census.picked, &sc, 2 * census.pages);
+		klru_unpin(census.picked->cache);
+		if (ret > 0)
+			return PFN_UP(ret);
+	}
+	return 0;
+}
+
+static int oom_notify(struct notifier_block *block, unsigned long unused, void *arg)
+{
+	unsigned int flags = memalloc_noreclaim_save();
+	unsigned long *freed = arg;
+	int nid;
+
+	for_each_node_state(nid, N_NORMAL_MEMORY)
+		if (node_is_short(nid))
+			*freed += last_resort(nid);
+	memalloc_noreclaim_restore(flags);
+	return NOTIFY_OK;
+}
+
+static struct notifier_block oom_notifier = { .notifier_call = oom_notify };
+
 /* On failure, too, klru_shrinker_del() must follow. */
 int klru_shrinker_add(struct klru_cache *c)
 {
@@ -243,6 +311,7 @@ void klru_shrinker_del(struct klru_cache *c)
 
 void klru_shrinker_exit(void)
 {
+	unregister_oom_notifier(&oom_notifier);
 	if (shrinker)
 		klru_shrinker_unregister(shrinker);
 	if (anchors_ready)
@@ -272,5 +341,6 @@ int klru_shrinker_init(void)
 	}
 	/* Pairs with the acquire in count_objects(). */
 	smp_store_release(&anchors_ready, true);
+	register_oom_notifier(&oom_notifier);
 	return 0;
 }

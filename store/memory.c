@@ -128,6 +128,16 @@ bool klru_cgroup_lacks(struct mem_cgroup *memcg, size_t size)
 	return false;
 }
 
+/* Whether memory.min, as reclaim last worked it out, covers all of @memcg, which may be NULL. */
+bool klru_cgroup_protected(struct mem_cgroup *memcg)
+{
+#ifdef CONFIG_MEMCG
+	if (memcg)
+		return READ_ONCE(memcg->memory.emin) >= page_counter_read(&memcg->memory);
+#endif
+	return false;
+}
+
 /* What klru_get_memory() takes for @size bytes. */
 size_t klru_real_size(size_t size)
 {

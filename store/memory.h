@@ -29,6 +29,7 @@ void klru_uncharge(struct klru_account *a, size_t size);
 bool klru_near_ceiling(size_t size);
 struct mem_cgroup *klru_own_cgroup(void);
 bool klru_cgroup_lacks(struct mem_cgroup *memcg, size_t size);
+bool klru_cgroup_protected(struct mem_cgroup *memcg);
 
 size_t klru_real_size(size_t size);
 void *klru_get_memory(struct klru_account *a, size_t size, gfp_t gfp);

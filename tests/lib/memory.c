@@ -136,3 +136,13 @@ void take_memory(int megabytes)
 	for (int64_t at = 0; at < megabytes * MB; at += PAGE)
 		memory[at] = 1;
 }
+
+void run_out_of_memory(void (*take)(int megabytes))
+{
+	uint64_t kills = oom_kills();
+	pid_t greedy = start_child(take, 600);
+
+	wait_until(oom_kills() > kills);
+	check(kill_child(greedy));
+	check_eq(oom_kills(), kills + 1);
+}

@@ -63,3 +63,16 @@ TEST(a_cache_on_both_nodes_loses_only_what_is_on_the_short_one)
 
 	check_only_node_1_yields(fd, fd);
 }
+
+TEST(a_kill_for_one_node_comes_after_its_cache_has_yielded_and_spares_the_other)
+{
+	int on_0 = create(.max_bytes = 100 * MB), on_1 = create(.max_bytes = 100 * MB);
+
+	skip_unless(exists(text_of(NODE, 1)) && nr_cpus() > 1, "two NUMA nodes");
+	need_small_guest();
+	fill_on(0, on_0, 0);
+	fill_on(1, on_1, 0);
+	run_out_of_memory(take_from_node_1);
+	check_ge(stats(on_0).entries, KEYS * 99 / 100);
+	check_le(stats(on_1).bytes, MB);
+}

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Real memory: what a cache takes, and what it gives back. For a guest of 512 MB. */
+#include "lib/cgroup.h"
 #include "lib/memory.h"
 
 #define VALUE_BYTES	(60 * KIB)
+#define MIN_FREE	"/proc/sys/vm/min_free_kbytes"
 
 static int64_t percent_taken(int64_t limit, size_t len)
 {
@@ -78,20 +80,54 @@ TEST(a_process_that_can_never_fit_is_killed_once_the_caches_have_yielded)
 {
 	int kept = create(.max_bytes = 10 * MB, .no_reclaim = 1);
 	int fd = create(.max_bytes = 100 * MB);
-	uint64_t kills = oom_kills(), entries;
-	pid_t greedy;
+	uint64_t entries;
 
 	need_small_guest();
 	fill_to_the_limit(kept, VALUE_BYTES);
 	entries = stats(kept).entries;
 	fill_to_the_limit(fd, VALUE_BYTES);
 
-	greedy = start_child(take_memory, 600);
-	wait_until(oom_kills() > kills);
-	check(kill_child(greedy));
-	check_eq(oom_kills(), kills + 1);
+	run_out_of_memory(take_memory);
 	check_le(stats(fd).bytes, MB);
 	check_eq(stats(kept).entries, entries);
+	check_totals(fd);
+}
+
+static void leave_full_cache(int megabytes)
+{
+	fill_to_the_limit(create(.name = "protected", .max_bytes = megabytes * MB), VALUE_BYTES);
+}
+
+TEST(memory_min_protects_a_cache_even_from_the_last_try_before_a_kill)
+{
+	need_small_guest();
+	make_cgroup("service", NO_LIMIT);
+	set_cgroup("service", "memory.min", 64 * MB);
+	run_child_in("service", leave_full_cache, 30);
+	run_out_of_memory(take_memory);
+	check_eq(stats(attach("protected")).reclaimed, 0);
+}
+
+/* With no file pages left, the kernel reclaims once before it kills. */
+static void take_all_and_raise_the_watermarks(int megabytes)
+{
+	take_memory(free_bytes() / MB + 5);
+	write_text(MIN_FREE, text_of("%d", megabytes * 1000));
+	take_memory(1);
+}
+
+TEST(a_sudden_deep_shortage_kills_nobody_while_a_cache_can_make_it_up)
+{
+	int fd = create(.max_bytes = 200 * MB);
+	uint64_t kills = oom_kills();
+
+	need_small_guest();
+	change_setting(MIN_FREE, "3000");
+	fill_to_the_limit(fd, VALUE_BYTES);
+	run_child(take_all_and_raise_the_watermarks, 60);
+	note("%llu MB stay", stats(fd).bytes / MB);
+	check_eq(oom_kills(), kills);
+	check_ge(stats(fd).bytes, 30 * MB);
 	check_totals(fd);
 }
 
