@@ -31,8 +31,9 @@
 #define SLICE_MAX	SZ_8M
 /* A lap takes at least this long, unless reclaim is so short that it scans two. */
 #define LAP_TIME_MIN	HZ
-/* Attempts to find pages before an OOM kill. Readers can hold up each for KLRU_WAIT_MAX. */
-#define OOM_TRIES	25
+/* An OOM kill waits no longer than this, nor for more slices that give nothing. */
+#define OOM_TIME	(5 * HZ)
+#define OOM_FAILURES	32
 
 /**
  * struct anchor - a cache on one node
@@ -209,17 +210,19 @@ static unsigned long scan_objects(struct shrinker *unused, struct shrink_control
 	return freed;
 }
 
-/* An OOM notifier is not told which nodes the allocation could use. */
+/* Whether no zone that can hold spans is above its low watermark, for any allocation. */
 static bool node_is_short(int nid)
 {
-	for (int i = 0; i < MAX_NR_ZONES; i++) {
+	for (int i = 0; i <= ZONE_NORMAL; i++) {
 		struct zone *zone = &NODE_DATA(nid)->node_zones[i];
 
 		if (managed_zone(zone) &&
-		    zone_page_state_snapshot(zone, NR_FREE_PAGES) <= high_wmark_pages(zone))
-			return true;
+		    zone_page_state_snapshot(zone, NR_FREE_PAGES) >
+		    zone_page_state(zone, NR_FREE_CMA_PAGES) + low_wmark_pages(zone) +
+		    zone->lowmem_reserve[ZONE_MOVABLE])
+			return false;
 	}
-	return false;
+	return true;
 }
 
 static enum lru_status count_unprotected(KLRU_WALK_PARAMETERS)
@@ -231,37 +234,50 @@ static enum lru_status count_unprotected(KLRU_WALK_PARAMETERS)
 	return LRU_SKIP;
 }
 
-/* Take a slice from one cache of any cgroup. Returns the pages that came back. */
-static unsigned long last_resort(int nid)
+/*
+ * Take slices from the caches of all cgroups. Returns the pages if that has ended a
+ * shortage. Less must not put off the kill, or a writer could do so for ever.
+ */
+static unsigned long end_shortage(int nid, unsigned long deadline)
 {
 	struct shrink_control sc = { .nid = nid };
+	unsigned int failures = 0;
+	size_t freed = 0;
 
-	for (int tries = 0; tries < OOM_TRIES; tries++) {
+	while (node_is_short(nid)) {
 		struct census census = { .nid = nid, .pick = true };
 		unsigned long all = ULONG_MAX;
 		long ret;
 
+		if (failures == OOM_FAILURES || time_after(jiffies, deadline))
+			return 0;
 		list_lru_walk_node(&anchors, nid, count_unprotected, &census, &all);
 		if (!census.picked)
-			break;
+			return 0;
 		/* As much as reclaim scans at its most urgent. */
 		ret = shrink(census.picked, &sc, 2 * census.pages);
 		klru_unpin(census.picked->cache);
 		if (ret > 0)
-			return PFN_UP(ret);
+			freed += ret;
+		else
+			failures++;
 	}
-	return 0;
+	return PFN_UP(freed);
 }
 
+/* This is not told which nodes the allocation could use. */
 static int oom_notify(struct notifier_block *block, unsigned long unused, void *arg)
 {
-	unsigned int flags = memalloc_noreclaim_save();
-	unsigned long *freed = arg;
+	unsigned long deadline = jiffies + OOM_TIME, *freed = arg;
+	unsigned int flags;
 	int nid;
 
+	/* kswapd comes here to enforce min_ttl_ms, and must not wait. */
+	if (current_is_kswapd() || fatal_signal_pending(current))
+		return NOTIFY_DONE;
+	flags = memalloc_noreclaim_save();
 	for_each_node_state(nid, N_NORMAL_MEMORY)
-		if (node_is_short(nid))
-			*freed += last_resort(nid);
+		*freed += end_shortage(nid, deadline);
 	memalloc_noreclaim_restore(flags);
 	return NOTIFY_OK;
 }

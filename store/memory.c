@@ -128,12 +128,16 @@ bool klru_cgroup_lacks(struct mem_cgroup *memcg, size_t size)
 	return false;
 }
 
-/* Whether memory.min, as reclaim last worked it out, covers all of @memcg, which may be NULL. */
+/* Whether memory.min covers @memcg, which may be NULL, or the ancestor that pays in its place. */
 bool klru_cgroup_protected(struct mem_cgroup *memcg)
 {
 #ifdef CONFIG_MEMCG
-	if (memcg)
-		return READ_ONCE(memcg->memory.emin) >= page_counter_read(&memcg->memory);
+	while (memcg && !mem_cgroup_online(memcg))
+		memcg = parent_mem_cgroup(memcg);
+	/* Below the top level, emin is at most the usage that reclaim last saw. */
+	if (memcg && READ_ONCE(memcg->memory.emin))
+		return page_counter_read(&memcg->memory) <=
+		       max(READ_ONCE(memcg->memory.emin), READ_ONCE(memcg->memory.min));
 #endif
 	return false;
 }

@@ -93,6 +93,26 @@ TEST(a_process_that_can_never_fit_is_killed_once_the_caches_have_yielded)
 	check_totals(fd);
 }
 
+static void refill(struct worker *w)
+{
+	static const char value[3000];
+
+	for (uint64_t key = 0; working(); key++) {
+		int err = klru_put(w->fd, &key, sizeof(key), value, sizeof(value));
+
+		if (err != -ENOMEM)
+			check_ok(err);
+	}
+}
+
+TEST(a_writer_that_refills_its_cache_does_not_put_off_the_kill)
+{
+	need_small_guest();
+	start_workers(1, refill, create(.max_bytes = 100 * MB));
+	run_out_of_memory(take_memory);
+	stop_workers();
+}
+
 static void leave_full_cache(int megabytes)
 {
 	fill_to_the_limit(create(.name = "protected", .max_bytes = megabytes * MB), VALUE_BYTES);
@@ -101,9 +121,12 @@ static void leave_full_cache(int megabytes)
 TEST(memory_min_protects_a_cache_even_from_the_last_try_before_a_kill)
 {
 	need_small_guest();
-	make_cgroup("service", NO_LIMIT);
-	set_cgroup("service", "memory.min", 64 * MB);
-	run_child_in("service", leave_full_cache, 30);
+	make_cgroup("slice", NO_LIMIT);
+	set_cgroup("slice", "memory.min", 64 * MB);
+	/* As with a cache that klru.service made, its own cgroup is gone. */
+	make_cgroup("slice/unit", NO_LIMIT);
+	run_child_in("slice/unit", leave_full_cache, 30);
+	remove_cgroup("slice/unit");
 	run_out_of_memory(take_memory);
 	check_eq(stats(attach("protected")).reclaimed, 0);
 }
