@@ -55,7 +55,8 @@ class Run:
         """Return this run's label and its results."""
         self._log.parent.mkdir(parents=True, exist_ok=True)
         try:
-            if time.monotonic() > self._settings.latest_start:
+            if (time.monotonic() > self._settings.latest_start
+                    and suites.SOAK not in self._suite.kernels):
                 self._tally.skipped += len(self._suite.tests)
                 _print(f"skip  {self._label:24} out of time; run it with "
                        f"make soak SUITE={self._suite.name}")

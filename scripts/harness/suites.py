@@ -138,7 +138,7 @@ def for_soak(runs: list[tuple[Suite, str]]) -> list[tuple[Suite, str]]:
     for suite, kernel in runs:
         fast = SOAK not in suite.kernels and suite.runs_on("6.12")
         tests = list(filter(_scales, suite.tests))
-        if tests and not suite.is_released() and kernel == ("6.12" if fast else "debug"):
+        if tests and not suite.is_released() and kernel in (HOST, "6.12" if fast else "debug"):
             kept.append((suite._replace(tests=tests), kernel))
     if not kept:
         raise Failure("none of those tests has a full scale")
