@@ -12,9 +12,10 @@ c        With a main(), it is compiled against libklru and must exit with 0 in a
          it must be an excerpt of a source file, in which a line of "..." or "/* ... */" stands
          for any lines.
 python   Runs in a guest, with the package, and must exit with 0.
-sh       Each line of a user's page runs on the host, in the checkout. The suites and the benchmark
-         only say what they would do. Installing needs a system of its own: "make test-install".
+sh       Each line of a user's page runs on the host, in the checkout; the benchmark's only at full
+         scale. A line that starts these very tests must be one of .ci/run.
 
+The sh and make blocks of install.md need a system of their own, and "make test-install" runs them.
 A user's page may have no other kind of block.
 """
 
@@ -25,7 +26,7 @@ from functools import cache
 from pathlib import Path
 
 from lib.command import help_texts, in_guest
-from lib.tap import KLRU, PACKAGES, ROOT, cases, equal, main, skip
+from lib.tap import FULL_SCALE, KLRU, PACKAGES, ROOT, cases, equal, main, skip
 
 PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if page.exists()]
 USERS_PAGES = [page for page in PAGES if page.stem not in ("contributing", "design", "testing")]
@@ -144,26 +145,29 @@ def other_code_is_an_excerpt_of_the_sources(text):
     assert any(map(excerpt.search, sources())), "no source file has these lines"
 
 
-@cases({f"{page.name}: {line.partition(' #')[0].strip()}": (page, line) for page in USERS_PAGES
-        for text in blocks(page, "sh").values() for line in text.splitlines()})
-def a_command_for_the_host_works(row):
-    page, line = row
-    if page.name == "install.md":
-        skip("it needs a system to install on; make test-install covers installing itself")
+HOST_LINES = {f"{page.name}: {line.partition(' #')[0].strip()}": line.partition(" #")[0].strip()
+              for page in USERS_PAGES if page.name != "install.md"
+              for text in blocks(page, "sh").values() for line in text.splitlines()}
+
+
+@cases(HOST_LINES)
+def a_command_for_the_host_works(line):
+    if line.startswith("make test"):
+        assert line in (ROOT / ".ci/run").read_text().splitlines(), ".ci/run does not run it"
+        return
+    if "bench" in line and not FULL_SCALE:
+        skip("it takes minutes; KLRU_SCALE=full runs it")
     log = Path("access.log").resolve()
     log.write_text('::1 - - [09/Feb/2025:10:00:00 +0000] "GET / HTTP/1.1" 200 512\n' * 2)
-    for shown, run in (("access.log", str(log)), ("make test", "make -n test"),
-                       ("make bench", "make -n bench"), ("bench/run", "bench/run --list")):
-        line = line.replace(shown, run)
-    done = subprocess.run(line, shell=True, cwd=ROOT, stdin=subprocess.DEVNULL,
-                          capture_output=True, errors="replace")
+    done = subprocess.run(line.replace(log.name, str(log)), shell=True, cwd=ROOT,
+                          stdin=subprocess.DEVNULL, capture_output=True, errors="replace")
     assert not done.returncode and done.stdout, done.stderr[-2000:]
 
 
 @cases({page.name: page for page in USERS_PAGES})
 def no_block_escapes_these_tests(page):
-    prose = re.sub(r"^```(console|c|python|sh|make)\n.*?^```$", "", page.read_text(),
-                   flags=re.M | re.S)
+    languages = "console|c|python|sh" + "|make" * (page.name == "install.md")
+    prose = re.sub(rf"^```({languages})\n.*?^```$", "", page.read_text(), flags=re.M | re.S)
     equal(re.findall(r"^```.*|(?<=\n\n)    .*", prose, re.M), [])
 
 
