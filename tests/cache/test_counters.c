@@ -271,6 +271,45 @@ TEST(a_put_can_keep_the_ttl)
 	check_eq(item_at(fd, 1).ttl_ms, 0);
 }
 
+#define TAKES		100
+/* A touch can come while the value is copied. */
+#define LONG_VALUE	(64 * KIB)
+
+static _Atomic uint64_t newest, hours_given[TAKES];
+
+static void keep_touching(struct worker *w)
+{
+	for (uint64_t hours = 1; working(); hours = hours % 1000 + 1) {
+		uint64_t key = newest;
+
+		if (!touch(w->fd, key, hours * HOUR_MS))
+			hours_given[key] = hours;
+	}
+}
+
+TEST(a_take_reports_the_ttl_of_the_last_touch_before_it)
+{
+	static char value[LONG_VALUE];
+	uint64_t hours_taken[TAKES];
+	int fd = create_default(8);
+
+	pin(nr_cpus() - 1);
+	start_workers(1, keep_touching, fd);
+	for (uint64_t key = 0; key < TAKES; newest = ++key % TAKES) {
+		struct klru_item item;
+
+		check_ok(put_bytes(fd, key, LONG_VALUE));
+		wait_until(hours_given[key]);
+		klru_prep_get(&item, &key, sizeof(key), value, sizeof(value));
+		item.flags = KLRU_GET_TAKE;
+		check_ok(klru_get_item(fd, &item));
+		hours_taken[key] = (item.ttl_ms + HOUR_MS / 2) / HOUR_MS;
+	}
+	stop_workers();
+	for (uint64_t key = 0; key < TAKES; key++)
+		check_eq(hours_taken[key], hours_given[key]);
+}
+
 TEST(a_get_that_cannot_deliver_neither_takes_nor_touches)
 {
 	int fd = create_default(8);
