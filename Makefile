@@ -25,7 +25,7 @@ make lint          every static check, or those in PARTS=
 make bench         klru beside its peers; NATIVE=1 adds times on the real processor
 make deb           Debian packages
 make install       honours PREFIX and DESTDIR, as does make uninstall
-make test-install  install, use and remove the packages and a clone, in a guest
+make test-install  follow docs/install.md in a guest: packages, source and Secure Boot
 make clean         remove what was built, but not the cached test kernels
 endef
 

@@ -88,7 +88,7 @@ deb:
 	@scripts/deps deb
 	@packaging/build-debs $(VERSION)
 
-test-install: deb
+test-install:
 	@scripts/deps test-install
 	@packaging/test/run
 

@@ -3,6 +3,7 @@
 
 import re
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 
 from .host import Failure, run
@@ -39,9 +40,10 @@ def _files(root: Path, release: str, name: str) -> list[Path]:
     return [*map(Path, re.findall(r"^insmod (.*\.ko\S*)", plan, re.MULTILINE))]
 
 
-def collect(root: Path, release: str, target: Path) -> None:
+def collect(root: Path, release: str, target: Path,
+            names: Sequence[str] = (*REQUIRED, *OPTIONAL)) -> None:
     """Copy them from ROOT/lib/modules to TARGET, decompressed and numbered in loading order."""
-    paths = [path for name in REQUIRED + OPTIONAL for path in _files(root, release, name)]
+    paths = [path for name in names for path in _files(root, release, name)]
     target.mkdir()
     for number, path in enumerate(dict.fromkeys(paths)):
         name = path.name.partition(".")[0]

@@ -1,0 +1,3 @@
+PATH=/usr/lib/ccache:$PATH
+PS1='[status $?] '
+stty -echo cols 200
