@@ -268,7 +268,7 @@ static unsigned long end_shortage(int nid, unsigned long deadline)
 /* This is not told which nodes the allocation could use. */
 static int oom_notify(struct notifier_block *block, unsigned long unused, void *arg)
 {
-	unsigned long deadline = jiffies + OOM_TIME, *freed = arg;
+	unsigned long deadline = jiffies + OOM_TIME, freed = 0;
 	unsigned int flags;
 	int nid;
 
@@ -277,8 +277,9 @@ static int oom_notify(struct notifier_block *block, unsigned long unused, void *
 		return NOTIFY_DONE;
 	flags = memalloc_noreclaim_save();
 	for_each_node_state(nid, N_NORMAL_MEMORY)
-		*freed += end_shortage(nid, deadline);
+		freed += end_shortage(nid, deadline);
 	memalloc_noreclaim_restore(flags);
+	*(unsigned long *)arg += freed;
 	return NOTIFY_OK;
 }
 

@@ -49,7 +49,7 @@ def mypy(sources: Sources) -> str:
     # Each top directory is a program of its own, with its own module names.
     tops = sorted({path.parts[0] for path in sources.python} - {"tests"})
     return "".join(
-        together(["env", "MYPYPATH=python", "mypy", "--strict", "--scripts-are-modules",
+        together(["env", "MYPYPATH=python:scripts", "mypy", "--strict", "--scripts-are-modules",
                   "--config-file=.mypy.ini",
                   f"--cache-dir={BUILD}/mypy/{top}"],
                  [path for path in sources.python if path.parts[0] == top])
