@@ -12,8 +12,9 @@ c        With a main(), it is compiled against libklru and must exit with 0 in a
          it must be an excerpt of a source file, in which a line of "..." or "/* ... */" stands
          for any lines.
 python   Runs in a guest, with the package, and must exit with 0.
-sh       Each line of a user's page runs on the host, in the checkout; the benchmark's only at full
-         scale. A line that starts these very tests must be one of .ci/run.
+sh       Each line of a user's page runs on the host, in the checkout. Below full scale, the
+         benchmark only says what it would do. A line that starts these very tests must be one of
+         .ci/run.
 
 The sh and make blocks of install.md need a system of their own, and "make test-install" runs them.
 A user's page may have no other kind of block.
@@ -26,7 +27,7 @@ from functools import cache
 from pathlib import Path
 
 from lib.command import help_texts, in_guest
-from lib.tap import FULL_SCALE, KLRU, PACKAGES, ROOT, cases, equal, main, skip
+from lib.tap import FULL_SCALE, KLRU, PACKAGES, ROOT, cases, equal, main
 
 PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if page.exists()]
 USERS_PAGES = [page for page in PAGES if page.stem not in ("contributing", "design", "testing")]
@@ -155,8 +156,8 @@ def a_command_for_the_host_works(line):
     if line.startswith("make test"):
         assert line in (ROOT / ".ci/run").read_text().splitlines(), ".ci/run does not run it"
         return
-    if "bench" in line and not FULL_SCALE:
-        skip("it takes minutes; KLRU_SCALE=full runs it")
+    if not FULL_SCALE:
+        line = line.replace("make bench", "make -n bench").replace("bench/run", "bench/run --list")
     log = Path("access.log").resolve()
     log.write_text('::1 - - [09/Feb/2025:10:00:00 +0000] "GET / HTTP/1.1" 200 512\n' * 2)
     done = subprocess.run(line.replace(log.name, str(log)), shell=True, cwd=ROOT,
