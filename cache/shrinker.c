@@ -31,7 +31,7 @@
 #define SLICE_MAX	SZ_8M
 /* A lap takes at least this long, unless reclaim is so short that it scans two. */
 #define LAP_TIME_MIN	HZ
-/* An OOM kill waits no longer than this, nor for more slices that give nothing. */
+/* An OOM kill waits no longer than this, nor for more slices in a row that give nothing. */
 #define OOM_TIME	(5 * HZ)
 #define OOM_FAILURES	32
 
@@ -210,16 +210,16 @@ static unsigned long scan_objects(struct shrinker *unused, struct shrink_control
 	return freed;
 }
 
-/* Whether no zone that can hold spans is above its low watermark, for any allocation. */
-static bool node_is_short(int nid)
+/* Whether no zone that can hold spans is above the watermark, for any ordinary allocation. */
+static bool node_below(int nid, enum zone_watermarks mark)
 {
 	for (int i = 0; i <= ZONE_NORMAL; i++) {
 		struct zone *zone = &NODE_DATA(nid)->node_zones[i];
+		unsigned long need = wmark_pages(zone, mark) + zone->lowmem_reserve[ZONE_MOVABLE] +
+				     READ_ONCE(zone->nr_reserved_highatomic) +
+				     zone_page_state(zone, NR_FREE_CMA_PAGES);
 
-		if (managed_zone(zone) &&
-		    zone_page_state_snapshot(zone, NR_FREE_PAGES) >
-		    zone_page_state(zone, NR_FREE_CMA_PAGES) + low_wmark_pages(zone) +
-		    zone->lowmem_reserve[ZONE_MOVABLE])
+		if (managed_zone(zone) && zone_page_state_snapshot(zone, NR_FREE_PAGES) > need)
 			return false;
 	}
 	return true;
@@ -234,52 +234,59 @@ static enum lru_status count_unprotected(KLRU_WALK_PARAMETERS)
 	return LRU_SKIP;
 }
 
-/*
- * Take slices from the caches of all cgroups. Returns the pages if that has ended a
- * shortage. Less must not put off the kill, or a writer could do so for ever.
- */
-static unsigned long end_shortage(int nid, unsigned long deadline)
+/* Take slices from the caches of all cgroups, up to the high watermark. Returns the bytes. */
+static size_t replenish(int nid, unsigned long deadline)
 {
 	struct shrink_control sc = { .nid = nid };
 	unsigned int failures = 0;
 	size_t freed = 0;
 
-	while (node_is_short(nid)) {
+	while (node_below(nid, WMARK_HIGH) && failures < OOM_FAILURES &&
+	       time_before(jiffies, deadline)) {
 		struct census census = { .nid = nid, .pick = true };
 		unsigned long all = ULONG_MAX;
 		long ret;
 
-		if (failures == OOM_FAILURES || time_after(jiffies, deadline))
-			return 0;
 		list_lru_walk_node(&anchors, nid, count_unprotected, &census, &all);
 		if (!census.picked)
-			return 0;
+			break;
 		/* As much as reclaim scans at its most urgent. */
 		ret = shrink(census.picked, &sc, 2 * census.pages);
 		klru_unpin(census.picked->cache);
-		if (ret > 0)
-			freed += ret;
-		else
-			failures++;
+		freed += max(ret, 0L);
+		failures = ret > 0 ? 0 : failures + 1;
 	}
-	return PFN_UP(freed);
+	return freed;
 }
 
-/* This is not told which nodes the allocation could use. */
+/*
+ * This is not told which nodes the allocation could use. They are under the high
+ * watermark, but so are healthy nodes, so those under the low one are the suspects.
+ */
 static int oom_notify(struct notifier_block *block, unsigned long unused, void *arg)
 {
-	unsigned long deadline = jiffies + OOM_TIME, freed = 0;
+	unsigned long deadline = jiffies + OOM_TIME;
+	enum zone_watermarks mark = WMARK_HIGH;
 	unsigned int flags;
 	int nid;
 
 	/* kswapd comes here to enforce min_ttl_ms, and must not wait. */
 	if (current_is_kswapd() || fatal_signal_pending(current))
 		return NOTIFY_DONE;
-	flags = memalloc_noreclaim_save();
 	for_each_node_state(nid, N_NORMAL_MEMORY)
-		freed += end_shortage(nid, deadline);
+		if (node_below(nid, WMARK_LOW))
+			mark = WMARK_LOW;
+
+	flags = memalloc_noreclaim_save();
+	for_each_node_state(nid, N_NORMAL_MEMORY) {
+		u64 used = klru_memory_used();
+		size_t freed = node_below(nid, mark) ? replenish(nid, deadline) : 0;
+
+		/* If less called the kill off, a writer could refill that much for ever. */
+		if (!node_below(nid, WMARK_LOW) || klru_memory_used() + SLICE_MAX <= used)
+			*(unsigned long *)arg += PFN_UP(freed);
+	}
 	memalloc_noreclaim_restore(flags);
-	*(unsigned long *)arg += freed;
 	return NOTIFY_OK;
 }
 

@@ -132,14 +132,19 @@ bool klru_cgroup_lacks(struct mem_cgroup *memcg, size_t size)
 bool klru_cgroup_protected(struct mem_cgroup *memcg)
 {
 #ifdef CONFIG_MEMCG
+	unsigned long granted = ULONG_MAX;
+
 	while (memcg && !mem_cgroup_online(memcg))
 		memcg = parent_mem_cgroup(memcg);
+	if (!memcg || !READ_ONCE(memcg->memory.emin))
+		return false;
 	/* Below the top level, emin is at most the usage that reclaim last saw. */
-	if (memcg && READ_ONCE(memcg->memory.emin))
-		return page_counter_read(&memcg->memory) <=
-		       max(READ_ONCE(memcg->memory.emin), READ_ONCE(memcg->memory.min));
-#endif
+	for (struct mem_cgroup *m = memcg; parent_mem_cgroup(m); m = parent_mem_cgroup(m))
+		granted = min(granted, READ_ONCE(m->memory.min));
+	return page_counter_read(&memcg->memory) <= max(granted, READ_ONCE(memcg->memory.emin));
+#else
 	return false;
+#endif
 }
 
 /* What klru_get_memory() takes for @size bytes. */

@@ -141,7 +141,7 @@ static void take_all_and_raise_the_watermarks(int megabytes)
 
 TEST(a_sudden_deep_shortage_kills_nobody_while_a_cache_can_make_it_up)
 {
-	int fd = create(.max_bytes = 200 * MB);
+	int fd = create(.max_bytes = 250 * MB);
 	uint64_t kills = oom_kills();
 
 	need_small_guest();
