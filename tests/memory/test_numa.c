@@ -34,14 +34,19 @@ static void take_from_node_1(int megabytes)
 }
 
 /* The keys on node 0 are the older, so an order that knew no nodes would take them first. */
-static void check_only_node_1_yields(int on_0, int on_1)
+static void fill_both_nodes(int on_0, int on_1)
 {
-	uint64_t kills = oom_kills(), left[2];
-
 	skip_unless(exists(text_of(NODE, 1)) && nr_cpus() > 1, "two NUMA nodes");
 	need_small_guest();
 	fill_on(0, on_0, 0);
 	fill_on(1, on_1, KEYS);
+}
+
+static void check_only_node_1_yields(int on_0, int on_1)
+{
+	uint64_t kills = oom_kills(), left[2];
+
+	fill_both_nodes(on_0, on_1);
 	run_child(take_from_node_1, free_on(1) / MB + 20);
 	left[0] = count_present(on_0, 0, KEYS);
 	left[1] = count_present(on_1, KEYS, 2 * KEYS);
@@ -68,10 +73,7 @@ TEST(a_kill_for_one_node_comes_after_its_cache_has_yielded_and_spares_the_other)
 {
 	int on_0 = create(.max_bytes = 100 * MB), on_1 = create(.max_bytes = 100 * MB);
 
-	skip_unless(exists(text_of(NODE, 1)) && nr_cpus() > 1, "two NUMA nodes");
-	need_small_guest();
-	fill_on(0, on_0, 0);
-	fill_on(1, on_1, 0);
+	fill_both_nodes(on_0, on_1);
 	run_out_of_memory(take_from_node_1);
 	check_ge(stats(on_0).entries, KEYS * 99 / 100);
 	check_le(stats(on_1).bytes, MB);

@@ -146,12 +146,13 @@ def other_code_is_an_excerpt_of_the_sources(text):
     assert any(map(excerpt.search, sources())), "no source file has these lines"
 
 
-HOST_LINES = {f"{page.name}: {line.partition(' #')[0].strip()}": line.partition(" #")[0].strip()
-              for page in USERS_PAGES if page.name != "install.md"
-              for text in blocks(page, "sh").values() for line in text.splitlines()}
+def host_lines(page):
+    return [line.partition(" #")[0].strip()
+            for text in blocks(page, "sh").values() for line in text.splitlines()]
 
 
-@cases(HOST_LINES)
+@cases({f"{page.name}: {line}": line
+        for page in USERS_PAGES if page.name != "install.md" for line in host_lines(page)})
 def a_command_for_the_host_works(line):
     if line.startswith("make test"):
         assert line in (ROOT / ".ci/run").read_text().splitlines(), ".ci/run does not run it"
