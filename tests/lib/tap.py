@@ -39,7 +39,11 @@ def skip(reason):
 
 
 def equal(got, expected):
-    assert got == expected, f"got {got!r:.180}, expected {expected!r:.180}"
+    if got != expected:
+        ours, theirs = repr(got), repr(expected)
+        start = max(len(os.path.commonprefix([ours, theirs])) - 120, 0)
+        cut = "..." if start else ""
+        raise AssertionError(f"got {cut}{ours[start:]:.180}, expected {cut}{theirs[start:]:.180}")
 
 
 def main(tidy=lambda: None):
