@@ -59,6 +59,8 @@ def list_gives_names_to_a_pipe_and_a_table_to_a_person():
     equal(klru("list"), b"B\nc\n")
     equal(rows(klru("list --raw"), "\t")[0][:8],
           ["B", "fifo", "0", str(64 << 20), "0", "0", "-", "0700"])
+    # HELD BYTES falls when the removed entries are freed.
+    eventually(lambda: not fields("stats c")["pending_bytes"])
     table = Terminal("list").finish()
     equal(table, klru("list --long").decode().splitlines())
     equal([line.split()[:3] for line in table],
