@@ -31,9 +31,11 @@
 #define SLICE_MAX	SZ_8M
 /* A lap takes at least this long, unless reclaim is so short that it scans two. */
 #define LAP_TIME_MIN	HZ
-/* An OOM kill waits no longer than this, nor for more slices in a row that give nothing. */
+/* An OOM kill waits no longer for a node, nor for more slices in a row that give nothing. */
 #define OOM_TIME	(5 * HZ)
 #define OOM_FAILURES	32
+/* How often a kill is called off while a node stays short and the caches do not shrink. */
+#define OOM_RETRIES	16
 
 /**
  * struct anchor - a cache on one node
@@ -235,8 +237,9 @@ static enum lru_status count_unprotected(KLRU_WALK_PARAMETERS)
 }
 
 /* Take slices from the caches of all cgroups, up to the high watermark. Returns the bytes. */
-static size_t replenish(int nid, unsigned long deadline)
+static size_t replenish(int nid)
 {
+	unsigned long deadline = jiffies + OOM_TIME;
 	struct shrink_control sc = { .nid = nid };
 	unsigned int failures = 0;
 	size_t freed = 0;
@@ -260,14 +263,36 @@ static size_t replenish(int nid, unsigned long deadline)
 }
 
 /*
+ * The allocation may need a node that is still short, while a writer refills the
+ * one that gave. Calls that follow within OOM_TIME count as one shortage.
+ */
+static bool should_retry(unsigned long called_at)
+{
+	/* The notifier's callers hold oom_lock, which guards these. */
+	static unsigned long last_return;
+	static unsigned int retries;
+	static u64 least_used;
+	u64 used = klru_memory_used();
+
+	if (called_at - last_return > OOM_TIME || used + SLICE_MIN <= least_used) {
+		least_used = used;
+		retries = 0;
+	}
+	last_return = jiffies;
+	return ++retries <= OOM_RETRIES;
+}
+
+/*
  * This is not told which nodes the allocation could use. They are under the high
  * watermark, but so are healthy nodes, so those under the low one are the suspects.
  */
 static int oom_notify(struct notifier_block *block, unsigned long unused, void *arg)
 {
-	unsigned long deadline = jiffies + OOM_TIME;
 	enum zone_watermarks mark = WMARK_HIGH;
+	unsigned long called_at = jiffies;
+	bool still_short = false;
 	unsigned int flags;
+	size_t freed = 0;
 	int nid;
 
 	/* kswapd comes here to enforce min_ttl_ms, and must not wait. */
@@ -280,13 +305,17 @@ static int oom_notify(struct notifier_block *block, unsigned long unused, void *
 	flags = memalloc_noreclaim_save();
 	for_each_node_state(nid, N_NORMAL_MEMORY) {
 		u64 used = klru_memory_used();
-		size_t freed = node_below(nid, mark) ? replenish(nid, deadline) : 0;
+		size_t bytes = node_below(nid, mark) ? replenish(nid) : 0;
+		bool below = node_below(nid, mark);
 
 		/* If less called the kill off, a writer could refill that much for ever. */
-		if (!node_below(nid, WMARK_LOW) || klru_memory_used() + SLICE_MAX <= used)
-			*(unsigned long *)arg += PFN_UP(freed);
+		if (!below || klru_memory_used() + SLICE_MAX <= used)
+			freed += bytes;
+		still_short |= below;
 	}
 	memalloc_noreclaim_restore(flags);
+	if (freed && (!still_short || should_retry(called_at)))
+		*(unsigned long *)arg += PFN_UP(freed);
 	return NOTIFY_OK;
 }
 
