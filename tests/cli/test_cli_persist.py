@@ -100,7 +100,10 @@ def reload_module():
 
 
 def kill_once_it_writes(*arguments):
-    process = subprocess.Popen([KLRU, *arguments])
+    # On one CPU, whatever holds up this process holds up the command too.
+    cpus = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cpus)])
+    process = subprocess.Popen(["nice", "-n19", KLRU, *arguments])
     deadline = time.monotonic() + PATIENCE_S
     while time.monotonic() < deadline and process.poll() is None:
         process.send_signal(signal.SIGSTOP)
@@ -111,6 +114,7 @@ def kill_once_it_writes(*arguments):
         process.send_signal(signal.SIGCONT)
         time.sleep(0.002)
     process.kill()
+    os.sched_setaffinity(0, cpus)
     equal(process.wait(), -signal.SIGKILL)
 
 

@@ -138,13 +138,18 @@ static void call_at_low_priority(int fd)
 	long_call(fd);
 }
 
-static void watch_and_kill(int fd)
+/* This process then shares the caller's CPU and outranks it. */
+static pid_t start_long_call(int fd)
 {
-	pid_t child;
-
 	pin(0);
 	run_first();
-	child = start_child(call_at_low_priority, fd);
+	return start_child(call_at_low_priority, fd);
+}
+
+static void watch_and_kill(int fd)
+{
+	pid_t child = start_long_call(fd);
+
 	repeat_until(has_begun(fd))
 		usleep(100);
 	if (kill_child(child))
@@ -152,8 +157,8 @@ static void watch_and_kill(int fd)
 }
 
 /*
- * The killer shares the caller's CPU and outranks it, so it gets to run only
- * because the operation reschedules. Returns the cache once that has worked.
+ * The killer gets to run only because the operation reschedules. Returns the
+ * cache once that has worked.
  */
 static int kill_during(void (*run)(int fd))
 {
@@ -203,12 +208,18 @@ static void create_a_large_pool(int megabytes)
 	create(.name = "pool", .max_bytes = megabytes * MIB, .flags = KLRU_F_POOL, .max_key = 8);
 }
 
-TEST(a_killed_create_gives_back_its_pool_and_its_name)
+static void kill_a_create(int megabytes)
 {
-	pid_t child = start_child(create_a_large_pool, 200);
+	pid_t child = start_long_call(megabytes);
 
 	wait_until(info().memory_bytes > 256 * KIB);
 	check(kill_child(child));
+}
+
+TEST(a_killed_create_gives_back_its_pool_and_its_name)
+{
+	long_call = create_a_large_pool;
+	run_child(kill_a_create, 200);
 	wait_until(!info().memory_bytes);
 	check_eq(klru_attach("pool"), -ENOENT);
 }
