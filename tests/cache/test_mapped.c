@@ -127,9 +127,13 @@ TEST(what_was_removed_or_has_expired_is_not_returned)
 		uint64_t end;
 
 		context("removal %d", removal);
-		check_ok(put_ttl(fd, 1, removal == TTL ? 1000 : 0));
+		/* Again, if the guest was held up for all of the TTL. */
+		repeat_until(stats(fd).mapped_hits) {
+			check_ok(put_ttl(fd, 1, removal == TTL ? 1000 : 0));
+			read_key(1);
+			read_key(1);
+		}
 		end = now_ms() + (removal == TTL ? 1002 : 0);
-		check_mapped(fd, 1);
 		remove_by(fd, removal, 1);
 		if (removal == TOUCH)
 			end = now_ms() + 3;
@@ -260,14 +264,24 @@ TEST(mapped_hits_count_for_the_idle_time)
 TEST(mapped_hits_count_for_a_purge_and_a_new_idle_time)
 {
 	for (int by_tune = 0; by_tune <= 1; by_tune++) {
-		int fd = mapped(create(.capacity = 8, .flags = MAPPED));
+		uint64_t took = UINT64_MAX, start;
+		bool spared = false;
 
-		fill(fd, 0, 2);
-		sleep_ms(1200);
-		check_mapped(fd, 0);
-		check_ok(by_tune ? tune(fd, KLRU_SET_IDLE, .idle_ms = 1000) :
-				   klru_purge(fd, 1000, NULL));
-		check(has(fd, 0) && !has(fd, 1));
+		/* The result counts only if the guest was not held up meanwhile. */
+		repeat_until(took < 900) {
+			int fd = mapped(create(.capacity = 8, .flags = MAPPED));
+
+			fill(fd, 0, 2);
+			sleep_ms(1200);
+			start = now_ms();
+			check_mapped(fd, 0);
+			check_ok(by_tune ? tune(fd, KLRU_SET_IDLE, .idle_ms = 1000) :
+					   klru_purge(fd, 1000, NULL));
+			spared = has(fd, 0);
+			took = now_ms() - start;
+			check(!has(fd, 1));
+		}
+		check(spared);
 	}
 }
 

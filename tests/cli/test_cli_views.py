@@ -47,8 +47,8 @@ def stats_and_top_show_the_memory_held_and_what_compaction_did() -> None:
 
     klru("del c --lines -", data=b"".join(b"%d\n" % n for n in range(2000) if n % 4))
     eventually(lambda: fields("stats c")["held_bytes"] < full["held_bytes"] * 2 / 3)
-    thinned = fields("stats c", entries=500)
-    assert thinned["moved"] and thinned["compacted_bytes"], thinned
+    eventually(lambda: fields("stats c")["compacted_bytes"])
+    assert fields("stats c", entries=500)["moved"]
 
 
 @case

@@ -332,6 +332,9 @@ TEST(a_clear_takes_shorter_steps_when_subscribers_copy_much)
 	int fd = create_watched(256);
 
 	check_le(locks_of_a_clear(fd), 10);
+	/* A new cache, as the first one's table is still shrinking. */
+	check_ok(klru_destroy(fd));
+	fd = create_watched(256);
 	for (int i = 0; i < KLRU_WATCHERS_MAX; i++)
 		check_ok(subscribe(attach("watched"), .value_bytes = KLRU_NOTICE_VALUE_MAX));
 	check_le(check_ge(locks_of_a_clear(fd), 100), 110);
