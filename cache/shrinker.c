@@ -266,7 +266,7 @@ static size_t replenish(int nid)
  * The allocation may need a node that is still short, while a writer refills the
  * one that gave. Calls that follow within OOM_TIME count as one shortage.
  */
-static bool should_retry(unsigned long called_at)
+static bool should_retry(bool still_short, unsigned long called_at)
 {
 	/* The notifier's callers hold oom_lock, which guards these. */
 	static unsigned long last_return;
@@ -274,8 +274,8 @@ static bool should_retry(unsigned long called_at)
 	static u64 least_used;
 	u64 used = klru_memory_used();
 
-	if (called_at - last_return > OOM_TIME || used + SLICE_MIN <= least_used) {
-		least_used = used;
+	if (!still_short || called_at - last_return > OOM_TIME || used + SLICE_MIN <= least_used) {
+		least_used = still_short ? used : U64_MAX;
 		retries = 0;
 	}
 	last_return = jiffies;
@@ -306,15 +306,14 @@ static int oom_notify(struct notifier_block *block, unsigned long unused, void *
 	for_each_node_state(nid, N_NORMAL_MEMORY) {
 		u64 used = klru_memory_used();
 		size_t bytes = node_below(nid, mark) ? replenish(nid) : 0;
-		bool below = node_below(nid, mark);
 
 		/* If less called the kill off, a writer could refill that much for ever. */
-		if (!below || klru_memory_used() + SLICE_MAX <= used)
+		if (!node_below(nid, WMARK_LOW) || klru_memory_used() + SLICE_MAX <= used)
 			freed += bytes;
-		still_short |= below;
+		still_short |= node_below(nid, mark);
 	}
 	memalloc_noreclaim_restore(flags);
-	if (freed && (!still_short || should_retry(called_at)))
+	if (freed && should_retry(still_short, called_at))
 		*(unsigned long *)arg += PFN_UP(freed);
 	return NOTIFY_OK;
 }
