@@ -130,8 +130,8 @@ TEST(what_was_removed_or_has_expired_is_not_returned)
 		/* Again, if the guest was held up for all of the TTL. */
 		repeat_until(stats(fd).mapped_hits) {
 			check_ok(put_ttl(fd, 1, removal == TTL ? 1000 : 0));
-			read_key(1);
-			read_key(1);
+			for (int i = 0; i < 2; i++)
+				check(read_key(1) >= 0 || removal == TTL);
 		}
 		end = now_ms() + (removal == TTL ? 1002 : 0);
 		remove_by(fd, removal, 1);
