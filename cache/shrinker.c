@@ -313,7 +313,7 @@ static int oom_notify(struct notifier_block *block, unsigned long unused, void *
 		still_short |= node_below(nid, mark);
 	}
 	memalloc_noreclaim_restore(flags);
-	if (freed && should_retry(still_short, called_at))
+	if ((freed || !still_short) && should_retry(still_short, called_at))
 		*(unsigned long *)arg += PFN_UP(freed);
 	return NOTIFY_OK;
 }
