@@ -13,6 +13,7 @@
  *         klru_settings.lock, and what allocating page tables takes
  *       a table's mutex
  *         klru_compaction.mutex (also in memory reclaim, and under oom_lock)
+ *           klru_reclaim.freeing, and under it those that follow
  *           klru_settings.lock
  *           klru_spans.lock
  *             klru_class.lock
@@ -26,8 +27,9 @@
  *
  * klru_queue.mutex takes the place of klru_file.mutex in read(). These spinlocks
  * are held with bottom halves off and interrupts on, since the buckets' locks
- * want that on 6.1. Nothing allocates, or waits without a time limit, under
- * klru_compaction.mutex. Nothing is taken under any lock that is not named here.
+ * want that on 6.1. Nothing allocates under klru_compaction.mutex or
+ * klru_reclaim.freeing, or waits there for a reader or a callback without a time
+ * limit. Nothing is taken under any lock that is not named here.
  */
 #ifndef _KLRU_CACHE_H
 #define _KLRU_CACHE_H
@@ -35,6 +37,7 @@
 #include <linux/completion.h>
 #include <linux/kref.h>
 #include <linux/mutex.h>
+#include <linux/rwsem.h>
 #include <linux/uidgid.h>
 
 #include "lru_shard.h"
@@ -119,6 +122,7 @@ struct klru_tuner {
 /**
  * struct klru_reclaim - see cache/reclaim.c; only its worker writes
  * @hooks: constant
+ * @freeing: read-held by others while they free entries, so that a flush can wait for them
  * @started: how many rounds the worker has begun
  * @finished: and how many it has ended
  * @busy_at: when it last saw entries wait, in jiffies
@@ -127,6 +131,7 @@ struct klru_tuner {
  */
 struct klru_reclaim {
 	struct klru_hooks hooks;
+	struct rw_semaphore freeing;
 	unsigned long started;
 	unsigned long finished;
 	unsigned long busy_at;

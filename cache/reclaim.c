@@ -92,8 +92,10 @@ bool klru_reclaim(struct klru_cache *c, bool hurry)
 {
 	bool waiting = false;
 
+	down_read(&c->reclaim.freeing);
 	klru_for_each_shard(s, &c->set)
 		waiting |= collect(c, s, false, true, hurry);
+	up_read(&c->reclaim.freeing);
 	return waiting;
 }
 
@@ -180,6 +182,7 @@ void klru_reclaim_init(struct klru_cache *c, const struct klru_hooks *hooks)
 {
 	if (hooks)
 		c->reclaim.hooks = *hooks;
+	init_rwsem(&c->reclaim.freeing);
 	c->reclaim.busy_at = jiffies;
 	c->reclaim.flushed_at = jiffies;
 	c->set.time = (struct klru_time) { c->reclaim.hooks.clock, c->reclaim.hooks.context };
@@ -240,8 +243,9 @@ bool klru_reclaim_wait(struct klru_cache *c, long timeout)
  * On return, &klru_hooks.removed has been called for each value that was removed
  * before this call.
  *
- * Context: Task context; sleeps for up to two grace periods and the callbacks.
- * Not from the cache's own callback, nor under a lock that it takes.
+ * Context: Task context; sleeps for up to two grace periods, the callbacks and a
+ * pass of compaction. Not from the cache's own callback, nor under a lock that it
+ * takes.
  */
 void klru_flush(struct klru_cache *cache)
 {
@@ -250,6 +254,12 @@ void klru_flush(struct klru_cache *cache)
 	/* The worker may be freeing some. */
 	if (!cache->reclaim.hooks.removed)
 		wait_for_worker(cache, MAX_SCHEDULE_TIMEOUT);
+	/* So may compaction, or a task in memory reclaim. */
+	down_write(&cache->reclaim.freeing);
+	up_write(&cache->reclaim.freeing);
+	/* And a span that they have pinned goes only when they let go of it. */
+	mutex_lock(&cache->compaction.mutex);
+	mutex_unlock(&cache->compaction.mutex);
 }
 EXPORT_SYMBOL_GPL(klru_flush);
 

@@ -213,6 +213,29 @@ static void nothing_older_than_a_clear_survives_it(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, rig->stats.weight, rig->stats.entries);
 }
 
+#define FLUSHES	10
+
+/* Whichever thread finds the cleared entries first is the one that frees them. */
+static void clear_or_flush(struct rig *rig, unsigned int nth)
+{
+	while (nth && atomic_read(counter(rig)) <= FLUSHES) {
+		klru_flush(rig->cache);
+		schedule_timeout_uninterruptible(1);
+	}
+	while (!nth && atomic_inc_return(counter(rig)) <= FLUSHES) {
+		for (u64 key = 0; key < ROUNDS; key++)
+			KUNIT_EXPECT_EQ(rig->test, rig_put(rig, key, key), 0);
+		KUNIT_EXPECT_EQ(rig->test, klru_clear(rig->cache), 0);
+		klru_flush(rig->cache);
+		KUNIT_EXPECT_EQ(rig->test, rig_stats(rig)->pending_bytes, 0);
+	}
+}
+
+static void flush_waits_for_entries_that_another_task_is_freeing(struct kunit *test)
+{
+	rig_run_threads(shared_rig(test, ROUNDS, 8), clear_or_flush);
+}
+
 static void resize_or_put(struct rig *rig, unsigned int nth)
 {
 	for (int i = 0; i < (nth ? ROUNDS : 50); i++) {
@@ -251,6 +274,7 @@ static struct kunit_case klru_threads_cases[] = {
 	KUNIT_CASE(racing_inserts_and_deletes_have_one_winner),
 	KUNIT_CASE(compare_and_swap_loses_no_update),
 	KUNIT_CASE_PARAM(nothing_older_than_a_clear_survives_it, modes_gen_params),
+	KUNIT_CASE(flush_waits_for_entries_that_another_task_is_freeing),
 	KUNIT_CASE(weight_is_within_the_capacity_after_racing_resizes),
 	{}
 };
