@@ -130,8 +130,12 @@ TEST(what_was_removed_or_has_expired_is_not_returned)
 		/* Again, if the guest was held up for all of the TTL. */
 		repeat_until(stats(fd).mapped_hits) {
 			check_ok(put_ttl(fd, 1, removal == TTL ? 1000 : 0));
-			for (int i = 0; i < 2; i++)
-				check(read_key(1) >= 0 || removal == TTL);
+			for (int i = 0; i < 2; i++) {
+				int64_t got = read_key(1);
+
+				if (removal != TTL || got != -ENOENT)
+					check_ok(got);
+			}
 		}
 		end = now_ms() + (removal == TTL ? 1002 : 0);
 		remove_by(fd, removal, 1);
