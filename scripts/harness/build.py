@@ -95,7 +95,7 @@ class Modules:
             stamp.unlink()
         shutil.rmtree(self.objects, ignore_errors=True)
 
-    def kbuild(self, directory: str, *arguments: str) -> str:
+    def kbuild(self, directory: str, *arguments: str, target: str = "modules") -> str:
         """Run Kbuild on the mirror of DIRECTORY and return what it prints."""
         self._mirror(directory.partition("/")[0])
         if directory:
@@ -105,12 +105,12 @@ class Modules:
                           f"KCPPFLAGS=-I{self.objects}/include{private}")
         else:
             arguments += (*self._btf_settings(), f"KLRU_GCOV={int(self._variant == 'gcov')}")
-        return self.make(self.objects / directory, *arguments)
+        return self.make(self.objects / directory, *arguments, target=target)
 
-    def make(self, objects: Path, *arguments: str) -> str:
+    def make(self, objects: Path, *arguments: str, target: str = "modules") -> str:
         """Run Kbuild in the directory OBJECTS and return what it prints."""
         command = ["make", "-s", f"-j{CPUS}", "-C", str(self.kernel.build),
-                   f"M={objects}", "cmd_btf_ko=", *arguments]
+                   f"M={objects}", "cmd_btf_ko="]
         if (arch := self.kernel.arch) != "x86_64":
             command += [f"ARCH={arch}", f"CROSS_COMPILE={CROSS_COMPILE[arch]}"]
         if self.kernel.name in LINTED_KERNELS:
@@ -119,7 +119,7 @@ class Modules:
         # The kfuncs and the tracepoints need their types, for BTF.
         sparing = "$(if $(filter kfuncs trace,$(basetarget)),-g2,-g1)"
         debug = sparing if self.kernel.module_root else "-g2"
-        return run(*command, f"CFLAGS_MODULE={debug}", "modules")
+        return run(*command, *arguments, f"CFLAGS_MODULE={debug}", target)
 
     def _btf_settings(self) -> list[str]:
         settings = [f"cmd_btf_ko={ROOT}/bpf/add-btf", f"KLRU_VMLINUX={self.kernel.vmlinux}"]

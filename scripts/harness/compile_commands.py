@@ -11,7 +11,8 @@ from typing import NamedTuple
 from .build import Modules
 from .host import BUILD, ROOT, clean_environment
 
-USER_SPACE = ["tools", "tests", "examples", "bench", "python", "scripts/guest"]
+USER_SPACE = ["tools", "tests", "examples", "bench", "bench/native", "python",
+              "scripts/guest"]
 MARKER = "klru-compiler"
 # What decides how a file parses; the rest may be options that only gcc knows.
 PARSING_FLAG = re.compile(r"-([DUI].|std=|m64$|nostdinc$|fshort-wchar$)")
