@@ -154,7 +154,7 @@ static struct klru_cache *build(const struct klru_config *config, const struct k
 	init_completion(&c->life.torn_down);
 	INIT_LIST_HEAD(&c->anchors);
 	klru_registry_init(c, config);
-	klru_control_init(c, config);
+	klru_control_init(c);
 	klru_tuner_init(c);
 	klru_reclaim_init(c, hooks);
 	klru_compaction_init(c);

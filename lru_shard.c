@@ -6,6 +6,11 @@
 #include "policy/policy.h"
 #include "shard/trylock.h"
 
+/* Entries with pending hits that one hold of the lock saves from eviction. */
+#define SPARED_MAX		(2 * KLRU_BATCH_MAX)
+/* A cache that is within this part of a limit is about to evict. */
+#define FULL_PART		64
+
 /* A capacity may be a weight far above the number of entries. */
 #define FILTER_AHEAD_MAX	SZ_1M
 
@@ -28,7 +33,7 @@ static int shard_init(struct klru_set *set, struct klru_shard *s, work_func_t ex
 	spin_lock_init(&s->lock);
 	INIT_LIST_HEAD(&s->order.list);
 	err = klru_table_init(&s->table);
-	if (set->ranking.clock.young_shift)
+	if (set->ranking.clock.young_span == S32_MAX)
 		s->batches = klru_alloc_percpu(account, sizeof(struct klru_batch), &err);
 	if (!err && (set->store.layout.flags & KLRU_F_EXPIRY)) {
 		struct klru_timers *timers = klru_alloc(account, sizeof(*timers));
@@ -41,15 +46,42 @@ static int shard_init(struct klru_set *set, struct klru_shard *s, work_func_t ex
 	return err;
 }
 
+/* Whether the evictor is about to reach an entry with this @stamp. */
+static bool is_near_eviction(struct klru_shard *s, u32 stamp)
+{
+	const struct klru_totals *t = &s->set->store.totals;
+
+	return klru_older(stamp, READ_ONCE(s->order.near)) &&
+	       !klru_has_room(t, klru_total_weight(t) / FULL_PART + 1,
+			      klru_total_bytes(t) / FULL_PART + 1);
+}
+
+/*
+ * Write a hit into @e, and say whether it has to be moved as well. In a fenced order that is
+ * only so near the end, which keeps the evictor's way clear and the last entries in order.
+ */
+static __always_inline bool note_hit(struct klru_shard *s, struct klru_entry *e)
+{
+	struct klru_set *set = s->set;
+	bool move = !klru_is_young(&set->ranking.clock, e);
+
+	if (!klru_atime_is_ahead(e))
+		klru_atime_hit(&set->time, e, klru_total_entries(&set->store.totals));
+	if (set->ranking.fenced) {
+		move = move && is_near_eviction(s, READ_ONCE(e->stamp));
+		klru_stamp(&set->ranking.clock, e);
+	}
+	return move;
+}
+
 /*
  * Mapped hits leave no time, so the last use is taken to be now. With an idle time,
  * may_mirror() has seen to that.
  */
 static void note_mapped_hit(struct klru_shard *s, struct klru_entry *e)
 {
-	if (!klru_idle_ms(&s->set->time))
-		WRITE_ONCE(e->atime, klru_atime_coarse());
-	if (!s->batches || klru_is_young(&s->set->ranking.clock, e))
+	if (klru_is_settled(s->set, e, klru_idle_ms(&s->set->time)) || !note_hit(s, e) ||
+	    !s->batches)
 		return;
 	/* The caller may hold another shard's lock, so the batch waits for a put to this one. */
 	if (klru_batch_add(get_cpu_ptr(s->batches), e) < 0)
@@ -70,8 +102,12 @@ static void pass_on_hit(void *context, const void *key, size_t key_len)
 /* Learn whether @e has had a hit through the map. The caller holds the shard lock. */
 void klru_shard_take_hit(struct klru_shard *s, struct klru_entry *e)
 {
-	if (klru_mirror_has_hit(s->set->mirror, &s->set->store.layout, e, true))
-		note_mapped_hit(s, e);
+	if (!klru_mirror_has_hit(s->set->mirror, &s->set->store.layout, e, true))
+		return;
+	/* The caller may have chosen @e as its victim already, and looks only for this. */
+	if (!klru_is_young(&s->set->ranking.clock, e))
+		klru_mark_hit(e, true);
+	note_mapped_hit(s, e);
 }
 
 /*
@@ -141,15 +177,29 @@ static int init_mirror(struct klru_set *set, const struct klru_config *config)
 }
 
 /*
+ * Whether programs can learn nothing of the hashes of a cache with these settings, unless they
+ * are root's, or its maker has chosen not to care. A listing shows much of them, and so do the
+ * counts of each shard and the curve, which is why dev/ioctl.c keeps those two for root.
+ */
+static bool hides_hashes(const struct klru_config *config)
+{
+	const u32 for_others = 0044 | KLRU_MODE_STATS_GROUP | KLRU_MODE_STATS_ALL;
+	u32 kind = config->flags & (KLRU_F_MODULE | KLRU_F_SHARED | KLRU_F_MANAGED);
+
+	return (config->flags & KLRU_F_FAST_HASH) ||
+	       (kind == KLRU_F_MODULE && !config->uid && !(config->mode & for_others));
+}
+
+/*
  * @set is zeroed, but for its label, time, account and works. @expire is the
  * work of each shard's timers. On failure, too, klru_set_exit() must follow.
  */
 int klru_set_init(struct klru_set *set, const struct klru_config *config, work_func_t expire)
 {
 	struct klru_store *store = &set->store;
-	int err = klru_ranking_init(&set->ranking, store, config);
+	int err = klru_ranking_init(&set->ranking, store, config, &set->upkeep);
 
-	klru_secret_init(&set->secret);
+	klru_secret_init(&set->secret, hides_hashes(config));
 	klru_layout_init(&store->layout, config, set->ranking.ops->entry_bytes);
 	spin_lock_init(&set->watchers.lock);
 	set->mask = config->shards - 1;
@@ -168,12 +218,16 @@ int klru_set_init(struct klru_set *set, const struct klru_config *config, work_f
 /* Take over the settings that need no memory. The caller holds the cache's mutex. */
 void klru_set_configure(struct klru_set *set, const struct klru_config *config)
 {
+	const struct klru_layout *l = &set->store.layout;
 	size_t mirror_bytes = klru_mirror_size(config);
 	u64 grace_ms = 0;
 
 	if (mirror_bytes && config->idle_ms)
 		grace_ms = clamp_t(u64, config->idle_ms / GRACE_SHARE, 1, GRACE_MAX_MS);
 	WRITE_ONCE(set->batch, config->batch);
+	WRITE_ONCE(set->quick_keys, set->secret.hidden && !config->idle_ms ?
+				    l->longest_key - l->shortest_key + 1 : 0);
+	WRITE_ONCE(set->time.punctual, config->tuner_ceiling && !set->ranking.ops->generation_shift);
 	WRITE_ONCE(set->time.idle_ms, config->idle_ms + grace_ms);
 	WRITE_ONCE(set->time.grace_ms, grace_ms);
 	klru_backlog_set_limit(&set->backlog, config);
@@ -266,6 +320,27 @@ static int resize_filter(struct klru_shard *s, const struct klru_config *config)
 	return 0;
 }
 
+static void hold_stamp(struct klru_shard *s, struct klru_entry *e, void *unused)
+{
+	u32 stamp = READ_ONCE(e->stamp), held = klru_clock_hold(&s->set->ranking.clock, stamp);
+
+	if (held != stamp)
+		cmpxchg(&e->stamp, stamp, held);
+}
+
+/* Keep the oldest stamps from wrapping round, if that is due. The caller holds the cache's mutex. */
+void klru_set_sweep(struct klru_set *set)
+{
+	if (!klru_clock_begin_sweep(&set->ranking.clock))
+		return;
+	klru_for_each_shard(s, set) {
+		klru_shard_walk(s, hold_stamp, NULL, false);
+		klru_shard_lock(s);
+		klru_order_hold(&set->ranking, &s->order);
+		klru_shard_unlock(s);
+	}
+}
+
 /* Size filters, the policy's state and the curve for @config and the present entries. */
 int klru_set_resize(struct klru_set *set, const struct klru_config *config)
 {
@@ -277,6 +352,8 @@ int klru_set_resize(struct klru_set *set, const struct klru_config *config)
 		spin_lock_bh(&s->lock);
 		s->resize_above = follow ? s->order.entries + s->order.entries / 8 + 8 : U32_MAX;
 		s->resize_below = follow ? s->order.entries / 2 : 0;
+		klru_table_expect(&s->table, klru_config_bytes(config) ? 0 :
+					     config->capacity >> set->ranking.shard_shift);
 		spin_unlock_bh(&s->lock);
 
 		err = resize_filter(s, config) ?: err;
@@ -298,12 +375,9 @@ void klru_shard_outgrown(struct klru_shard *s)
 /* Apply the hits in @b. The caller holds the shard lock. */
 void klru_shard_drain(struct klru_shard *s, struct klru_batch *b)
 {
-	struct klru_ranking *r = &s->set->ranking;
-
 	lockdep_assert_held(&s->lock);
 	s->counts.batch_drains++;
-	s->counts.promotions += r->lists ? klru_batch_apply(b, r, &s->order, false) :
-					   klru_batch_apply(b, r, &s->order, true);
+	s->counts.promotions += klru_batch_apply(b, &s->set->ranking, &s->order);
 }
 
 /* Apply every CPU's hits in this shard. The caller holds its lock. */
@@ -319,18 +393,16 @@ void klru_shard_drain_all(struct klru_shard *s)
 static void touch(struct klru_shard *s, struct klru_entry *e)
 {
 	s->counts.promotions++;
-	klru_order_touch(&s->set->ranking, &s->order, e, false);
+	klru_order_touch(&s->set->ranking, &s->order, e);
 }
 
 static noinline const void *promote_now(struct klru_shard *s, struct klru_entry *e,
 					const void *result)
 {
-	if (!s->set->ranking.ops->young_shift)
-		return result;
 	klru_shard_lock(s);
 	if (!e->removed) {
 		touch(s, e);
-		klru_order_publish(&s->set->ranking, &s->order, false);
+		klru_order_publish(&s->set->ranking, &s->order);
 	}
 	klru_shard_unlock(s);
 	return result;
@@ -345,7 +417,7 @@ static noinline const void *try_drain(struct klru_shard *s, struct klru_batch *b
 		this_cpu_inc(s->set->counters->dropped_promotions);
 	}
 	if (klru_trylock(&s->lock)) {
-		s->counts.lock_acquisitions++;
+		s->lock_acquisitions++;
 		klru_shard_drain(s, b);
 		klru_trylock_end(&s->lock);
 	}
@@ -353,7 +425,7 @@ static noinline const void *try_drain(struct klru_shard *s, struct klru_batch *b
 }
 
 /*
- * Note a hit on an entry that is not young. The caller is inside RCU. Returns
+ * Note a hit on an entry that is not settled. The caller is inside RCU. Returns
  * @result, so that a lookup can end in a tail call.
  */
 const void *klru_promote(struct klru_shard *s, struct klru_entry *e, const void *result)
@@ -361,6 +433,8 @@ const void *klru_promote(struct klru_shard *s, struct klru_entry *e, const void 
 	struct klru_batch *b;
 	int used;
 
+	if (!note_hit(s, e))
+		return result;
 	if (unlikely(!s->batches))
 		return promote_now(s, e, result);
 	if (READ_ONCE(e->hit) == (KLRU_HIT_PENDING | KLRU_HIT_QUEUED))
@@ -373,16 +447,28 @@ const void *klru_promote(struct klru_shard *s, struct klru_entry *e, const void 
 	return result;
 }
 
-/* Promote @e and the further victims that have a hit pending. Returns the next victim, if any. */
-struct klru_entry *klru_shard_spare_hit(struct klru_shard *s, struct klru_entry *e, u64 keep)
+/*
+ * As klru_order_victim(), but an expired entry comes first, and sets @cause. Entries whose
+ * hits still sit in some CPU's batch are promoted, after which another shard may be older.
+ */
+struct klru_entry *klru_shard_victim(struct klru_shard *s, u64 keep, bool may_repick,
+				     enum klru_cause *cause)
 {
-	for (int n = 0; n < KLRU_SPARED_MAX && e && klru_has_hit(s->set, s, e, false); n++) {
+	struct klru_entry *e = klru_timers_expired(s->timers);
+	struct klru_ranking *r = &s->set->ranking;
+
+	if (unlikely(e && e->hash != keep)) {
+		*cause = KLRU_EXPIRED;
+		return e;
+	}
+	for (int spared = 0;; spared++) {
+		e = klru_order_victim(r, &s->order, keep, may_repick);
+		if (IS_ERR(e) || spared == SPARED_MAX || likely(!klru_has_hit(s->set, s, e)))
+			return spared && may_repick && !IS_ERR(e) ? ERR_PTR(-EAGAIN) : e;
 		klru_mark_hit(e, false);
 		touch(s, e);
-		e = klru_order_victim(&s->set->ranking, &s->order, keep, false);
+		klru_order_publish(r, &s->order);
 	}
-	klru_order_publish(&s->set->ranking, &s->order, false);
-	return e;
 }
 
 /* Remove an entry, give its room to the cache, and return its bytes. */
@@ -390,7 +476,7 @@ size_t klru_shard_remove(struct klru_shard *s, struct klru_entry *e, enum klru_c
 {
 	struct klru_delta delta = {};
 
-	klru_unlink(s->set, s, e, cause, &delta, false);
+	klru_unlink(s->set, s, e, cause, &delta);
 	klru_force_charge(&s->set->store.totals, &delta);
 	return -delta.bytes;
 }
@@ -443,9 +529,9 @@ bool klru_renew(struct klru_shard *s, struct klru_entry *e)
 /* What a hit does to the order, for a caller who holds the shard lock. */
 void klru_shard_use(struct klru_shard *s, struct klru_entry *e)
 {
-	if (!klru_is_young(&s->set->ranking.clock, e) && s->set->ranking.ops->young_shift) {
+	if (!klru_is_young(&s->set->ranking.clock, e)) {
 		touch(s, e);
-		klru_order_publish(&s->set->ranking, &s->order, false);
+		klru_order_publish(&s->set->ranking, &s->order);
 	}
 }
 
@@ -461,7 +547,7 @@ void klru_shard_swap(struct klru_shard *s, struct klru_entry *e, struct klru_ent
 	lockdep_assert_held(&s->lock);
 	*copy = (struct klru_entry) {
 		.hash = e->hash,
-		.stamp = e->stamp,
+		.stamp = READ_ONCE(e->stamp),
 		.atime = atime,
 		.hit = klru_hit_pending(e) ? KLRU_HIT_PENDING : 0,
 		.key_len = e->key_len,
@@ -476,7 +562,7 @@ void klru_shard_swap(struct klru_shard *s, struct klru_entry *e, struct klru_ent
 	else if (shape & KLRU_SHAPE_TIMER)
 		klru_timer_add(s->timers, klru_entry_timer(copy));
 	e->cause = 0;
-	klru_retire(&s->retire, &s->set->backlog, l, e, klru_entry_bytes(l, e, false));
+	klru_retire(&s->retire, &s->set->backlog, l, e, klru_entry_bytes(l, e));
 	/* Pairs with the cmpxchg() in klru_check_idle(). */
 	smp_mb();
 	if (READ_ONCE(e->atime) != atime)

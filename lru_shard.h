@@ -17,22 +17,15 @@
 #include "shard/version.h"
 #include "shard/watch.h"
 
-/* Entries with pending hits that one hold of the lock saves from eviction. */
-#define KLRU_SPARED_MAX	(2 * KLRU_BATCH_MAX)
-
 /**
  * struct klru_shard_counts - what is counted under the shard lock
- * @lock_acquisitions: as in &struct klru_stats
- * @inserts: likewise
- * @removals: likewise, by cause less one
+ * @removals: as in &struct klru_stats, by cause less one
  * @promotions: likewise
  * @batch_drains: likewise
  * @not_admitted: likewise
  * @extra_weight: what the entries weigh beyond 1 each
  */
 struct klru_shard_counts {
-	u64 lock_acquisitions;
-	u64 inserts;
 	u64 removals[KLRU_RECLAIMED];
 	u64 promotions;
 	u64 batch_drains;
@@ -42,7 +35,6 @@ struct klru_shard_counts {
 
 /**
  * struct klru_shard - the entries whose hashes begin alike
- * @set: constant
  * @batches: constant; NULL if hits take the lock, or change nothing
  * @timers: constant; the index of TTLs, with KLRU_F_EXPIRY
  * @filters: see there
@@ -53,17 +45,22 @@ struct klru_shard_counts {
  *	its bit here, and so knows the entries that it has yet to visit.
  * @table: see there
  * @lock: guards what follows
- * @order: see there
+ * @tail_hash: if the last put evicted, the hash of the next in line, else 0; only a hint
  * @version: for klru_next_version()
- * @counts: see there
+ * @lock_acquisitions: as in &struct klru_stats
+ * @inserts: likewise
+ * @order: see there
  * @last_bytes: the size of the slots that the store last gave
  * @retire: see there
+ * @counts: see there
  * @leases: see there
+ * @set: constant
  *
- * The order of the fields keeps what lookups read apart from what is written.
+ * The order of the fields keeps what lookups read apart from what is written. An evicting
+ * put writes two cache lines here: from the table's count of entries to the head of the
+ * order, and from the spare slots to the count of evictions.
  */
 struct klru_shard {
-	struct klru_set *set;
 	struct klru_batch __percpu *batches;
 	struct klru_timers *timers;
 	struct klru_filters filters;
@@ -74,25 +71,30 @@ struct klru_shard {
 
 	struct klru_table table;
 	spinlock_t lock; /* see above */
-	struct klru_order order;
+	u32 tail_hash;
 	u64 version;
-	struct klru_shard_counts counts;
+	u64 lock_acquisitions;
+	u64 inserts;
+	struct klru_order order;
 	size_t last_bytes;
-	struct klru_retire retire;
+	struct klru_retire retire ____cacheline_aligned_in_smp;
+	struct klru_shard_counts counts;
 	struct klru_leases leases;
+	struct klru_set *set;
 } ____cacheline_aligned_in_smp;
 
 /**
  * struct klru_set - the shards of a cache, and what they share
- * @secret: constant
  * @counters: constant
  * @mirror: constant; NULL without KLRU_F_MAPPED
  * @mask: constant; the number of shards, less one
  * @batch: cache's mutex to write; a copy of the setting
+ * @quick_keys: likewise; how many lengths of key klru_get_rcu() takes the short way: all or none
  * @sampler: see there
  * @time: see there
  * @watchers: see there
  * @label: constant once the cache is in the registry; see &struct klru_name
+ * @secret: constant
  * @store: see there
  * @ranking: see there
  * @backlog: see there
@@ -101,15 +103,16 @@ struct klru_shard {
  * @shards: see there
  */
 struct klru_set {
-	struct klru_secret secret;
 	struct klru_counters __percpu *counters;
 	struct klru_mirror *mirror;
 	u32 mask;
 	u32 batch;
+	u32 quick_keys;
 	struct klru_sampler sampler;
 	struct klru_time time;
 	struct klru_watchers watchers;
 	char label[KLRU_NAME_MAX + 1];
+	struct klru_secret secret;
 	struct klru_store store;
 	struct klru_ranking ranking;
 	struct klru_backlog backlog;
@@ -129,12 +132,14 @@ void klru_set_strip(struct klru_set *set);
 void klru_set_exit(struct klru_set *set);
 void klru_set_configure(struct klru_set *set, const struct klru_config *config);
 int klru_set_resize(struct klru_set *set, const struct klru_config *config);
+void klru_set_sweep(struct klru_set *set);
 
 void klru_shard_outgrown(struct klru_shard *s);
 void klru_shard_drain(struct klru_shard *s, struct klru_batch *b);
 void klru_shard_drain_all(struct klru_shard *s);
 const void *klru_promote(struct klru_shard *s, struct klru_entry *e, const void *result);
-struct klru_entry *klru_shard_spare_hit(struct klru_shard *s, struct klru_entry *e, u64 keep);
+struct klru_entry *klru_shard_victim(struct klru_shard *s, u64 keep, bool may_repick,
+				     enum klru_cause *cause);
 size_t klru_shard_remove(struct klru_shard *s, struct klru_entry *e, enum klru_cause cause);
 struct klru_entry *klru_shard_find(struct klru_shard *s, const struct klru_probe *probe);
 int klru_shard_delete(struct klru_shard *s, const struct klru_probe *probe, struct klru_entry *e);
@@ -162,12 +167,6 @@ static __always_inline unsigned int klru_nr_shards(const struct klru_set *set)
 	return set->mask + 1;
 }
 
-/* Idle times need the time of last use, and so does the self-tuner if hits leave no stamp. */
-static __always_inline bool klru_keeps_atime(const struct klru_set *set)
-{
-	return (set->store.layout.flags & KLRU_F_EXPIRY) || !set->ranking.ops->young_shift;
-}
-
 /* About how much could be freed without evicting. */
 static inline size_t klru_loose_bytes(struct klru_set *set)
 {
@@ -175,19 +174,10 @@ static inline size_t klru_loose_bytes(struct klru_set *set)
 }
 
 /* A key is hashed once, with the cache's secret. */
-static __always_inline u32 klru_hash(const struct klru_set *set, const void *key, size_t len,
-				     bool cheap)
+static __always_inline struct klru_probe klru_probe_for(const struct klru_set *set, const void *key,
+							size_t len)
 {
-	return cheap ? klru_cheap_hash(&set->secret, key, len) :
-		       klru_keyed_hash(&set->secret, key, len);
-}
-
-static inline struct klru_probe klru_probe_for(const struct klru_set *set, const void *key,
-					       size_t len)
-{
-	return (struct klru_probe) {
-		klru_hash(set, key, len, set->store.layout.flags & KLRU_F_FAST_HASH), len, key
-	};
+	return (struct klru_probe) { klru_hash(&set->secret, key, len), len, key };
 }
 
 static __always_inline struct klru_shard *klru_shard_of(struct klru_set *set, u32 hash)
@@ -203,7 +193,7 @@ static __always_inline void klru_shard_lock(struct klru_shard *s)
 	__acquires(&s->lock)
 {
 	spin_lock_bh(&s->lock);
-	s->counts.lock_acquisitions++;
+	s->lock_acquisitions++;
 }
 
 static __always_inline void klru_shard_unlock(struct klru_shard *s)
@@ -212,13 +202,71 @@ static __always_inline void klru_shard_unlock(struct klru_shard *s)
 	spin_unlock_bh(&s->lock);
 }
 
+/* Fetch what linking or unlinking an entry of this @hash will write, apart from the entries. */
+static __always_inline void klru_prefetch_for(struct klru_set *set, struct klru_shard *s, u32 hash)
+{
+	prefetchw(klru_table_bucket(&s->table, hash));
+	if (set->ranking.lists && !s->dead)
+		set->ranking.lists->expect(s->order.state, hash);
+}
+
+/*
+ * A put's time goes into waiting for cache lines, each of which names the next. So this and the
+ * next three ask for each line as soon as it is known. These are known from the @hash.
+ */
+static __always_inline void klru_prefetch_shard(struct klru_shard *s, u32 hash)
+{
+	prefetchw(&s->lock);
+	prefetchw(&s->retire.spare);
+	prefetchw(klru_table_bucket(&s->table, hash));
+}
+
+/* These are known from the shard, and matter to a put that will evict. */
+static __always_inline void klru_shard_lock_for_put(struct klru_set *set, struct klru_shard *s,
+						    u32 hash)
+	__acquires(&s->lock)
+{
+	klru_shard_lock(s);
+	if (!s->tail_hash)
+		return;
+	prefetch(klru_table_first(&s->table, hash));
+	prefetchw(s->retire.spare.list.first);
+	prefetchw(s->order.list.next);
+	prefetchw(s->order.list.prev);
+	klru_prefetch_for(set, s, s->tail_hash);
+	if (set->ranking.lists)
+		klru_prefetch_for(set, s, hash);
+}
+
+/* Just before a put links its entry: the neighbours of the likely victim. */
+static __always_inline void klru_prefetch_victim(struct klru_shard *s)
+{
+	if (!s->tail_hash)
+		return;
+	prefetchw(s->order.list.prev->prev);
+	prefetchw(klru_table_first(&s->table, s->tail_hash));
+	s->tail_hash = 0;
+}
+
+/* After an eviction, the next put is likely to evict too. */
+static __always_inline void klru_expect_eviction(struct klru_set *set, struct klru_shard *s)
+{
+	struct klru_entry *e = list_last_entry(&s->order.list, struct klru_entry, link);
+
+	if (likely(klru_is_entry(&s->order, &e->link))) {
+		s->tail_hash = e->hash;
+		prefetchw(e->link.prev);
+		klru_prefetch_for(set, s, e->hash);
+	}
+}
+
 /* Trade the lock of @from for that of @to. Bottom halves stay off. */
 static __always_inline void klru_shard_switch(struct klru_shard *from, struct klru_shard *to)
 {
 	if (to != from) {
 		spin_unlock(&from->lock);
 		spin_lock(&to->lock);
-		to->counts.lock_acquisitions++;
+		to->lock_acquisitions++;
 	}
 }
 
@@ -229,35 +277,42 @@ static __always_inline void klru_shard_drain_own(struct klru_shard *s)
 		klru_shard_drain(s, this_cpu_ptr(s->batches));
 }
 
+/* Whether a hit on @e has nothing to write. If the cache @idles, klru_renew() keeps the time. */
+static __always_inline bool klru_is_settled(const struct klru_set *set, const struct klru_entry *e,
+					    bool idles)
+{
+	return klru_is_young(&set->ranking.clock, e) && (idles || klru_atime_is_ahead(e));
+}
+
 /* Whether @e has had a hit that the order does not know of. */
 static __always_inline bool klru_has_hit(struct klru_set *set, struct klru_shard *s,
-					 struct klru_entry *e, bool plain)
+					 struct klru_entry *e)
 {
-	if (!plain && unlikely(set->mirror))
+	if (unlikely(set->mirror))
 		klru_shard_take_hit(s, e);
 	return klru_hit_pending(e);
 }
 
 /* Before @e leaves the table or changes, so that no reader of the map lags behind the others. */
-static __always_inline void klru_unmirror(struct klru_set *set, struct klru_entry *e, bool plain)
+static __always_inline void klru_unmirror(struct klru_set *set, struct klru_entry *e)
 {
-	if (!plain && unlikely(set->mirror))
+	if (unlikely(set->mirror))
 		klru_mirror_del(set->mirror, &set->store.layout, e);
 }
 
 /* Do the books for an entry of so many @bytes that has left the table and the order. */
 static __always_inline void klru_depart(struct klru_set *set, struct klru_shard *s,
 					struct klru_entry *e, size_t bytes, enum klru_cause cause,
-					struct klru_delta *delta, bool plain)
+					struct klru_delta *delta)
 {
 	delta->weight--;
 	delta->bytes -= bytes;
 	delta->entries--;
-	if (!plain && (e->shape & KLRU_SHAPE_WEIGHT)) {
+	if (e->shape & KLRU_SHAPE_WEIGHT) {
 		delta->weight -= klru_entry_weight(e) - 1;
 		s->counts.extra_weight -= klru_entry_weight(e) - 1;
 	}
-	if (!plain && (e->shape & KLRU_SHAPE_TIMER))
+	if (e->shape & KLRU_SHAPE_TIMER)
 		klru_timer_del(s->timers, klru_entry_timer(e));
 	e->cause = cause;
 	s->counts.removals[cause - 1]++;
@@ -274,7 +329,7 @@ static __always_inline void klru_depart(struct klru_set *set, struct klru_shard 
  */
 static __always_inline int klru_link(struct klru_set *set, struct klru_shard *s,
 				     struct klru_entry *e, struct klru_entry *old, bool expired,
-				     struct klru_delta *delta, bool plain)
+				     struct klru_delta *delta)
 {
 	size_t bytes = delta->bytes;
 
@@ -288,7 +343,7 @@ static __always_inline int klru_link(struct klru_set *set, struct klru_shard *s,
 		int err;
 
 		/* Mapped hits, like others, keep their place before a put. */
-		if (!plain && unlikely(set->mirror)) {
+		if (unlikely(set->mirror)) {
 			klru_mirror_pass_hits(set->mirror, &set->store, e);
 			klru_shard_drain_own(s);
 		}
@@ -300,15 +355,15 @@ static __always_inline int klru_link(struct klru_set *set, struct klru_shard *s,
 		if (unlikely(s->order.entries >= s->resize_above))
 			klru_shard_outgrown(s);
 	}
-	if (!plain && unlikely(set->mirror))
+	if (unlikely(set->mirror))
 		klru_shard_mirror(s, e, old);
 	else if (old)
 		klru_table_replace(&s->table, old, e);
-	s->counts.inserts += !old || expired;
-	klru_order_add(&set->ranking, &s->order, e, old, plain);
-	if (!plain && (e->shape & KLRU_SHAPE_WEIGHT))
+	s->inserts += !old || expired;
+	klru_order_add(&set->ranking, &s->order, e, old);
+	if (e->shape & KLRU_SHAPE_WEIGHT)
 		s->counts.extra_weight += klru_entry_weight(e) - 1;
-	if (!plain && (e->shape & KLRU_SHAPE_TIMER))
+	if (e->shape & KLRU_SHAPE_TIMER)
 		klru_timer_add(s->timers, klru_entry_timer(e));
 	if (klru_is_sampled(&set->sampler, e->hash))
 		klru_curve_write(&set->sampler, e->hash, e);
@@ -316,56 +371,28 @@ static __always_inline int klru_link(struct klru_set *set, struct klru_shard *s,
 	if (!old)
 		return 0;
 	/* The keys are equal, so a shape that holds the value's length settles the size. */
-	if (!plain && (old->shape != e->shape || (e->shape & KLRU_SHAPE_LEN) == KLRU_SHAPE_LEN))
-		bytes = klru_entry_bytes(&set->store.layout, old, false);
-	klru_depart(set, s, old, bytes, unlikely(expired) ? KLRU_EXPIRED : KLRU_REPLACED, delta,
-		    plain);
+	if (old->shape != e->shape || (e->shape & KLRU_SHAPE_LEN) == KLRU_SHAPE_LEN)
+		bytes = klru_entry_bytes(&set->store.layout, old);
+	klru_depart(set, s, old, bytes, unlikely(expired) ? KLRU_EXPIRED : KLRU_REPLACED, delta);
 	return 0;
 }
 
 /* Remove @e, and take it off @delta. */
 static __always_inline void klru_unlink(struct klru_set *set, struct klru_shard *s,
 					struct klru_entry *e, enum klru_cause cause,
-					struct klru_delta *delta, bool plain)
+					struct klru_delta *delta)
 {
 	lockdep_assert_held(&s->lock);
-	klru_unmirror(set, e, plain);
+	klru_unmirror(set, e);
 	klru_table_del(&s->table, e);
-	klru_order_del(&set->ranking, &s->order, e, cause, plain);
+	klru_order_del(&set->ranking, &s->order, e, cause);
 	if (unlikely(s->order.entries < s->resize_below))
 		klru_shard_outgrown(s);
 	/* A larger cache would have kept an evicted key, but not a deleted one. */
 	if (cause != KLRU_EVICTED && cause != KLRU_RECLAIMED &&
 	    klru_is_sampled(&set->sampler, e->hash))
 		klru_curve_write(&set->sampler, e->hash, NULL);
-	klru_depart(set, s, e, klru_entry_bytes(&set->store.layout, e, plain), cause, delta, plain);
-}
-
-/*
- * The entry that is next to go, other than @keep. An expired one comes first,
- * and sets @cause. Entries whose hits still sit in some CPU's batch are promoted.
- *
- * Returns -ENOENT if there is none. With @may_repick, returns -EAGAIN rather
- * than go on after such promotions, since another shard may be older by then.
- */
-static __always_inline int klru_shard_victim(struct klru_set *set, struct klru_shard *s, u64 keep,
-					     bool may_repick, struct klru_entry **victim,
-					     enum klru_cause *cause, bool plain)
-{
-	struct klru_entry *e = plain ? NULL : klru_timers_expired(s->timers);
-
-	if (unlikely(e && e->hash != keep)) {
-		*cause = KLRU_EXPIRED;
-	} else {
-		e = klru_order_victim(&set->ranking, &s->order, keep, plain);
-		if (unlikely(e && klru_has_hit(set, s, e, plain))) {
-			e = klru_shard_spare_hit(s, e, keep);
-			if (e && may_repick)
-				return -EAGAIN;
-		}
-	}
-	*victim = e;
-	return likely(e) ? 0 : -ENOENT;
+	klru_depart(set, s, e, klru_entry_bytes(&set->store.layout, e), cause, delta);
 }
 
 #endif /* _KLRU_SHARD_H */

@@ -113,31 +113,6 @@ __bpf_kfunc void bpf_klru_release(struct bpf_klru *cache)
 {
 }
 
-static __always_inline int get(struct klru_cache *c, const void *key, u32 key_len, void *buf,
-			       u32 room, bool plain)
-{
-	struct klru_meta meta __uninitialized;
-	int err;
-
-	rcu_read_lock();
-	klru_lookup(c, key, key_len, &meta, false, *KLRU_KERNEL_SINK(buf, room), &err, plain);
-	rcu_read_unlock();
-	return err ?: meta.value_len;
-}
-
-/* What the compiler makes of that for any call, and for keys of one word. */
-static noinline notrace int get_any(struct klru_cache *c, const void *key, u32 key_len, void *buf,
-				    u32 room)
-{
-	return klru_check_key_len(klru_layout(c), key_len) ?:
-	       get(c, key, key_len, buf, room, false);
-}
-
-static noinline notrace int get_word(struct klru_cache *c, const void *key, void *buf, u32 room)
-{
-	return get(c, key, sizeof(u64), buf, room, false);
-}
-
 /**
  * bpf_klru_get() - copy a value out
  * @cache: the cache
@@ -153,16 +128,21 @@ __bpf_kfunc int bpf_klru_get(struct bpf_klru *cache, const void *key, u32 key__s
 			     u32 buf__sz)
 {
 	struct klru_cache *c = cache_of(cache);
+	struct klru_meta meta __uninitialized;
+	int err;
 
 	if (unlikely(!may_lock()))
 		return -EBUSY;
 	if (klru_bpf_null(key) || klru_bpf_null(buf))
 		return -EINVAL;
-	if (likely(key__sz == sizeof(u64) && c->settings.plain_key_len == sizeof(u64)))
-		return get(c, key, sizeof(u64), buf, buf__sz, true);
-	if (key__sz == READ_ONCE(c->settings.word_key_len))
-		return get_word(c, key, buf, buf__sz);
-	return get_any(c, key, key__sz, buf, buf__sz);
+	err = klru_check_key_len(klru_layout(c), key__sz);
+	if (err)
+		return err;
+	rcu_read_lock();
+	klru_lookup(c, klru_probe_for(&c->set, key, key__sz), &meta, false,
+		    *KLRU_KERNEL_SINK(buf, buf__sz), &err);
+	rcu_read_unlock();
+	return err ?: meta.value_len;
 }
 
 /**

@@ -56,9 +56,6 @@
 
 /**
  * struct klru_settings - see cache/control.c
- * @word_key_len: cache's mutex to write; 8 if the hash is keyed, keys may be that long
- *	and there is no idle time, else SIZE_MAX
- * @plain_key_len: constant; the length of keys if entries are plain, else SIZE_MAX
  * @generation: @lock to write; changes with @config and @dead
  * @ttl_ms: cache's mutex to write; a copy of the setting for those who take no lock
  * @dead: @lock to write; destruction has begun
@@ -67,8 +64,6 @@
  * @config: both locks to write, either to read; ids are the initial namespace's
  */
 struct klru_settings {
-	size_t word_key_len;
-	size_t plain_key_len;
 	unsigned long generation;
 	u64 ttl_ms;
 	bool dead;
@@ -81,12 +76,10 @@ struct klru_settings {
  * struct klru_usage_mark - a moment, as each witness of use tells it; see cache/usage.c
  * @stamp: by the cache's clock
  * @atime: by klru_atime_now()
- * @hits: by the count of hits
  */
 struct klru_usage_mark {
 	u32 stamp;
 	u32 atime;
-	u64 hits;
 };
 
 /**

@@ -38,7 +38,7 @@ static size_t drain(struct klru_set *set, struct klru_span *span, const u32 *bef
 			if (!before)
 				*moved += klru_shard_move(s, e);
 			else if (klru_older(e->stamp, *before) &&
-				 !klru_has_hit(s->set, s, e, false))
+				 !klru_has_hit(s->set, s, e))
 				evicted += klru_shard_remove(s, e, KLRU_RECLAIMED);
 		}
 		spin_unlock_bh(&s->lock);

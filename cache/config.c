@@ -7,7 +7,9 @@
 #include "cache/config.h"
 #include "policy/policy.h"
 
-#define SHARDS_PER_CPU		4
+/* A put finds its shard locked about as often as other CPUs are a part of the shards. */
+#define SHARDS_MIN		4
+#define SHARDS_PER_RIVAL	16
 #define DEFAULT_SHARDS_MAX	64
 #define ENTRIES_PER_SHARD	1024
 
@@ -157,7 +159,8 @@ static int merge(struct klru_config *to, struct klru_config *from, u64 mask)
 
 static u32 default_shards(const struct klru_config *config)
 {
-	u32 shards = min_t(u32, SHARDS_PER_CPU * num_online_cpus(), DEFAULT_SHARDS_MAX);
+	u32 shards = min_t(u32, SHARDS_MIN + SHARDS_PER_RIVAL * (num_online_cpus() - 1),
+			   DEFAULT_SHARDS_MAX);
 	struct klru_layout l;
 
 	if (config->flags & KLRU_F_EXACT)

@@ -20,13 +20,6 @@ static int resize_pool(struct klru_cache *c, const struct klru_config *config)
 	return klru_store_reserve(&c->set.store, slots);
 }
 
-static size_t word_key_len(const struct klru_config *config)
-{
-	bool takes = config->flags & KLRU_F_FIXED ? config->max_key == 8 : config->max_key >= 8;
-
-	return takes && !(config->flags & KLRU_F_FAST_HASH) && !config->idle_ms ? 8 : SIZE_MAX;
-}
-
 static void publish(struct klru_cache *c, const struct klru_config *config)
 {
 	struct klru_settings *settings = &c->settings;
@@ -38,7 +31,6 @@ static void publish(struct klru_cache *c, const struct klru_config *config)
 	spin_unlock_bh(&settings->lock);
 
 	WRITE_ONCE(settings->ttl_ms, config->ttl_ms);
-	WRITE_ONCE(settings->word_key_len, word_key_len(config));
 	klru_set_configure(set, config);
 }
 
@@ -47,15 +39,10 @@ static void upkeep_work(struct work_struct *work)
 	klru_upkeep(container_of(work, struct klru_cache, set.upkeep));
 }
 
-void klru_control_init(struct klru_cache *c, const struct klru_config *config)
+void klru_control_init(struct klru_cache *c)
 {
-	const u32 plain = KLRU_F_FIXED | KLRU_F_FAST_HASH;
-
 	mutex_init(&c->mutex);
 	spin_lock_init(&c->settings.lock);
-	c->settings.plain_key_len = SIZE_MAX;
-	if ((config->flags & (plain | KLRU_F_DEFAULT)) == plain)
-		c->settings.plain_key_len = config->max_key;
 	INIT_WORK(&c->set.upkeep, upkeep_work);
 }
 
@@ -203,6 +190,7 @@ void klru_upkeep(struct klru_cache *c)
 	if (klru_lock(c))
 		return;
 	finish_clear(c, false);
+	klru_set_sweep(&c->set);
 	klru_trim(c);
 	/* If memory is short, the old sizes serve until the shards have grown again. */
 	klru_set_resize(&c->set, &c->settings.config);

@@ -5,7 +5,7 @@
 
 #include "cache/cache.h"
 
-void klru_control_init(struct klru_cache *c, const struct klru_config *config);
+void klru_control_init(struct klru_cache *c);
 int klru_control_start(struct klru_cache *c, const struct klru_config *config);
 void klru_mark_dead(struct klru_cache *c);
 int klru_lock(struct klru_cache *c);

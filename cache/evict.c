@@ -77,8 +77,9 @@ struct klru_shard *klru_pick(struct klru_cache *c, struct klru_shard *own, u32 d
 		enter(&t, &c->set.shards[(next + reciprocal_scale(dice, mask)) & mask]);
 		enter(&t, &c->set.shards[(next + reciprocal_scale(dice << 16, mask)) & mask]);
 	}
-	/* Every hit reads that cache line, so small changes are not worth a write. */
-	if (abs((s32)(t.age - READ_ONCE(c->victim_age))) > entries / KLRU_AGE_SLACK / 2)
+	/* Every put reads that cache line, so small changes are not worth a write. */
+	if (abs((s32)(t.age - READ_ONCE(c->victim_age))) >
+	    klru_pick_slack(&c->set, entries >> c->set.ranking.shard_shift, t.age) / 2)
 		WRITE_ONCE(c->victim_age, t.age);
 	return t.oldest ?: pick_of_all(c, NULL);
 }
@@ -119,12 +120,12 @@ void klru_evict_more(struct klru_cache *c, struct klru_shard *held, struct klru_
 		if (unlikely(err == -ENOENT))
 			victim = misfires++ < MISFIRES_MAX ? pick_of_all(c, held) : NULL;
 		else
-			victim = klru_pick_for_put(c, held, dice, false);
+			victim = klru_pick_for_put(c, held, dice);
 		if (unlikely(!victim))
 			goto overdraw;
 		klru_shard_switch(held, victim);
 		held = victim;
-		err = klru_evict_from(&c->set, held, hash, repicks < REPICKS_MAX, &delta, false);
+		err = klru_evict_from(&c->set, held, hash, repicks < REPICKS_MAX, &delta);
 		if (likely(!err))
 			misfires = 0;
 		repicks += err == -EAGAIN;
@@ -175,7 +176,8 @@ size_t klru_evict_oldest(struct klru_cache *c, enum klru_cause cause, u64 keep, 
 		if (!s)
 			break;
 		klru_shard_lock(s);
-		err = klru_shard_victim(&c->set, s, keep, tries < REPICKS_MAX, &e, &cause, false);
+		e = klru_shard_victim(s, keep, tries < REPICKS_MAX, &cause);
+		err = PTR_ERR_OR_ZERO(e);
 		if (!err && (!before || cause == KLRU_EXPIRED || klru_older(e->stamp, *before)))
 			bytes = klru_shard_remove(s, e, cause);
 		klru_shard_unlock(s);

@@ -21,16 +21,16 @@ noinline const void *klru_note_hit(struct klru_shard *s, struct klru_entry *e, c
 	trace_klru_hit(set->label, klru_entry_key(e), e->key_len);
 	if (klru_is_sampled(&set->sampler, e->hash))
 		klru_curve_get(&set->sampler, e->hash, e);
-	return klru_is_young(&set->ranking.clock, e) ? value : klru_promote(s, e, value);
+	return klru_is_settled(set, e, klru_idle_ms(&set->time)) ? value : klru_promote(s, e, value);
 }
 
 /* The end of a leaf get that has found an entry with a TTL. */
 noinline const void *klru_count_timed(struct klru_shard *s, struct klru_entry *e, const void *value)
 {
-	if (unlikely(klru_time_left(&s->set->time, e) < 0))
+	if (!klru_surely_lives(&s->set->time, e) && klru_time_left(&s->set->time, e) < 0)
 		return klru_get_any(container_of(s->set, struct klru_cache, set), klru_entry_key(e),
 				    e->key_len, NULL, false);
-	return klru_count_hit(s->set, s, e, value, e->hash, false, false);
+	return klru_count_hit(s->set, s, e, value, e->hash, false);
 }
 
 /* @e seems to have timed out, but a touch may be renewing it. Returns what lives under its key. */
@@ -50,28 +50,25 @@ noinline const void *klru_get_any(struct klru_cache *c, const void *key, size_t 
 {
 	int err = klru_check_key_len(klru_layout(c), key_len);
 
-	return err ? NULL : klru_lookup(c, key, key_len, meta, peek, (struct klru_sink) {}, &err,
-					false);
+	return err ? NULL : klru_lookup(c, klru_probe_for(&c->set, key, key_len), meta, peek,
+					(struct klru_sink) {}, &err);
 }
 
-static __always_inline const void *get_leaf(struct klru_cache *c, const void *key, size_t key_len,
-					    bool plain)
+/* ... and for a module's own cache. */
+static __always_inline const void *get_leaf(struct klru_cache *c, const void *key, size_t key_len)
 {
+	const struct klru_probe probe = {
+		klru_universal_hash(&c->set.secret, key, key_len), key_len, key
+	};
 	int err;
 
-	return klru_lookup(c, key, key_len, NULL, false, (struct klru_sink) { .leaf = true }, &err,
-			   plain);
+	return klru_lookup(c, probe, NULL, false, (struct klru_sink) { .leaf = true }, &err);
 }
 
-/* ... for plain entries, and for keys of one word with the keyed hash. */
-static noinline notrace const void *get_plain(struct klru_cache *c, const void *key, size_t key_len)
+static noinline notrace const void *get_any_length(struct klru_cache *c, const void *key,
+						   size_t key_len)
 {
-	return get_leaf(c, key, key_len, true);
-}
-
-static noinline notrace const void *get_word(struct klru_cache *c, const void *key)
-{
-	return get_leaf(c, key, sizeof(u64), false);
+	return get_leaf(c, key, key_len);
 }
 
 /**
@@ -89,14 +86,10 @@ static noinline notrace const void *get_word(struct klru_cache *c, const void *k
 const void *klru_get_rcu(struct klru_cache *cache, const void *key, size_t key_len,
 			 struct klru_meta *meta)
 {
-	if (unlikely(meta))
+	if (meta || key_len - klru_layout(cache)->shortest_key >= READ_ONCE(cache->set.quick_keys))
 		return klru_get_any(cache, key, key_len, meta, false);
-	if (key_len == READ_ONCE(cache->settings.word_key_len))
-		return get_word(cache, key);
-	if (unlikely(key_len != cache->settings.plain_key_len))
-		return klru_get_any(cache, key, key_len, NULL, false);
-	return likely(key_len == sizeof(u64)) ? get_leaf(cache, key, sizeof(u64), true) :
-						get_plain(cache, key, key_len);
+	return key_len == sizeof(u64) ? get_leaf(cache, key, sizeof(u64)) :
+					get_any_length(cache, key, key_len);
 }
 EXPORT_SYMBOL_GPL(klru_get_rcu);
 
@@ -126,7 +119,7 @@ static noinline int copy_out(struct klru_cache *c, const void *key, size_t key_l
 	if (err)
 		return err;
 	rcu_read_lock();
-	klru_lookup(c, key, key_len, meta, peek, sink, &err, false);
+	klru_lookup(c, klru_probe_for(&c->set, key, key_len), meta, peek, sink, &err);
 	rcu_read_unlock();
 	return err;
 }
@@ -195,7 +188,8 @@ const void *klru_get_into(struct klru_cache *c, const void *key, size_t key_len,
 	to.leaf = false;
 	meta = meta ?: &own;
 	while (!err) {
-		const void *value = klru_lookup(c, key, key_len, meta, peek, to, &err, false);
+		const void *value = klru_lookup(c, klru_probe_for(&c->set, key, key_len), meta, peek,
+						to, &err);
 
 		if (!err)
 			return value;

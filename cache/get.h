@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The get. It takes no lock unless the entry has timed out, and a hit on a young
+ * The get. It takes no lock unless the entry has timed out, and a hit on a settled
  * entry writes only to this CPU's counter. It is inline, so that each caller's
  * constants leave out what it does not need.
  */
@@ -15,9 +15,8 @@
  * @buf: see above
  * @user: see above
  * @room: the room there
- * @leaf: in place, with no &struct klru_meta, no peek and no idle time, and the hash is
- *	cheap only if entries are plain. Such a get makes only tail calls, so it saves
- *	no registers.
+ * @leaf: in place, with no &struct klru_meta, no peek and no idle time. Such a get
+ *	makes only tail calls, so it saves no registers.
  */
 struct klru_sink {
 	enum { KLRU_IN_PLACE, KLRU_TO_KERNEL, KLRU_TO_USER } kind;
@@ -58,35 +57,24 @@ static __always_inline const void *klru_count_miss(struct klru_set *set,
 
 static __always_inline const void *klru_count_hit(struct klru_set *set, struct klru_shard *s,
 						  struct klru_entry *e, const void *value,
-						  u32 hash, bool idles, bool plain)
+						  u32 hash, bool idles)
 {
-	if (!plain && likely(!idles)) {
-		u32 now = klru_atime_coarse();
-
-		/* Hot keys stay in every CPU's cache if they are seldom written. */
-		if (data_race(e->atime) != now && klru_keeps_atime(set))
-			WRITE_ONCE(e->atime, now);
-	}
 	this_cpu_inc(set->counters->hits);
 	if (trace_klru_hit_enabled() || klru_is_sampled(&set->sampler, hash))
 		return klru_note_hit(s, e, value);
-	return likely(klru_is_young(&set->ranking.clock, e)) ? value : klru_promote(s, e, value);
+	return likely(klru_is_settled(set, e, idles)) ? value : klru_promote(s, e, value);
 }
 
 /*
  * Look up a key of a valid length, inside RCU. Returns its value, or NULL. If
  * that cannot go to @sink, nothing is counted and @err gets -ERANGE or -EFAULT.
  */
-static __always_inline const void *klru_lookup(struct klru_cache *c, const void *key,
-					       size_t key_len, struct klru_meta *meta, bool peek,
-					       const struct klru_sink sink, int *err, bool plain)
+static __always_inline const void *klru_lookup(struct klru_cache *c, const struct klru_probe probe,
+					       struct klru_meta *meta, bool peek,
+					       const struct klru_sink sink, int *err)
 {
 	struct klru_set *set = &c->set;
 	const struct klru_layout *l = &set->store.layout;
-	const bool cheap = plain || (!sink.leaf && (l->flags & KLRU_F_FAST_HASH));
-	const struct klru_probe probe = {
-		klru_hash(set, key, key_len, cheap), key_len, key, plain
-	};
 	struct klru_shard *s = klru_shard_of(set, probe.hash);
 	struct klru_filter *filter = rcu_dereference(s->filters.live);
 	struct klru_entry *e;
@@ -102,16 +90,16 @@ static __always_inline const void *klru_lookup(struct klru_cache *c, const void 
 	}
 	if (unlikely(!klru_table_try(&s->table, &probe, &e))) {
 		if (sink.leaf)
-			return klru_get_any(c, key, key_len, meta, peek);
-		e = klru_table_search(&s->table, probe.hash, key, key_len);
+			return klru_get_any(c, probe.key, probe.len, meta, peek);
+		e = klru_table_search(&s->table, probe.hash, probe.key, probe.len);
 	}
 	if (unlikely(!e)) {
 		if (!peek && unlikely(rcu_access_pointer(s->filters.live)))
 			this_cpu_inc(set->counters->false_positives);
 		goto miss;
 	}
-	idles = !plain && !sink.leaf && klru_idle_ms(&set->time);
-	while (!plain && !sink.leaf) {
+	idles = !sink.leaf && klru_idle_ms(&set->time);
+	while (!sink.leaf && (meta || idles || !klru_surely_lives(&set->time, e))) {
 		time_left = klru_time_left(&set->time, e);
 		if (likely(time_left >= 0 && !idles))
 			break;
@@ -121,11 +109,11 @@ static __always_inline const void *klru_lookup(struct klru_cache *c, const void 
 		if (!e)
 			goto miss;
 	}
-	value = (void *)e + klru_key_offset(e->shape, plain) + ALIGN(key_len, 8);
-	if (sink.leaf && !plain && unlikely(e->shape & KLRU_SHAPE_TIMER))
+	value = klru_entry_key(e) + ALIGN(probe.len, 8);
+	if (sink.leaf && unlikely(e->shape & KLRU_SHAPE_TIMER))
 		return klru_count_timed(s, e, value);
 
-	len = plain ? l->longest_value : klru_entry_value_len(l, e);
+	len = klru_entry_value_len(l, e);
 	if (meta) {
 		meta->value_len = len;
 		meta->version = l->version_size ? *(const u64 *)(value + ALIGN(len, 8)) : 0;
@@ -143,7 +131,7 @@ static __always_inline const void *klru_lookup(struct klru_cache *c, const void 
 		return NULL;
 	}
 	*err = 0;
-	return peek ? value : klru_count_hit(set, s, e, value, probe.hash, idles, plain);
+	return peek ? value : klru_count_hit(set, s, e, value, probe.hash, idles);
 miss:
 	*err = -ENOENT;
 	return peek ? NULL : klru_count_miss(set, &probe);
@@ -165,7 +153,7 @@ static __always_inline void klru_user_gets_end(void)
 }
 
 /* A get into user memory, of a key of a valid length. After a fault it steps outside them. */
-static __always_inline int klru_lookup_user(struct klru_cache *c, const void *key, size_t key_len,
+static __always_inline int klru_lookup_user(struct klru_cache *c, const struct klru_probe probe,
 					    void __user *buf, size_t buf_len,
 					    struct klru_meta *meta, bool peek,
 					    const struct klru_permit *permit)
@@ -174,7 +162,7 @@ static __always_inline int klru_lookup_user(struct klru_cache *c, const void *ke
 	int err;
 
 	do {
-		klru_lookup(c, key, key_len, meta, peek, sink, &err, false);
+		klru_lookup(c, probe, meta, peek, sink, &err);
 		if (likely(err != -EFAULT))
 			break;
 		err = klru_fault_in(buf, meta->value_len, permit);

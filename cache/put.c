@@ -5,40 +5,6 @@
 #include "cache/put.h"
 #include "cache/put_inline.h"
 
-static __always_inline int put_from_kernel(struct klru_cache *c, const void *key, size_t key_len,
-					   const void *value, size_t value_len,
-					   const struct klru_put_opts *opts, gfp_t gfp, bool plain)
-{
-	struct put put = {
-		.probe = { .key = key, .len = key_len, .plain = plain },
-		.value = value,
-		.value_len = value_len,
-		.gfp = gfp,
-	};
-
-	return do_put(c, &put, opts, NULL);
-}
-
-/* What the compiler makes of it for any call, for keys of one word, and for plain entries too. */
-static noinline int put_any(struct klru_cache *c, const void *key, size_t key_len,
-			    const void *value, size_t value_len,
-			    const struct klru_put_opts *opts, gfp_t gfp)
-{
-	return put_from_kernel(c, key, key_len, value, value_len, opts, gfp, false);
-}
-
-static noinline int put_word(struct klru_cache *c, const void *key, gfp_t gfp,
-			     const void *value, size_t value_len)
-{
-	return put_from_kernel(c, key, sizeof(u64), value, value_len, NULL, gfp, false);
-}
-
-static noinline int put_plain_word(struct klru_cache *c, const void *key, gfp_t gfp,
-				   const void *value, size_t value_len)
-{
-	return put_from_kernel(c, key, sizeof(u64), value, value_len, NULL, gfp, true);
-}
-
 /**
  * klru_put() - store a copy of a value
  * @cache: the cache
@@ -46,7 +12,7 @@ static noinline int put_plain_word(struct klru_cache *c, const void *key, gfp_t 
  * @key_len: its length
  * @value: the value
  * @value_len: its length
- * @opts: a condition, a weight and a TTL; NULL for none of them, which is faster
+ * @opts: a condition, a weight and a TTL, or NULL
  * @gfp: %GFP_KERNEL if the caller may sleep, else %GFP_ATOMIC or %GFP_NOWAIT
  *
  * Evicts what is needed to make room, also under the module's ceiling. A put that
@@ -64,17 +30,22 @@ static noinline int put_plain_word(struct klru_cache *c, const void *key, gfp_t 
 int klru_put(struct klru_cache *cache, const void *key, size_t key_len,
 	     const void *value, size_t value_len, const struct klru_put_opts *opts, gfp_t gfp)
 {
-	if (unlikely(opts) || key_len != sizeof(u64))
-		return put_any(cache, key, key_len, value, value_len, opts, gfp);
-	if (key_len == cache->settings.plain_key_len && !cache->set.ranking.ops->resize)
-		return put_plain_word(cache, key, gfp, value, value_len);
-	return put_word(cache, key, gfp, value, value_len);
+	struct put put = {
+		.probe = { .key = key, .len = key_len },
+		.value = value,
+		.value_len = value_len,
+		.gfp = gfp,
+	};
+
+	return do_put(cache, &put, opts, NULL);
 }
 EXPORT_SYMBOL_GPL(klru_put);
 
+/* With @load, the entry is being restored. */
 int __klru_put_from_user(struct klru_cache *c, const void *key, size_t key_len,
 			 const void __user *value, size_t value_len,
-			 const struct klru_put_opts *opts, const struct klru_permit *permit)
+			 const struct klru_put_opts *opts, const struct klru_permit *permit,
+			 const struct klru_load *load)
 {
 	struct put put = {
 		.probe = { .key = key, .len = key_len },
@@ -82,6 +53,8 @@ int __klru_put_from_user(struct klru_cache *c, const void *key, size_t key_len,
 		.from_user = true,
 		.value_len = value_len,
 		.gfp = GFP_KERNEL,
+		.admitted = load,
+		.load = load,
 	};
 
 	return do_put(c, &put, opts, permit);
@@ -103,6 +76,6 @@ int klru_put_from_user(struct klru_cache *cache, const void *key, size_t key_len
 		       const void __user *value, size_t value_len,
 		       const struct klru_put_opts *opts)
 {
-	return __klru_put_from_user(cache, key, key_len, value, value_len, opts, NULL);
+	return __klru_put_from_user(cache, key, key_len, value, value_len, opts, NULL, NULL);
 }
 EXPORT_SYMBOL_GPL(klru_put_from_user);

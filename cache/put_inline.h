@@ -20,6 +20,7 @@
 /**
  * struct put - a put in progress. Whatever of it is constant, the compiler makes use of.
  * @probe: the key
+ * @shard: where it belongs
  * @value: the value, unless @from_user
  * @user: the value, if @from_user
  * @from_user: see above
@@ -38,6 +39,7 @@
  */
 struct put {
 	struct klru_probe probe;
+	struct klru_shard *shard;
 	const void *value;
 	const void __user *user;
 	bool from_user;
@@ -62,14 +64,10 @@ static __always_inline int take_opts(struct klru_cache *c, struct put *put,
 	/* An increment gives its type to any cache that can keep it. */
 	const u32 needs_versions = KLRU_IF_VERSION | (put->update ? 0 : KLRU_PUT_TYPES);
 
-	put->opts = (struct klru_put_opts) {
-		.flags = flags,
-		.version = flags & (KLRU_IF_VERSION | KLRU_IF_LEASE) ? opts->version : 0,
-		.weight = flags & KLRU_PUT_WEIGHT ? opts->weight : 1,
-	};
-	if (!put->probe.plain)
-		put->opts.ttl_ms = flags & KLRU_PUT_TTL ? opts->ttl_ms :
-							  READ_ONCE(c->settings.ttl_ms);
+	put->opts.flags = flags;
+	put->opts.version = flags & (KLRU_IF_VERSION | KLRU_IF_LEASE) ? opts->version : 0;
+	put->opts.weight = flags & KLRU_PUT_WEIGHT ? opts->weight : 1;
+	put->opts.ttl_ms = flags & KLRU_PUT_TTL ? opts->ttl_ms : READ_ONCE(c->settings.ttl_ms);
 	if (!flags)
 		return 0;
 	if ((flags & ~KLRU_PUT_ALL) || (condition & (condition - 1)) || !put->opts.weight ||
@@ -89,26 +87,23 @@ static __always_inline bool can_fit(const struct klru_totals *t, const struct pu
 }
 
 /* Work out the entry's shape and size, and whether the cache can take that. */
-static __always_inline int measure(struct klru_cache *c, struct put *put, bool timer, bool plain)
+static __always_inline int measure(struct klru_cache *c, struct put *put, bool timer)
 {
 	const struct klru_totals *totals = &c->set.store.totals;
 	const struct klru_layout *l = klru_layout(c);
 
-	if (unlikely(plain ? put->value_len != l->longest_value :
-		     put->value_len < l->shortest_value || put->value_len > l->longest_value))
+	if (unlikely(put->value_len < l->shortest_value || put->value_len > l->longest_value))
 		return -EMSGSIZE;
-	if (!plain)
-		put->shape = klru_shape(l, put->value_len, timer, put->opts.weight > 1);
-	put->size = plain ? l->size :
-			    klru_shape_size(l, put->shape, put->probe.len, put->value_len);
-	put->bytes = klru_size_bytes(l, put->size, plain);
+	put->shape = klru_shape(l, put->value_len, timer, put->opts.weight > 1);
+	put->size = klru_shape_size(l, put->shape, put->probe.len, put->value_len);
+	put->bytes = klru_size_bytes(l, put->size);
 	if (unlikely(put->opts.weight > KLRU_CAPACITY_MAX) &&
 	    klru_weight_limit(totals) == KLRU_NO_LIMIT)
 		return -EOVERFLOW;
 	if (unlikely(!can_fit(totals, put)))
 		return -EFBIG;
-	if (!plain && unlikely(put->opts.weight > KLRU_ATOMIC_EVICTIONS ||
-			       put->bytes > KLRU_ATOMIC_EVICTIONS * KLRU_SLOT_MIN) &&
+	if (unlikely(put->opts.weight > KLRU_ATOMIC_EVICTIONS ||
+		     put->bytes > KLRU_ATOMIC_EVICTIONS * KLRU_SLOT_MIN) &&
 	    !gfpflags_allow_blocking(put->gfp) &&
 	    klru_may_evict_many(c, put->opts.weight, put->bytes))
 		return -EAGAIN;
@@ -117,39 +112,40 @@ static __always_inline int measure(struct klru_cache *c, struct put *put, bool t
 
 /* Check all that needs neither a slot nor a lock. */
 static __always_inline int begin(struct klru_cache *c, struct put *put,
-				 const struct klru_put_opts *opts, bool plain)
+				 const struct klru_put_opts *opts)
 {
 	const struct klru_layout *l = klru_layout(c);
 	struct klru_probe *probe = &put->probe;
-	int err = plain ? 0 : klru_check_key_len(l, probe->len);
+	int err = klru_check_key_len(l, probe->len);
 
 	might_sleep_if(IS_ENABLED(CONFIG_DEBUG_ATOMIC_SLEEP) && gfpflags_allow_blocking(put->gfp));
-	err = err ?: take_opts(c, put, opts);
+	if (unlikely(err))
+		return err;
+	probe->hash = klru_hash(&c->set.secret, probe->key, probe->len);
+	put->shard = klru_shard_of(&c->set, probe->hash);
+	if (!put->update)
+		klru_prefetch_shard(put->shard, probe->hash);
+	err = take_opts(c, put, opts);
 	if (unlikely(err))
 		return err;
 	if (!put->update) {
 		/* The TTL to keep is known only once the entry has been written. */
 		bool keeps = (put->opts.flags & KLRU_PUT_KEEP_TTL) && (l->flags & KLRU_F_EXPIRY);
 
-		err = measure(c, put, put->opts.ttl_ms || keeps, plain);
+		err = measure(c, put, put->opts.ttl_ms || keeps);
 	}
 	if ((put->opts.flags & KLRU_IF_MISS) && err != -EMSGSIZE) {
 		rcu_read_lock();
 		err = klru_get_rcu(c, probe->key, probe->len, NULL) ? -EEXIST : err;
 		rcu_read_unlock();
 	}
-	if (unlikely(err))
-		return err;
-	probe->hash = klru_hash(&c->set, probe->key, probe->len,
-				plain || unlikely(l->flags & KLRU_F_FAST_HASH));
-	return 0;
+	return err;
 }
 
 /* Write all of an entry that does not depend on its shard. Returns false after a page fault. */
-static __always_inline bool fill(struct klru_cache *c, const struct put *put, struct klru_entry *e,
-				 bool plain)
+static __always_inline bool fill(struct klru_cache *c, const struct put *put, struct klru_entry *e)
 {
-	void *key = (void *)e + klru_key_offset(put->shape, plain);
+	void *key = (void *)e + klru_key_offsets[put->shape];
 	void *value = key + ALIGN(put->probe.len, 8);
 	bool copied = true;
 
@@ -158,9 +154,8 @@ static __always_inline bool fill(struct klru_cache *c, const struct put *put, st
 	e->hit = 0;
 	e->key_len = put->probe.len;
 	e->shape = put->shape;
-	if (!plain)
-		e->atime = klru_atime_coarse();
-	if (!plain && unlikely(put->shape >= KLRU_SHAPE_LEN)) {
+	e->atime = klru_atime_coarse();
+	if (unlikely(put->shape >= KLRU_SHAPE_LEN)) {
 		if (put->shape & KLRU_SHAPE_TIMER)
 			atomic64_set(&klru_entry_timer(e)->expires,
 				     klru_deadline(&c->set.time, put->opts.ttl_ms));
@@ -169,7 +164,7 @@ static __always_inline bool fill(struct klru_cache *c, const struct put *put, st
 		if ((put->shape & KLRU_SHAPE_LEN) == KLRU_SHAPE_LEN)
 			*(u32 *)(key - 8) = put->value_len;
 	}
-	memcpy(key, put->probe.key, put->probe.len);
+	klru_copy_key(key, put->probe.key, put->probe.len);
 	if (put->from_user) {
 		pagefault_disable();
 		copied = klru_copy_from_user(value, put->user, put->value_len);
@@ -182,7 +177,7 @@ static __always_inline bool fill(struct klru_cache *c, const struct put *put, st
 
 /* Whether the put may go ahead, given the @live entry under its key, or NULL. */
 static __always_inline int may_store(struct klru_set *set, struct klru_shard *s, struct put *put,
-				     struct klru_entry *live, bool plain)
+				     struct klru_entry *live)
 {
 	const struct klru_totals *totals = &set->store.totals;
 	u32 flags = put->opts.flags;
@@ -193,7 +188,8 @@ static __always_inline int may_store(struct klru_set *set, struct klru_shard *s,
 	if (!put->update && unlikely(!can_fit(totals, put)))
 		return -EFBIG;
 	if (unlikely(flags & KLRU_IF_LEASE)) {
-		int awaited = klru_check_lease(s, put->probe, put->opts.version);
+		int awaited = klru_check_lease(s, put->probe.hash, put->probe.key, put->probe.len,
+					       put->opts.version);
 
 		if (awaited < 0)
 			return awaited;
@@ -202,8 +198,6 @@ static __always_inline int may_store(struct klru_set *set, struct klru_shard *s,
 		/* Stored or not, this value is newer than the holder's. */
 		klru_lease_void(&s->leases, put->probe.hash, put->probe.key, put->probe.len);
 	}
-	if (plain)
-		return 0;
 	if (live && (flags & (KLRU_IF_ABSENT | KLRU_IF_MISS)))
 		return -EEXIST;
 	if (!live && (flags & (KLRU_IF_PRESENT | KLRU_IF_VERSION)))
@@ -237,29 +231,30 @@ static __always_inline int give_back(struct klru_shard *s, struct klru_entry *e,
 
 /* Store @e in place of @old, which may be NULL or have @expired, and make room. Drops the lock. */
 static __always_inline int store(struct klru_cache *c, struct klru_shard *s, struct put *put,
-				 struct klru_entry *e, struct klru_entry *old, bool expired,
-				 bool plain)
+				 struct klru_entry *e, struct klru_entry *old, bool expired)
 	__releases(&s->lock)
 {
 	struct klru_delta delta = { put->opts.weight, put->bytes, 1 };
 	struct klru_entry *live = expired ? NULL : old;
 	struct klru_set *set = &c->set;
-	int err = may_store(set, s, put, live, plain);
+	int err = may_store(set, s, put, live);
 
 	if (unlikely(err))
 		return give_back(s, e, put->bytes, err);
 	if (unlikely(put->opts.flags & KLRU_PUT_KEEP_TTL) && live &&
 	    (put->shape & KLRU_SHAPE_TIMER))
 		atomic64_set(&klru_entry_timer(e)->expires, klru_expires(live));
-	if (!plain && set->store.layout.version_size)
+	if (set->store.layout.version_size)
 		*(u64 *)((void *)e + put->size - sizeof(u64)) =
 			klru_next_version(&s->version) | put->opts.flags / KLRU_PUT_TYPE(1);
-	if (!plain && unlikely(klru_idle_ms(&set->time)))
+	if (unlikely(klru_idle_ms(&set->time)))
 		klru_idle_begin(c, e);
-	err = klru_link(set, s, e, old, expired, &delta, plain);
+	if (!put->update)
+		klru_prefetch_victim(s);
+	err = klru_link(set, s, e, old, expired, &delta);
 	if (unlikely(err))
 		return give_back(s, e, put->bytes, err);
-	if (put->load)
+	if (unlikely(put->load))
 		klru_restore_standing(s, e, put->load);
 	/* A clear that has yet to reach the old value must take what was made from it. */
 	if (live && (put->update || (put->opts.flags & DEPENDS_ON_OLD)) &&
@@ -267,20 +262,20 @@ static __always_inline int store(struct klru_cache *c, struct klru_shard *s, str
 		e->marks ^= KLRU_MARK_CLEAR;
 	if (unlikely(put->opts.flags & KLRU_IF_LEASE))
 		klru_lease_void(&s->leases, put->probe.hash, put->probe.key, put->probe.len);
-	klru_make_room(c, s, delta, put->probe.hash, gfpflags_allow_blocking(put->gfp), plain);
+	klru_make_room(c, s, delta, put->probe.hash, gfpflags_allow_blocking(put->gfp));
 	return 0;
 }
 
 /* Take a slot, fill it and store it. */
-static __always_inline int attempt(struct klru_cache *c, struct put *put, bool plain)
+static __always_inline int attempt(struct klru_cache *c, struct put *put)
 {
-	struct klru_shard *s = klru_shard_of(&c->set, put->probe.hash);
+	struct klru_shard *s = put->shard;
 	struct klru_entry *e, *old;
 	bool filled;
 
-	klru_shard_lock(s);
+	klru_shard_lock_for_put(&c->set, s, put->probe.hash);
 	klru_shard_drain_own(s);
-	e = klru_retire_reuse(&s->retire, put->bytes, plain);
+	e = klru_retire_reuse(&s->retire, put->bytes);
 	if (unlikely(!e)) {
 		e = klru_get_slot(c, s, put->size, put->probe.hash, put->gfp);
 		if (IS_ERR(e)) {
@@ -290,15 +285,15 @@ static __always_inline int attempt(struct klru_cache *c, struct put *put, bool p
 	}
 	if (unlikely(put->value_len > LOCKED_COPY_MAX)) {
 		klru_shard_unlock(s);
-		filled = fill(c, put, e, plain);
+		filled = fill(c, put, e);
 		klru_shard_lock(s);
 	} else {
-		filled = fill(c, put, e, plain);
+		filled = fill(c, put, e);
 	}
 	if (unlikely(!filled))
 		return give_back(s, e, put->bytes, -EFAULT);
 	old = klru_table_find(&s->table, &put->probe);
-	return store(c, s, put, e, old, !plain && old && klru_timed_out(&c->set.time, old), plain);
+	return store(c, s, put, e, old, old && klru_timed_out(&c->set.time, old));
 }
 
 /* Have an update make its value from the @live entry, or NULL, whose TTL and weight may stay. */
@@ -322,7 +317,7 @@ static __always_inline int derive(struct klru_cache *c, struct put *put, struct 
 /* As attempt(), where the value follows from the old one. That is read in the store's own hold. */
 static __always_inline int attempt_update(struct klru_cache *c, struct put *put, int *verdict)
 {
-	struct klru_shard *s = klru_shard_of(&c->set, put->probe.hash);
+	struct klru_shard *s = put->shard;
 	struct klru_entry *e, *old;
 	bool expired, timer;
 	int err;
@@ -333,7 +328,7 @@ static __always_inline int attempt_update(struct klru_cache *c, struct put *put,
 		old = klru_table_find(&s->table, &put->probe);
 		expired = likely(old) && unlikely(klru_timed_out(&c->set.time, old));
 		*verdict = derive(c, put, expired ? NULL : old, &timer);
-		err = *verdict ?: measure(c, put, timer, false);
+		err = *verdict ?: measure(c, put, timer);
 		if (unlikely(err)) {
 			/* As for a put that fails, the caller's news is newer than a holder's. */
 			klru_lease_void(&s->leases, put->probe.hash, put->probe.key,
@@ -341,7 +336,7 @@ static __always_inline int attempt_update(struct klru_cache *c, struct put *put,
 			klru_shard_unlock(s);
 			return *verdict ? 0 : err;
 		}
-		e = klru_retire_reuse(&s->retire, put->bytes, false);
+		e = klru_retire_reuse(&s->retire, put->bytes);
 		if (likely(e))
 			break;
 		/* This may drop the lock, so leave the slot for the next round. */
@@ -354,21 +349,20 @@ static __always_inline int attempt_update(struct klru_cache *c, struct put *put,
 		e->hit = 0;
 		klru_give_slot(s, e, put->bytes);
 	}
-	fill(c, put, e, false);
-	return store(c, s, put, e, old, expired, false);
+	fill(c, put, e);
+	return store(c, s, put, e, old, expired);
 }
 
 static __always_inline int do_put(struct klru_cache *c, struct put *put,
 				  const struct klru_put_opts *opts,
 				  const struct klru_permit *permit)
 {
-	const bool plain = put->probe.plain;
-	int err = begin(c, put, opts, plain);
+	int err = begin(c, put, opts);
 	unsigned int waits = 0;
 	int verdict = 0;
 
 	while (likely(!err)) {
-		err = put->update ? attempt_update(c, put, &verdict) : attempt(c, put, plain);
+		err = put->update ? attempt_update(c, put, &verdict) : attempt(c, put);
 		if (likely(!err)) {
 			/* Writers could outrun the worker. */
 			if (klru_curve_crowded(&c->set.sampler) &&

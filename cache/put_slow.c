@@ -8,8 +8,9 @@
 #define TABLE_WAITS	3
 
 /* Whether a lease still runs with this @token. Those who wait for it will want the value. */
-int klru_check_lease(struct klru_shard *s, struct klru_probe probe, u64 token)
+int klru_check_lease(struct klru_shard *s, u32 hash, const void *key, size_t len, u64 token)
 {
+	const struct klru_probe probe = { hash, len, key };
 	struct klru_lease *lease = klru_lease_find(&s->leases, &probe);
 
 	return lease && lease->token == token ? !list_empty(&lease->waiters) : -ESTALE;
@@ -24,12 +25,12 @@ void klru_restore_standing(struct klru_shard *s, struct klru_entry *e, const str
 	if (load->idle_ms) {
 		/* With an idle time, only an entry that was just used may have a copy. */
 		if (klru_idle_ms(&set->time))
-			klru_unmirror(set, e, false);
+			klru_unmirror(set, e);
 		klru_atime_backdate(&set->time, e, load->idle_ms);
 	}
 	if (r->lists) {
 		r->lists->regrade(s->order.state, e, load->grade);
-		klru_order_publish(r, &s->order, false);
+		klru_order_publish(r, &s->order);
 	}
 }
 

@@ -4,7 +4,7 @@
 
 #include "cache/cache.h"
 
-int klru_check_lease(struct klru_shard *s, struct klru_probe probe, u64 token);
+int klru_check_lease(struct klru_shard *s, u32 hash, const void *key, size_t len, u64 token);
 void klru_restore_standing(struct klru_shard *s, struct klru_entry *e,
 			   const struct klru_load *load);
 int klru_wait_for_table(int err, gfp_t gfp, unsigned int waits);

@@ -51,7 +51,7 @@ struct klru_entry *klru_get_slot(struct klru_cache *c, struct klru_shard *s, siz
 {
 	struct klru_entry *e, *slots[KLRU_REFILL] __uninitialized;
 	const struct klru_layout *l = klru_layout(c);
-	size_t bytes = klru_size_bytes(l, size, false);
+	size_t bytes = klru_size_bytes(l, size);
 	struct klru_backlog *backlog = &c->set.backlog;
 	struct klru_entry_list unfit = {};
 	int count = 1;
@@ -62,7 +62,7 @@ struct klru_entry *klru_get_slot(struct klru_cache *c, struct klru_shard *s, siz
 	e = klru_list_top(&s->retire.spare);
 	if (e && klru_batch_holds(e))
 		klru_shard_drain_all(s);
-	e = klru_retire_reuse(&s->retire, bytes, false);
+	e = klru_retire_reuse(&s->retire, bytes);
 	if (e)
 		return e;
 

@@ -7,9 +7,10 @@
  *   the latest stamp of the entry and those behind it in its list
  *   how far behind it that stamp is
  *
- * The entry's own stamp would not do, as the stamps of two CPUs disagree a little.
+ * The entry's own stamp would not do, as the stamps of two CPUs disagree a little. But in a
+ * fenced order it is all there is to go by, since a hit leaves its entry where it was.
  */
-#include "cache/put_inline.h"
+#include "cache/put.h"
 #include "cache/standing.h"
 
 #define STAMP_SHIFT	16
@@ -49,7 +50,7 @@ struct klru_standing klru_standing_of(struct klru_shard *s, struct klru_entry *e
 	const struct klru_list_ops *lists = set->ranking.lists;
 	bool mapped_hit = set->mirror &&
 			  klru_mirror_has_hit(set->mirror, &set->store.layout, e, false);
-	bool promoted = klru_hit_pending(e) ||
+	bool promoted = (klru_hit_pending(e) && !set->ranking.fenced) ||
 			(mapped_hit && s->batches && !klru_is_young(&set->ranking.clock, e));
 	const struct list_head *list = &s->order.list;
 	struct klru_standing standing = {};
@@ -59,7 +60,9 @@ struct klru_standing klru_standing_of(struct klru_shard *s, struct klru_entry *e
 		standing.idle_ms = klru_idle_for(e);
 	if (lists)
 		standing.grade = lists->grade(s->order.state, e, &list);
-	standing.rank = (u64)promoted << HIT_SHIFT | place_in(list, e, origin);
+	standing.rank = (u64)promoted << HIT_SHIFT |
+			(set->ranking.fenced ? (u64)(READ_ONCE(e->stamp) - origin) << STAMP_SHIFT :
+					       place_in(list, e, origin));
 	return standing;
 }
 
@@ -69,15 +72,7 @@ int klru_load(struct klru_cache *c, const void *key, const struct klru_load *loa
 {
 	const struct klru_item *item = &load->item;
 	const struct klru_put_opts opts = { item->flags, 0, item->weight, item->ttl_ms };
-	struct put put = {
-		.probe = { .key = key, .len = item->key_len },
-		.user = u64_to_user_ptr(item->value),
-		.from_user = true,
-		.value_len = item->value_len,
-		.gfp = GFP_KERNEL,
-		.admitted = true,
-		.load = load,
-	};
 
-	return do_put(c, &put, &opts, permit);
+	return __klru_put_from_user(c, key, item->key_len, u64_to_user_ptr(item->value),
+				    item->value_len, &opts, permit, load);
 }

@@ -28,7 +28,7 @@ static long add_shard(struct klru_stats *stats, struct klru_shard *s)
 	stats->held_bytes += klru_table_bytes(klru_table_buckets(&s->table));
 	spin_lock_bh(&s->lock);
 	stats->entries += s->order.entries;
-	stats->inserts += s->counts.inserts;
+	stats->inserts += s->inserts;
 	stats->evictions += s->counts.removals[KLRU_EVICTED - 1];
 	stats->expirations += s->counts.removals[KLRU_EXPIRED - 1];
 	stats->replacements += s->counts.removals[KLRU_REPLACED - 1];
@@ -38,7 +38,7 @@ static long add_shard(struct klru_stats *stats, struct klru_shard *s)
 	stats->not_admitted += s->counts.not_admitted;
 	stats->promotions += s->counts.promotions;
 	stats->batch_drains += s->counts.batch_drains;
-	stats->lock_acquisitions += s->counts.lock_acquisitions;
+	stats->lock_acquisitions += s->lock_acquisitions;
 	unposted = s->retire.unposted;
 	if (s->set->store.layout.flags & KLRU_F_POOL) {
 		stats->spare_bytes += s->retire.spare.bytes;
@@ -131,10 +131,10 @@ int klru_read_shard_stats(struct klru_cache *cache, struct klru_shard_stats *sta
 	spin_lock_bh(&s->lock);
 	stats->entries = s->order.entries;
 	stats->weight = s->order.entries + s->counts.extra_weight;
-	stats->inserts = s->counts.inserts;
+	stats->inserts = s->inserts;
 	stats->evictions = s->counts.removals[KLRU_EVICTED - 1];
 	stats->batch_drains = s->counts.batch_drains;
-	stats->lock_acquisitions = s->counts.lock_acquisitions;
+	stats->lock_acquisitions = s->lock_acquisitions;
 	spin_unlock_bh(&s->lock);
 	return 0;
 }

@@ -99,7 +99,7 @@ static int touch(struct klru_shard *s, const struct klru_probe *probe, struct kl
 	if (!e || !klru_renew(s, e))
 		return -ENOENT;
 	if (ttl_ms != KLRU_TTL_DEFAULT && (e->shape & KLRU_SHAPE_TIMER)) {
-		klru_unmirror(s->set, e, false);
+		klru_unmirror(s->set, e);
 		klru_timer_set(s->timers, klru_entry_timer(e),
 			       klru_deadline(&s->set->time, ttl_ms));
 	} else if (ttl_ms != KLRU_TTL_DEFAULT && ttl_ms) {
@@ -130,8 +130,8 @@ static int give_timer(struct klru_cache *c, const struct klru_probe *probe, gfp_
 		return 0;
 	}
 	size = klru_entry_size(l, e);
-	bytes = klru_size_bytes(l, size + sizeof(struct klru_timer), false);
-	delta = (struct klru_delta) { .bytes = bytes - klru_entry_bytes(l, e, false) };
+	bytes = klru_size_bytes(l, size + sizeof(struct klru_timer));
+	delta = (struct klru_delta) { .bytes = bytes - klru_entry_bytes(l, e) };
 	copy = bytes > klru_bytes_limit(&c->set.store.totals) ? ERR_PTR(-EFBIG) :
 	       klru_get_slot(c, s, size + sizeof(struct klru_timer), probe->hash, gfp);
 	if (IS_ERR(copy)) {
@@ -154,8 +154,7 @@ static int give_timer(struct klru_cache *c, const struct klru_probe *probe, gfp_
 		rcu_read_unlock();
 		if (stayed) {
 			klru_shard_swap(s, e, copy, e->shape | KLRU_SHAPE_TIMER);
-			klru_make_room(c, s, delta, probe->hash, gfpflags_allow_blocking(gfp),
-				       false);
+			klru_make_room(c, s, delta, probe->hash, gfpflags_allow_blocking(gfp));
 			return 0;
 		}
 	}

@@ -142,7 +142,7 @@ int __klru_add(struct klru_cache *c, const void *key, size_t key_len, const stru
 		peek = true;
 		if (value->kind == KLRU_TO_USER)
 			err = __klru_put_from_user(c, key, key_len, value->user, value->room, &own,
-						   permit);
+						   permit, NULL);
 		else
 			err = klru_put(c, key, key_len, value->buf, value->room, &own, gfp);
 	} while (err == -EEXIST && !(err = klru_retry(&rounds, gfp, permit)));

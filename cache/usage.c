@@ -2,10 +2,9 @@
 /*
  * Which entries have been used since some moment, at no cost to gets and puts.
  *
- * A mark on the cache's clock ends the youth of all entries, so the next hit on
- * each gives it a later stamp, as a put does. Under fifo a hit gives no stamp,
- * but sets the entry's time of last use. Plain entries lack even that, and there
- * any hit counts for all of them.
+ * A mark on the cache's clock begins a generation, so the next hit on each entry
+ * gives it a later stamp, as a put does. Under fifo a hit gives no stamp, but sets
+ * the entry's time of last use.
  */
 #include "cache/usage.h"
 
@@ -16,21 +15,19 @@
  * struct census - a walk over all entries
  * @mark: the moment from which use counts
  * @by_atime: hits leave no stamp, but a time
- * @all_used: hits leave neither, and there have been some
  * @in_bytes: sizes are in bytes, not in weight
  * @size: the size of the used entries so far, or the size to evict down to
  */
 struct census {
 	const struct klru_usage_mark *mark;
 	bool by_atime;
-	bool all_used;
 	bool in_bytes;
 	u64 size;
 };
 
 static bool hits_stamp(struct klru_cache *c)
 {
-	return c->set.ranking.ops->young_shift;
+	return c->set.ranking.ops->generation_shift;
 }
 
 void klru_usage_mark(struct klru_cache *c, struct klru_usage_mark *mark)
@@ -41,7 +38,6 @@ void klru_usage_mark(struct klru_cache *c, struct klru_usage_mark *mark)
 		klru_shard_drain_all(s);
 		spin_unlock_bh(&s->lock);
 	}
-	mark->hits = klru_counter_sum(&c->set.counters->hits);
 	mark->atime = klru_atime_coarse();
 	mark->stamp = klru_clock_mark(&c->set.ranking.clock);
 }
@@ -57,8 +53,7 @@ void klru_usage_renew(struct klru_cache *c, struct klru_usage_mark *mark)
 
 static bool is_used(const struct census *census, struct klru_shard *s, struct klru_entry *e)
 {
-	if (census->all_used || klru_has_hit(s->set, s, e, false) ||
-	    !klru_older(e->stamp, census->mark->stamp))
+	if (klru_has_hit(s->set, s, e) || !klru_older(READ_ONCE(e->stamp), census->mark->stamp))
 		return true;
 	return census->by_atime && klru_used_since(e, census->mark->atime);
 }
@@ -66,12 +61,9 @@ static bool is_used(const struct census *census, struct klru_shard *s, struct kl
 static u64 take_census(struct klru_cache *c, const struct klru_usage_mark *mark,
 		       klru_visit_fn *visit, u64 size)
 {
-	bool plain = c->settings.plain_key_len != SIZE_MAX;
 	struct census census = {
 		.mark = mark,
-		.by_atime = !hits_stamp(c) && !plain,
-		.all_used = !hits_stamp(c) && plain &&
-			    klru_counter_sum(&c->set.counters->hits) != mark->hits,
+		.by_atime = !hits_stamp(c),
 		.in_bytes = !c->settings.config.capacity,
 		.size = size,
 	};
@@ -84,7 +76,7 @@ static u64 take_census(struct klru_cache *c, const struct klru_usage_mark *mark,
 static void add_if_used(struct klru_shard *s, struct klru_entry *e, void *arg)
 {
 	struct census *census = arg;
-	u64 size = census->in_bytes ? klru_entry_bytes(&s->set->store.layout, e, false) :
+	u64 size = census->in_bytes ? klru_entry_bytes(&s->set->store.layout, e) :
 				      klru_entry_weight(e);
 
 	if (is_used(census, s, e))

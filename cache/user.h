@@ -75,10 +75,18 @@ static __always_inline bool klru_copy_from_user(void *to, const void __user *fro
 		return !copy_from_user(to, from, len);
 	if (!user_read_access_begin(from, len))
 		return !len;
-	for (; at + sizeof(u64) <= len; at += sizeof(u64))
-		unsafe_get_user(*(u64 *)(to + at), (const u64 __user *)(from + at), fault);
-	for (; at < len; at++)
-		unsafe_get_user(*(u8 *)(to + at), (const u8 __user *)(from + at), fault);
+	if (len >= sizeof(u64)) {
+		/* The last word may overlap the one before. */
+		u64 last;
+
+		for (len -= sizeof(u64); at < len; at += sizeof(u64))
+			unsafe_get_user(*(u64 *)(to + at), (const u64 __user *)(from + at), fault);
+		unsafe_get_user(last, (const u64 __user *)(from + len), fault);
+		put_unaligned(last, (u64 *)(to + len));
+	} else {
+		for (; at < len; at++)
+			unsafe_get_user(*(u8 *)(to + at), (const u8 __user *)(from + at), fault);
+	}
 	user_read_access_end();
 	return true;
 fault:

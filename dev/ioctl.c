@@ -267,14 +267,21 @@ static long do_stats(struct klru_file *f, union argument *a)
 	return 0;
 }
 
+/* These two views tell of the hashes of keys, and the universal hash is safe only if nothing does. */
+static bool may_see_hashes(struct klru_file *f)
+{
+	return f->privileged || !f->cache->set.secret.hidden ||
+	       (klru_flags(f->cache) & KLRU_F_FAST_HASH);
+}
+
 static long do_shard_stats(struct klru_file *f, union argument *a)
 {
-	return klru_read_shard_stats(f->cache, &a->shard_stats);
+	return may_see_hashes(f) ? klru_read_shard_stats(f->cache, &a->shard_stats) : -EACCES;
 }
 
 static long do_mrc(struct klru_file *f, union argument *a)
 {
-	return klru_read_mrc(f->cache, &a->mrc);
+	return may_see_hashes(f) ? klru_read_mrc(f->cache, &a->mrc) : -EACCES;
 }
 
 static long do_tuner_log(struct klru_file *f, union argument *a)

@@ -12,7 +12,9 @@
 #include "dev/compound.h"
 #include "dev/item.h"
 
-#define GETS_PER_SECTION 32
+/* The gets of a batch go in groups of up to so many, with keys of so many words in all. */
+#define GROUP_GETS	16
+#define GROUP_WORDS	40
 
 /* Two 32-bit fields of an item, which one load fetches. */
 union pair {
@@ -91,30 +93,103 @@ fault:
 	done;								\
 })
 
-/* @rights is what klru_access() last said. The compiler makes a copy for keys of one word. */
-static __always_inline int get(struct klru_cache *c, const struct klru_permit *permit, int *rights,
-			       const struct klru_item *item, size_t key_len, bool peek,
-			       struct klru_item __user *to)
+/* Look a key up, and answer in the item @to. @rights is what klru_access() last said. */
+static __always_inline int answer(struct klru_cache *c, const struct klru_permit *permit,
+				  int *rights, const struct klru_probe probe, u64 buf, u32 buf_len,
+				  bool peek, struct klru_item __user *to)
 {
-	u64 key[KLRU_KEY_WORDS] __uninitialized;
 	struct klru_meta meta = {};
-	int err;
+	int err = *rights ?: klru_lookup_user(c, probe, u64_to_user_ptr(buf), buf_len, &meta, peek,
+					      permit);
 
-	if (!with_faults(klru_copy_from_user(key, u64_to_user_ptr(item->key), key_len),
-			 permit->file, rights))
-		return -EFAULT;
-	err = *rights;
-	if (!err && !__builtin_constant_p(key_len))
-		err = klru_check_key_len(klru_layout(c), key_len);
-	if (unlikely(err))
-		return err;
-	err = klru_lookup_user(c, key, key_len, u64_to_user_ptr(item->value), item->buf_len, &meta,
-			       peek, permit);
 	if (err == -EACCES || err == -EIDRM)
 		*rights = err;
 	if (err && err != -ERANGE)
 		return err;
 	return with_faults(store_meta(to, &meta), permit->file, rights) ? err : -EFAULT;
+}
+
+/**
+ * struct wanted - a get of a batch, whose key has been copied in and hashed
+ * @buf: as in &struct klru_item
+ * @buf_len: likewise
+ * @hash: that of the key
+ * @word: where the key is among those of its group
+ * @key_len: its length
+ * @peek: the item has KLRU_GET_PEEK
+ * @first: the start of its chain
+ */
+struct wanted {
+	u64 buf;
+	u32 buf_len;
+	u32 hash;
+	u8 word;
+	u8 key_len;
+	bool peek;
+	struct rhash_head *first;
+};
+
+/* Read the first items that are plain gets and need no page fault. Returns how many. */
+static __always_inline size_t read_group(struct klru_set *set, struct klru_item __user *items,
+					 size_t count, struct wanted *group, u64 *keys)
+{
+	size_t n, word = 0;
+
+	for (n = 0; n < count; n++) {
+		struct klru_item item __uninitialized;
+		u32 hash;
+
+		if (!fetch_item(&item, &items[n], true, true) || check_item(&item, KLRU_GET_PEEK) ||
+		    klru_check_key_len(&set->store.layout, item.key_len) ||
+		    item.key_len > (GROUP_WORDS - word) * sizeof(*keys) ||
+		    !klru_copy_from_user(&keys[word], u64_to_user_ptr(item.key), item.key_len))
+			break;
+		hash = klru_hash(&set->secret, &keys[word], item.key_len);
+		prefetch(klru_table_bucket(&klru_shard_of(set, hash)->table, hash));
+		group[n] = (struct wanted) { item.value, item.buf_len, hash, word, item.key_len,
+					     item.flags };
+		word += DIV_ROUND_UP(item.key_len, sizeof(*keys));
+	}
+	return n;
+}
+
+/*
+ * Do the first gets of a batch, under one check of the rights and in one RCU section. All their
+ * buckets are fetched, and then all their entries, so that the waits for memory overlap.
+ * Returns how many were done, which is 0 if the first one needs more than this.
+ */
+static noinline size_t get_group(struct klru_file *f, struct klru_item __user *items, size_t count)
+{
+	const struct klru_permit permit = { klru_access_slow, f, KLRU_MAY_READ };
+	struct wanted group[GROUP_GETS] __uninitialized;
+	u64 keys[GROUP_WORDS] __uninitialized;
+	int rights = klru_access(f, KLRU_MAY_READ);
+	struct klru_cache *c;
+	size_t n;
+
+	if (unlikely(rights))
+		return 0;
+	c = f->cache;
+	klru_user_gets_begin();
+	count = read_group(&c->set, items, min_t(size_t, count, GROUP_GETS), group, keys);
+	for (n = 0; n < count; n++) {
+		group[n].first = klru_table_first(&klru_shard_of(&c->set, group[n].hash)->table,
+						  group[n].hash);
+		prefetch(group[n].first);
+	}
+	for (n = 0; n < count; n++)
+		klru_table_prefetch_more(group[n].first, group[n].hash);
+	for (n = 0; n < count && (!n || likely(!need_resched())); n++) {
+		const struct wanted *w = &group[n];
+		int err = answer(c, &permit, &rights,
+				 (struct klru_probe) { w->hash, w->key_len, &keys[w->word] }, w->buf,
+				 w->buf_len, w->peek, &items[n]);
+
+		if (err && !with_faults(!put_user(err, &items[n].status), f, &rights))
+			break;
+	}
+	klru_user_gets_end();
+	return n;
 }
 
 /* What a structure of @size bytes has beyond the @known ones must be zero. */
@@ -123,63 +198,6 @@ static noinline int check_tail(void __user *arg, size_t known, size_t size)
 	int zeroed = check_zeroed_user(arg + known, size - known);
 
 	return zeroed ? min(zeroed, 0) : -E2BIG;
-}
-
-/* A get that takes or touches may sleep, so it steps outside the others. */
-static noinline int get_and_slow(struct klru_file *f, struct klru_item __user *arg)
-	__must_hold(RCU)
-{
-	int err;
-
-	klru_user_gets_end();
-	err = klru_ioctl_get_and(f, arg);
-	klru_user_gets_begin();
-	return err;
-}
-
-static __always_inline int get_and(struct klru_file *f, struct klru_item __user *arg, int *rights)
-{
-	int err = get_and_slow(f, arg);
-
-	*rights = klru_access_slow(f, KLRU_MAY_READ);
-	return err;
-}
-
-/*
- * Do up to @count gets under one check of the rights and in one RCU section. A @batch
- * returns how many, which is 0 if the first is inaccessible; otherwise this
- * returns the status of the one.
- */
-static __always_inline long gets(struct klru_file *f, struct klru_item __user *items, size_t count,
-				 bool batch)
-{
-	const struct klru_permit permit = { klru_access_slow, f, KLRU_MAY_READ };
-	struct klru_item __user *arg = items, *end = items + count;
-	int err = -EFAULT, rights = klru_access(f, KLRU_MAY_READ);
-	struct klru_cache *c;
-
-	if (unlikely(!batch && rights))
-		return rights;
-	c = f->cache;
-	klru_user_gets_begin();
-	do {
-		struct klru_item item __uninitialized;
-
-		if (!with_faults(fetch_item(&item, arg, true, batch), f, &rights))
-			break;
-		if (likely(item.key_len == READ_ONCE(c->settings.word_key_len) &&
-			   !item.flags && !item.reserved))
-			err = get(c, &permit, &rights, &item, sizeof(u64), false, arg);
-		else if (unlikely(item.flags & (KLRU_GET_TAKE | KLRU_GET_TOUCH)))
-			err = get_and(f, arg, &rights);
-		else
-			err = check_item(&item, KLRU_GET_PEEK) ?:
-			      get(c, &permit, &rights, &item, item.key_len, item.flags, arg);
-		if (batch && err && !with_faults(!put_user(err, &arg->status), f, &rights))
-			break;
-	} while (batch && ++arg != end && likely(!need_resched()));
-	klru_user_gets_end();
-	return batch ? arg - items : err;
 }
 
 /* A change has failed before it reached the cache. */
@@ -207,7 +225,7 @@ static int change(struct klru_file *f, const struct klru_item *item, unsigned in
 	if (cmd == KLRU_IOC_PUT)
 		return __klru_put_from_user(f->cache, key, item->key_len,
 					    u64_to_user_ptr(item->value), item->value_len, &opts,
-					    &permit);
+					    &permit, NULL);
 	if (item->flags == KLRU_IF_VERSION)
 		return klru_delete_version(f->cache, key, item->key_len, item->version);
 	if (item->flags == KLRU_IF_LEASE)
@@ -215,10 +233,46 @@ static int change(struct klru_file *f, const struct klru_item *item, unsigned in
 	return item->flags ? -EINVAL : klru_delete(f->cache, key, item->key_len);
 }
 
-/* KLRU_IOC_GET, with the item that this kernel knows. */
+static __always_inline int get(struct klru_cache *c, const struct klru_permit *permit, int rights,
+			       const struct klru_item *item, size_t key_len, bool peek,
+			       struct klru_item __user *to)
+{
+	u64 key[KLRU_KEY_WORDS] __uninitialized;
+
+	if (!with_faults(klru_copy_from_user(key, u64_to_user_ptr(item->key), key_len),
+			 permit->file, &rights))
+		return -EFAULT;
+	return rights ?: klru_check_key_len(klru_layout(c), key_len) ?:
+	       answer(c, permit, &rights, klru_probe_for(&c->set, key, key_len), item->value,
+		      item->buf_len, peek, to);
+}
+
+/* KLRU_IOC_GET, with the item that this kernel knows. Keys of one word get a copy of their own. */
 long klru_ioctl_get(struct klru_file *f, struct klru_item __user *arg)
 {
-	return gets(f, arg, 1, false);
+	const struct klru_permit permit = { klru_access_slow, f, KLRU_MAY_READ };
+	int err, rights = klru_access(f, KLRU_MAY_READ);
+	struct klru_item item __uninitialized;
+	struct klru_cache *c;
+
+	if (unlikely(rights))
+		return rights;
+	c = f->cache;
+	klru_user_gets_begin();
+	if (!with_faults(fetch_item(&item, arg, true, false), f, &rights)) {
+		err = -EFAULT;
+	} else if (likely(item.key_len == sizeof(u64) && !item.flags && !item.reserved)) {
+		err = get(c, &permit, rights, &item, sizeof(u64), false, arg);
+	} else if (unlikely(item.flags & (KLRU_GET_TAKE | KLRU_GET_TOUCH))) {
+		/* These may sleep. */
+		klru_user_gets_end();
+		return klru_ioctl_get_and(f, arg);
+	} else {
+		err = check_item(&item, KLRU_GET_PEEK) ?:
+		      get(c, &permit, rights, &item, item.key_len, item.flags, arg);
+	}
+	klru_user_gets_end();
+	return err;
 }
 
 /* KLRU_IOC_PUT or KLRU_IOC_DELETE, likewise. */
@@ -265,11 +319,18 @@ static noinline size_t run(struct klru_file *f, unsigned int cmd, struct klru_it
 	int err = size == sizeof(*arg) ? 0 : check_tail(arg, sizeof(*arg), size);
 	struct klru_item item __uninitialized;
 
-	if (!err && cmd == KLRU_IOC_GET)
-		return gets(f, arg, size == sizeof(*arg) ? count : 1, true);
-	if (err == -EFAULT || !fetch_item(&item, arg, false, true))
+	if (!err && cmd == KLRU_IOC_GET) {
+		size_t done = get_group(f, arg, size == sizeof(*arg) ? count : 1);
+
+		if (done)
+			return done;
+	}
+	if (err == -EFAULT || !fetch_item(&item, arg, cmd == KLRU_IOC_GET, true))
 		return 0;
-	err = err ? refuse(f, cmd, err) : change(f, &item, cmd);
+	if (err)
+		refuse(f, cmd, err);
+	else
+		err = cmd == KLRU_IOC_GET ? klru_ioctl_get(f, arg) : change(f, &item, cmd);
 	return !err || !put_user(err, &arg->status);
 }
 
@@ -286,7 +347,7 @@ long klru_ioctl_items(struct klru_file *f, unsigned int cmd, const struct klru_i
 
 	while (done < items->count) {
 		size_t ran = run(f, cmd, u64_to_user_ptr(items->items) + done * size, size,
-				 min_t(size_t, items->count - done, GETS_PER_SECTION));
+				 items->count - done);
 
 		if (!ran)
 			return done ?: -EFAULT;

@@ -105,7 +105,7 @@ void klru_mirror_item(struct klru_file *f, const struct klru_item *item, const v
 	klru_shard_lock(s);
 	e = klru_shard_find(s, &probe);
 	if (e) {
-		klru_unmirror(set, e, false);
+		klru_unmirror(set, e);
 		klru_shard_mirror(s, e, NULL);
 	}
 	klru_shard_unlock(s);

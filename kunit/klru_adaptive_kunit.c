@@ -106,6 +106,14 @@ static u32 percent_kept(struct load *load, u64 first, u32 count)
 	return (u32)rig_count(load->rig, first, first + count) * 100 / count;
 }
 
+static void fix_secret(struct klru_secret *secret)
+{
+	secret->length = hash_64(1, 64);
+	secret->finish = 0xbf58476d1ce4e5b9;
+	secret->pairs[0][0] = 0x94d049bb133111eb;
+	secret->pairs[0][1] = 0xd6e8feb86659fd93;
+}
+
 /* A cache with room for ROOM entries, full of keys that nobody will ask for again. */
 static struct load start(struct kunit *test, const struct shape *shape)
 {
@@ -115,8 +123,7 @@ static struct load start(struct kunit *test, const struct shape *shape)
 		       .shards = shape->shards, .capacity = ROOM * (shape->weight ?: 1),
 		       .no_reclaim = 1);
 	/* How fast a shard of 60 entries learns depends on its keys, and on where hits wait. */
-	memcpy(&load.rig->cache->set.secret, "Any forty-eight bytes will do, if they are the same",
-	       sizeof(load.rig->cache->set.secret));
+	fix_secret(&load.rig->cache->set.secret);
 	rig_move_to(0);
 	scan(&load, 2 * ROOM);
 	if (shape->by_bytes)

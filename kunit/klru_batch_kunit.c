@@ -60,11 +60,11 @@ static void old_entry_is_queued_once_whoever_hits_it(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, rig_stats(rig)->lock_acquisitions, locks);
 }
 
-static void young_entries_and_peeks_are_not_queued(struct kunit *test)
+static void entries_far_from_eviction_and_peeks_are_not_queued(struct kunit *test)
 {
 	struct rig *rig = FULL_RIG(test, .shards = 1);
 
-	hit(rig, ENTRIES - ENTRIES / 8, ENTRIES);
+	hit(rig, ENTRIES / 2, ENTRIES);
 	KUNIT_EXPECT_EQ(test, rig_count(rig, 0, ENTRIES), ENTRIES);
 	KUNIT_EXPECT_EQ(test, queued(rig), 0);
 	KUNIT_EXPECT_EQ(test, rig_stats(rig)->promotions, 0);
@@ -100,10 +100,10 @@ static void hits_do_not_wait_for_a_locked_shard(struct kunit *test)
 	int found = 0;
 
 	spin_lock_bh(&s->lock);
-	for (int key = 0; key < 2 * KLRU_BATCH_MAX; key++)
+	for (int key = 0; key < 3 * KLRU_BATCH_MAX / 2; key++)
 		found += rig_get(rig, key) == key;
 	spin_unlock_bh(&s->lock);
-	KUNIT_EXPECT_EQ(test, found, 2 * KLRU_BATCH_MAX);
+	KUNIT_EXPECT_EQ(test, found, 3 * KLRU_BATCH_MAX / 2);
 	KUNIT_EXPECT_EQ(test, queued(rig) + rig_stats(rig)->dropped_promotions, found);
 	KUNIT_EXPECT_GT(test, rig->stats.dropped_promotions, 0);
 }
@@ -166,12 +166,12 @@ static void count_key_0(void *context, const void *key, size_t key_len, const vo
 
 static unsigned long listed(struct klru_shard *s)
 {
-	struct klru_entry *e;
+	struct list_head *link;
 	unsigned long count = 0;
 
 	spin_lock_bh(&s->lock);
-	list_for_each_entry(e, &s->order.list, link)
-		count++;
+	list_for_each(link, &s->order.list)
+		count += klru_is_entry(&s->order, link);
 	spin_unlock_bh(&s->lock);
 	return count;
 }
@@ -277,7 +277,7 @@ static void hits_on_a_hot_key_change_no_shared_memory(struct kunit *test)
 
 static struct kunit_case klru_batch_cases[] = {
 	KUNIT_CASE(old_entry_is_queued_once_whoever_hits_it),
-	KUNIT_CASE(young_entries_and_peeks_are_not_queued),
+	KUNIT_CASE(entries_far_from_eviction_and_peeks_are_not_queued),
 	KUNIT_CASE(full_batch_is_applied_in_one_hold_of_the_lock),
 	KUNIT_CASE(batch_length_can_be_tuned_below_what_is_queued),
 	KUNIT_CASE(hits_do_not_wait_for_a_locked_shard),

@@ -8,8 +8,7 @@
 
 static inline u32 rig_hash(struct rig *rig, u64 key)
 {
-	return klru_hash(&rig->cache->set, &key, sizeof(key),
-			 klru_flags(rig->cache) & KLRU_F_FAST_HASH);
+	return klru_hash(&rig->cache->set.secret, &key, sizeof(key));
 }
 
 static inline struct klru_shard *rig_shard(struct rig *rig, u64 key)

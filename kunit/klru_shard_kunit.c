@@ -178,7 +178,7 @@ static u64 buckets_at(struct rig *rig, u64 *key, u64 entries)
 
 static void large_table_doubles_only_when_nearly_full(struct kunit *test)
 {
-	struct rig *rig = RIG(test, .capacity = SZ_1M, .shards = 1);
+	struct rig *rig = RIG(test, .max_bytes = SZ_16M, .shards = 1);
 	u64 key = 0;
 
 	KUNIT_EXPECT_EQ(test, buckets_at(rig, &key, 800), 2048);
@@ -186,6 +186,15 @@ static void large_table_doubles_only_when_nearly_full(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, buckets_at(rig, &key, 2000), 4096);
 	KUNIT_EXPECT_EQ(test, buckets_at(rig, &key, 3900), 4096);
 	KUNIT_EXPECT_EQ(test, buckets_at(rig, &key, 4000), 8192);
+}
+
+static void table_is_not_held_back_below_what_the_capacity_needs(struct kunit *test)
+{
+	struct rig *rig = RIG(test, .capacity = 3900, .shards = 1);
+	u64 key = 0;
+
+	KUNIT_EXPECT_EQ(test, buckets_at(rig, &key, 1600), 4096);
+	KUNIT_EXPECT_EQ(test, buckets_at(rig, &key, 3900), 4096);
 }
 
 static void fail_next_allocation(bool fail)
@@ -253,10 +262,8 @@ static void expect_good_filter(struct rig *rig, u64 first, u64 end)
 
 static void filter_answers_most_misses_after_churn_and_resizing(struct kunit *test)
 {
-	struct rig *rig = RIG(test, .capacity = 500, .shards = 1, .filter = 1);
+	struct rig *rig = RIG(test, .capacity = 500, .flags = KLRU_F_EXACT, .filter = 1);
 
-	/* The last step needs the exact order, which hits from one CPU keep. */
-	rig_move_to(0);
 	rig_fill(rig, 0, 3000);
 	expect_good_filter(rig, 2500, 3000);
 	RIG_TUNE(rig, .mask = KLRU_SET_CAPACITY, .capacity = 2500);
@@ -286,6 +293,7 @@ static struct kunit_case klru_shard_cases[] = {
 	KUNIT_CASE(keys_chosen_against_one_cache_spread_in_another),
 	KUNIT_CASE(table_grows_with_its_entries_and_shrinks_back),
 	KUNIT_CASE(large_table_doubles_only_when_nearly_full),
+	KUNIT_CASE(table_is_not_held_back_below_what_the_capacity_needs),
 	KUNIT_CASE(nested_table_with_few_entries_is_replaced_and_shrinks),
 	KUNIT_CASE(filter_answers_most_misses_after_churn_and_resizing),
 	KUNIT_CASE(filter_switched_on_knows_the_keys_already_there),

@@ -148,7 +148,9 @@ static const struct klru_config orders[] = {
 	{ .name = "exact", .flags = KLRU_F_EXACT },
 	{ .name = "fifo", .policy = KLRU_POLICY_FIFO },
 	{ .name = "adaptive", .policy = KLRU_POLICY_ADAPTIVE },
-	{ .name = "plain", .flags = KLRU_F_FIXED | KLRU_F_FAST_HASH, .max_key = 8, .max_value = 8 },
+	{ .name = "fixed", .flags = KLRU_F_FIXED | KLRU_F_FAST_HASH, .max_key = 8, .max_value = 8 },
+	{ .name = "fixed-fifo", .flags = KLRU_F_FIXED | KLRU_F_FAST_HASH, .max_key = 8,
+	  .max_value = 8, .policy = KLRU_POLICY_FIFO },
 };
 
 RIG_PARAMS(orders);
@@ -177,20 +179,6 @@ static void shrinks_to_what_is_used_and_keeps_that(struct kunit *test)
 	/* Under fifo, use is told by the real clock. */
 	msleep(100);
 	KUNIT_EXPECT_EQ(test, use_keys(rig, 10, 3 * COOLDOWN_S), 50);
-}
-
-static void plain_fifo_keeps_all_entries_while_any_is_hit(struct kunit *test)
-{
-	struct rig *rig = TUNED_RIG(test, .capacity = 1000, .tuner_floor = 1,
-				    .tuner_ceiling = SZ_1M,
-				    .flags = KLRU_F_FIXED | KLRU_F_FAST_HASH, .max_key = 8,
-				    .max_value = 8, .policy = KLRU_POLICY_FIFO);
-
-	rig_fill(rig, 0, 400);
-	KUNIT_EXPECT_EQ(test, use_keys(rig, 10, 3 * COOLDOWN_S), 500);
-	for (int second = 0; second < 3 * COOLDOWN_S; second++)
-		look(rig, 1000);
-	KUNIT_EXPECT_EQ(test, rig->stats.capacity, 1);
 }
 
 static void ceiling_switches_the_tuner_on_and_off(struct kunit *test)
@@ -274,7 +262,6 @@ static struct kunit_case klru_tuner_cases[] = {
 	KUNIT_CASE(max_bytes_follows_a_load_that_rises_and_stops),
 	KUNIT_CASE(moderate_eviction_postpones_the_cool_down),
 	KUNIT_CASE_PARAM(shrinks_to_what_is_used_and_keeps_that, orders_gen_params),
-	KUNIT_CASE(plain_fifo_keeps_all_entries_while_any_is_hit),
 	KUNIT_CASE(ceiling_switches_the_tuner_on_and_off),
 	KUNIT_CASE(log_keeps_the_latest_decisions_oldest_first),
 	KUNIT_CASE(curve_stops_growth_under_an_endless_scan),

@@ -32,6 +32,7 @@
  * shards. The cold lists have the rest, and compete by age as if they were one.
  */
 #include <linux/math64.h>
+#include <linux/prefetch.h>
 
 #include "policy/order.h"
 #include "policy/shadows.h"
@@ -75,14 +76,12 @@ enum shadow_kind {
 static_assert(SHADOW_LAPSED <= KLRU_SHADOW_KINDS);
 
 /**
- * struct queue - the cold or the hot list
- * @entries: newest first
+ * struct queue - what has left the cold or the hot list
  * @margin: keys that it evicted with a stamp from this one on left "just now"
  * @next_margin: what @margin will be next
  * @evictions: since @margin last moved
  */
 struct queue {
-	struct list_head entries;
 	u32 margin;
 	u32 next_margin;
 	u32 evictions;
@@ -91,15 +90,17 @@ struct queue {
 /**
  * struct adaptive - a shard's state; all under the shard lock
  * @ranking: constant
- * @cold: entries on trial
- * @hot: entries that have passed it, or that came while there was room
+ * @cold_list: constant; entries on trial, newest first
  * @shadows: to replace the table takes the cache's mutex as well
- * @hot_weight: the total weight of @hot
+ * @weight_limit: the cache's
+ * @bytes_limit: likewise
+ * @hot_list: entries that have passed the trial, or that came while there was room
+ * @cold: see there
+ * @hot: likewise
+ * @hot_weight: the total weight of @hot_list
  * @hot_bytes: its total bytes
  * @weight_share: its share of @weight_limit
  * @bytes_share: and of @bytes_limit
- * @weight_limit: the cache's
- * @bytes_limit: likewise
  * @size: the entries of an average shard, and at least 1
  * @cold_share: out of SHARE_ALL
  * @pressure: inserts to go, with no eviction, until the cache counts as having room
@@ -107,18 +108,23 @@ struct queue {
  * @horizon: LRU's reach; it would hold the keys that were used after this stamp
  * @lap_start: when this lap began. A lap ends once @size keys have been used.
  * @lap_keys: distinct keys that have been used since then
+ * @turn: for klru_shadows_add()
+ *
+ * Puts only read the fields before @hot_list, and write two cache lines from there on.
  */
 struct adaptive {
 	struct klru_ranking *ranking;
+	struct list_head *cold_list;
+	struct klru_shadows shadows;
+	u64 weight_limit;
+	u64 bytes_limit;
+	struct list_head hot_list __aligned(64);
 	struct queue cold;
 	struct queue hot;
-	struct klru_shadows shadows;
 	u64 hot_weight;
 	u64 hot_bytes;
 	u64 weight_share;
 	u64 bytes_share;
-	u64 weight_limit;
-	u64 bytes_limit;
 	u32 size;
 	u32 cold_share;
 	u32 pressure;
@@ -126,6 +132,7 @@ struct adaptive {
 	u32 horizon;
 	u32 lap_start;
 	u32 lap_keys;
+	u8 turn;
 };
 
 static u32 read_clock(struct adaptive *a)
@@ -136,12 +143,12 @@ static u32 read_clock(struct adaptive *a)
 /* The stamp of the oldest hot entry, of which there must be one. */
 static u32 hot_tail(struct adaptive *a)
 {
-	return list_last_entry(&a->hot.entries, struct klru_entry, link)->stamp;
+	return list_last_entry(&a->hot_list, struct klru_entry, link)->stamp;
 }
 
 static bool deserves_hot(struct adaptive *a, u32 last_use)
 {
-	return list_empty(&a->hot.entries) || klru_older(hot_tail(a), last_use);
+	return list_empty(&a->hot_list) || klru_older(hot_tail(a), last_use);
 }
 
 static u32 average_entries(struct klru_ranking *r)
@@ -171,7 +178,7 @@ static bool hot_is_over(struct adaptive *a)
 
 static u64 bytes_of(struct adaptive *a, struct klru_entry *e)
 {
-	return klru_entry_bytes(&a->ranking->store->layout, e, false);
+	return klru_entry_bytes(&a->ranking->store->layout, e);
 }
 
 /* Whether the hot list, with @e, stays @spare short of its share. */
@@ -264,6 +271,15 @@ static void learn_from_hit(struct adaptive *a, const struct klru_entry *e, u32 n
 		shrink_cold(a);
 }
 
+static void adaptive_expect(void *state, u32 hash)
+{
+	struct adaptive *a = state;
+
+	prefetchw(&a->hot_list);
+	prefetchw(&a->lap_keys);
+	klru_shadows_prefetch(&a->shadows, hash);
+}
+
 static void adaptive_insert(void *state, struct klru_entry *e)
 {
 	struct adaptive *a = state;
@@ -288,14 +304,14 @@ static void adaptive_insert(void *state, struct klru_entry *e)
 	e->queue = hot ? QUEUE_HOT : 0;
 	if (hot)
 		count_hot(a, e, 1);
-	klru_add_first(e, hot ? &a->hot.entries : &a->cold.entries);
+	klru_add_first(e, hot ? &a->hot_list : a->cold_list);
 	klru_stamp(&a->ranking->clock, e);
 }
 
 static void adaptive_touch(void *state, struct klru_entry *e)
 {
 	struct adaptive *a = state;
-	struct queue *to = &a->hot;
+	struct list_head *to = &a->hot_list;
 
 	learn_from_hit(a, e, read_clock(a));
 	if (e->queue & QUEUE_HOT) {
@@ -306,9 +322,9 @@ static void adaptive_touch(void *state, struct klru_entry *e)
 		e->queue = QUEUE_HOT;
 		count_hot(a, e, 1);
 	} else {
-		to = &a->cold;
+		to = a->cold_list;
 	}
-	klru_move_up(e, &to->entries);
+	klru_move_up(e, to);
 	klru_stamp(&a->ranking->clock, e);
 }
 
@@ -350,9 +366,10 @@ static void adaptive_remove(void *state, struct klru_entry *e, enum klru_cause c
 
 	if (cause == KLRU_EVICTED || cause == KLRU_RECLAIMED) {
 		note_eviction(a, hot ? &a->hot : &a->cold, e);
-		klru_shadows_add(&a->shadows, e->hash, hot ? SHADOW_HOT : SHADOW_COLD, e->stamp);
+		klru_shadows_add(&a->shadows, e->hash, hot ? SHADOW_HOT : SHADOW_COLD, e->stamp,
+				 ++a->turn);
 	} else if (hot && cause != KLRU_CLEARED) {
-		klru_shadows_add(&a->shadows, e->hash, SHADOW_LAPSED, e->stamp);
+		klru_shadows_add(&a->shadows, e->hash, SHADOW_LAPSED, e->stamp, ++a->turn);
 	}
 }
 
@@ -363,8 +380,8 @@ static bool is_stale(const struct klru_entry *e, u32 now)
 
 static __always_inline struct klru_entry *next_to_go(struct adaptive *a, u64 keep, u32 now)
 {
-	struct klru_entry *cold = klru_oldest(&a->cold.entries, keep);
-	struct klru_entry *hot = klru_oldest(&a->hot.entries, keep);
+	struct klru_entry *cold = klru_oldest(a->cold_list, keep);
+	struct klru_entry *hot = klru_oldest(&a->hot_list, keep);
 
 	if (!cold || !hot)
 		return cold ?: hot;
@@ -387,7 +404,7 @@ static struct klru_entry *adaptive_victim(void *state, u64 keep)
 		if (a->credit <= a->size / LEAD_PART)
 			return e;
 		e->queue = (e->queue - QUEUE_LIFE) | QUEUE_SPARED;
-		klru_move_up(e, &a->hot.entries);
+		klru_move_up(e, &a->hot_list);
 		klru_stamp(&a->ranking->clock, e);
 	}
 }
@@ -411,7 +428,7 @@ static u32 adaptive_grade(void *state, const struct klru_entry *e, const struct 
 {
 	struct adaptive *a = state;
 
-	*list = e->queue & QUEUE_HOT ? &a->hot.entries : &a->cold.entries;
+	*list = e->queue & QUEUE_HOT ? &a->hot_list : a->cold_list;
 	return e->queue & QUEUE_HOT ? 1 + e->queue / QUEUE_LIFE : 0;
 }
 
@@ -424,7 +441,7 @@ static void adaptive_regrade(void *state, struct klru_entry *e, u32 grade)
 	e->queue = grade ? QUEUE_HOT | min_t(u32, grade - 1, MAX_LIVES) * QUEUE_LIFE : 0;
 	if (grade)
 		count_hot(a, e, 1);
-	klru_move_up(e, grade ? &a->hot.entries : &a->cold.entries);
+	klru_move_up(e, grade ? &a->hot_list : a->cold_list);
 	klru_stamp(&a->ranking->clock, e);
 }
 
@@ -452,8 +469,8 @@ static int adaptive_resize(struct klru_ranking *r, struct klru_order *o, spinloc
 		if (IS_ERR(a))
 			return PTR_ERR(a);
 		a->ranking = r;
-		INIT_LIST_HEAD(&a->cold.entries);
-		INIT_LIST_HEAD(&a->hot.entries);
+		a->cold_list = &o->list;
+		INIT_LIST_HEAD(&a->hot_list);
 		a->cold_share = SHARE_MIN;
 		a->size = 1;
 		o->state = a;
@@ -485,6 +502,7 @@ static void adaptive_release(struct klru_ranking *r, void *state)
 }
 
 static const struct klru_list_ops adaptive_lists = {
+	.expect = adaptive_expect,
 	.insert = adaptive_insert,
 	.replace = adaptive_replace,
 	.moved = adaptive_moved,
@@ -498,7 +516,7 @@ static const struct klru_list_ops adaptive_lists = {
 
 const struct klru_policy_ops klru_policy_adaptive = {
 	.name = "adaptive",
-	.young_shift = 3,
+	.generation_shift = 3,
 	.entry_bytes = ENTRY_BYTES,
 	.lists = &adaptive_lists,
 	.resize = adaptive_resize,

@@ -1,33 +1,60 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Moving a cache's clock, and with it the window of young stamps. */
+/* Moving a cache's clock, and ending its generations. */
 #include "policy/clock.h"
+#include "store/memory.h"
 
-static void advance(struct klru_clock *k, u32 ticks)
+/* With KLRU_AGE_MAX, this leaves the sweep as long again to finish. */
+#define SWEEP_EVERY	((u32)BIT(28))
+/* So that no generation outlasts two sweeps. */
+#define ENTRIES_MAX	((long)SWEEP_EVERY)
+
+/* Stamps that CPUs have given out can be up to @step ahead of the clock. */
+static u32 next_generation(struct klru_clock *k, u32 step)
 {
-	u32 now = atomic_add_return_relaxed(ticks, &k->now);
-	u32 entries = clamp(klru_total_entries(k->totals), 0L, (long)S32_MAX);
+	u32 first = atomic_add_return(step, &k->now) + 1, old = READ_ONCE(k->generation);
 
-	WRITE_ONCE(k->step, clamp_t(u32, entries / 256, 1, KLRU_TICK_STEP_MAX));
-	if (k->young_shift) {
-		u32 window = min(entries >> k->young_shift, now - READ_ONCE(k->mark));
-
-		WRITE_ONCE(k->young_from, now - window);
-		WRITE_ONCE(k->young_span, window + 2 * KLRU_TICK_STEP_MAX);
-	}
+	while (klru_older(old, first) && !try_cmpxchg(&k->generation, &old, first))
+		;
+	return first;
 }
 
 /* Add this CPU's ticks to the clock. */
 void klru_tick(struct klru_clock *k)
 {
-	advance(k, this_cpu_xchg(*k->ticks, 0));
+	u32 now = atomic_add_return_relaxed(this_cpu_xchg(k->ticks->stamps, 0), &k->now);
+	u32 entries = clamp(klru_total_entries(k->totals), 0L, ENTRIES_MAX);
+	u32 step = clamp_t(u32, entries / 256, 1, KLRU_TICK_STEP_MAX);
+	u32 length = (entries - min_t(u32, entries, KLRU_FEW_ENTRIES)) >> k->generation_shift;
+	u32 inserts = this_cpu_xchg(k->ticks->inserts, 0);
+
+	if (step != READ_ONCE(k->step))
+		WRITE_ONCE(k->step, step);
+	if (inserts)
+		inserts = atomic_add_return_relaxed(inserts, &k->inserts);
+	/*
+	 * Without inserts, overwrites and the times of last use still end a generation at
+	 * last. The hits that it then stamps again are too few to end the next one.
+	 */
+	if ((inserts > length && atomic_xchg(&k->inserts, 0) >= inserts) ||
+	    klru_older(READ_ONCE(k->generation) + 2 * (entries + KLRU_TICK_STEP_MAX), now))
+		next_generation(k, step);
+	if (unlikely(klru_older(READ_ONCE(k->swept) + SWEEP_EVERY, now)))
+		queue_work(klru_wq, k->sweep);
 }
 
 /* Returns a time that an entry's stamp reaches only if the entry is used from now on. */
 u32 klru_clock_mark(struct klru_clock *k)
 {
-	u32 mark = atomic_add_return(KLRU_TICK_STEP_MAX + 1, &k->now);
+	return next_generation(k, KLRU_TICK_STEP_MAX);
+}
 
-	WRITE_ONCE(k->mark, mark);
-	advance(k, 0);
-	return mark;
+/* Whether it is time to give every stamp to klru_clock_hold(), which the caller then does. */
+bool klru_clock_begin_sweep(struct klru_clock *k)
+{
+	u32 now = atomic_read(&k->now);
+
+	if (now - k->swept < SWEEP_EVERY)
+		return false;
+	WRITE_ONCE(k->swept, now);
+	return true;
 }

@@ -112,7 +112,7 @@ static void lru_k_release(struct klru_ranking *r, void *state)
 
 const struct klru_policy_ops klru_policy_lru_k = {
 	.name = "lru-k",
-	.young_shift = 2,
+	.generation_shift = 3,
 	.entry_bytes = sizeof(struct klru_ghost) + sizeof(u32),
 	.admit = lru_k_admit,
 	.resize = lru_k_resize,

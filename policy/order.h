@@ -9,12 +9,18 @@
 /* For a parameter @keep, which is otherwise the hash of an entry that must not be evicted. */
 #define KLRU_KEEP_NONE	U64_MAX
 
+/* A shard keeps apart up to one more generations than this. */
+#define KLRU_FENCES	11
+/* A victim may be younger than the oldest entry by this part of the cache's entries. */
+#define KLRU_AGE_SLACK	64
+
 /**
  * struct klru_ranking - what the orders of a cache's shards share; constant but for @clock
  * @ops: the policy
  * @lists: a copy of klru_policy_ops.lists
  * @store: the cache's memory and totals
  * @shard_shift: the logarithm of the number of shards
+ * @fenced: hits stamp their entries without a lock; see policy/order.c
  * @clock: see there
  */
 struct klru_ranking {
@@ -22,25 +28,40 @@ struct klru_ranking {
 	const struct klru_list_ops *lists;
 	struct klru_store *store;
 	u8 shard_shift;
-	struct klru_clock clock ____cacheline_aligned_in_smp;
+	bool fenced;
+	struct klru_clock clock;
 };
 
 /**
  * struct klru_order - one shard's order, under the shard lock
- * @rank: the next victim's stamp, unless the policy says otherwise
- * @entries: how many there are. This and @rank are also read without the lock, as hints.
- * @list: the entries, newest first, unless the policy has lists of its own
+ * @rank: the stamp of the last victim, or what the policy says in its place
+ * @entries: how many there are. This, @rank and @near are also read without the lock, as hints.
+ * @list: the entries, newest first, and the fences. A policy with lists of its own keeps here
+ *	those that are likely to go next.
  * @state: the policy's own. The pointer is constant until the shard is dead and empty.
+ * @generation: the cache's, when this shard last looked
+ * @near: an entry with an older stamp is close to eviction
+ * @nr_fences: how many are in use
+ * @starts: for each fence, the first stamp of the generation before it
+ * @fences: oldest first
+ *
+ * Every put writes the first three fields, and only reads the next four.
  */
 struct klru_order {
 	u32 rank;
 	u32 entries;
 	struct list_head list;
 	void *state;
+	u32 generation;
+	u32 near;
+	u32 nr_fences;
+	u32 starts[KLRU_FENCES];
+	struct list_head fences[KLRU_FENCES];
 };
 
 /**
- * struct klru_list_ops - lists of a policy's own, in place of klru_order.list
+ * struct klru_list_ops - how a policy keeps lists of its own
+ * @expect: prefetch what inserting or removing an entry of this hash will write
  * @insert: link the entry of a new key. klru_order.entries includes it.
  * @replace: link @new, whose key is that of @old, and unlink @old
  * @moved: note that @copy, which may be larger, has taken the place of @e in its list
@@ -58,6 +79,7 @@ struct klru_order {
  * are not reported. Entries move, so a policy keeps no other pointer to one.
  */
 struct klru_list_ops {
+	void (*expect)(void *state, u32 hash);
 	void (*insert)(void *state, struct klru_entry *e);
 	void (*replace)(void *state, struct klru_entry *old, struct klru_entry *new);
 	void (*moved)(void *state, struct klru_entry *e, struct klru_entry *copy);
@@ -72,8 +94,8 @@ struct klru_list_ops {
 /**
  * struct klru_policy_ops - a policy; all but @name are optional
  * @name: as users write it
- * @young_shift: hits change the order, except, outside exact mode, those on the
- *	youngest entries >> @young_shift. With 0, no hit does.
+ * @generation_shift: a generation has as many inserts as the entries >> this, and outside
+ *	exact mode only an entry's first hit in it counts. With 0, no hit does.
  * @entry_bytes: memory that @resize takes for each entry, to count against max_bytes
  * @lists: NULL for one list, which a write or a hit enters at the head and a
  *	victim leaves at the tail
@@ -86,7 +108,7 @@ struct klru_list_ops {
  */
 struct klru_policy_ops {
 	const char *name;
-	u8 young_shift;
+	u8 generation_shift;
 	u8 entry_bytes;
 	const struct klru_list_ops *lists;
 	bool (*admit)(void *state, u32 hash);
@@ -96,6 +118,11 @@ struct klru_policy_ops {
 };
 
 extern const struct klru_policy_ops klru_policy_lru_k, klru_policy_adaptive;
+
+void klru_order_open(struct klru_ranking *r, struct klru_order *o);
+struct klru_entry *klru_order_oldest(struct klru_ranking *r, struct klru_order *o, u64 keep,
+				     bool may_repick);
+void klru_order_hold(struct klru_ranking *r, struct klru_order *o);
 
 /* The last entry of @list other than @keep, or NULL. */
 static __always_inline struct klru_entry *klru_oldest(struct list_head *list, u64 keep)
@@ -118,9 +145,18 @@ static __always_inline void klru_move_up(struct klru_entry *e, struct list_head 
 /* Likewise for list_add(). */
 static __always_inline void klru_add_first(struct klru_entry *e, struct list_head *list)
 {
-	struct list_head one = { &e->link, &e->link };
+	struct list_head *first = list->next;
 
-	list_splice(&one, list);
+	e->link.prev = list;
+	e->link.next = first;
+	first->prev = &e->link;
+	list->next = &e->link;
+}
+
+/* And for list_del(), where an overwrite takes the place of @e. */
+static __always_inline void klru_take_out(struct klru_entry *e)
+{
+	__list_del(e->link.prev, e->link.next);
 }
 
 static __always_inline u32 klru_order_entries(const struct klru_order *o)
@@ -133,49 +169,78 @@ static __always_inline u32 klru_order_rank(const struct klru_order *o)
 	return READ_ONCE(o->rank);
 }
 
-/* Tell evictors how this shard stands, after a change of its order and before the lock drops. */
-static __always_inline void klru_order_publish(struct klru_ranking *r, struct klru_order *o,
-					       bool plain)
+/* Whether @link, which is in the list of @o, is neither its head nor a fence. */
+static __always_inline bool klru_is_entry(const struct klru_order *o, const struct list_head *link)
 {
-	if (unlikely(!o->entries))
+	return (unsigned long)link - (unsigned long)o >= sizeof(*o);
+}
+
+/* In stamps, for a shard with so many @entries. */
+static __always_inline u32 klru_age_slack(const struct klru_ranking *r, u32 entries)
+{
+	return entries / KLRU_AGE_SLACK << r->shard_shift;
+}
+
+static __always_inline void klru_order_catch_up(struct klru_ranking *r, struct klru_order *o)
+{
+	if (unlikely(o->generation != READ_ONCE(r->clock.generation)))
+		klru_order_open(r, o);
+}
+
+/* Tell evictors how a policy's own lists stand, after a change and before the lock drops. */
+static __always_inline void klru_order_publish(struct klru_ranking *r, struct klru_order *o)
+{
+	if (r->lists && o->entries)
+		WRITE_ONCE(o->rank, r->lists->rank(o->state));
+}
+
+/* Apply a hit. klru_order_publish() must follow. */
+static __always_inline void klru_order_touch(struct klru_ranking *r, struct klru_order *o,
+					     struct klru_entry *e)
+{
+	if (r->lists) {
+		r->lists->touch(o->state, e);
 		return;
-	WRITE_ONCE(o->rank, !plain && r->lists ? r->lists->rank(o->state) :
-			    list_last_entry(&o->list, struct klru_entry, link)->stamp);
+	}
+	klru_order_catch_up(r, o);
+	klru_move_up(e, &o->list);
+	klru_stamp(&r->clock, e);
 }
 
 /* Add @e, in place of @old unless that is NULL. */
 static __always_inline void klru_order_add(struct klru_ranking *r, struct klru_order *o,
-					   struct klru_entry *e, struct klru_entry *old, bool plain)
+					   struct klru_entry *e, struct klru_entry *old)
 {
-	if (!old)
+	if (!old) {
 		WRITE_ONCE(o->entries, o->entries + 1);
-	if (plain || !r->lists) {
-		if (old) {
-			list_replace(&old->link, &e->link);
-			klru_move_up(e, &o->list);
-		} else {
-			klru_add_first(e, &o->list);
-		}
-		klru_stamp(&r->clock, e);
-		if (likely(!old && o->entries > 1))
-			return;
-	} else if (old) {
-		r->lists->replace(o->state, old, e);
-	} else {
-		r->lists->insert(o->state, e);
+		klru_count_insert(&r->clock);
 	}
-	klru_order_publish(r, o, plain);
+	if (r->lists) {
+		if (old)
+			r->lists->replace(o->state, old, e);
+		else
+			r->lists->insert(o->state, e);
+		klru_order_publish(r, o);
+		return;
+	}
+	if (old)
+		klru_take_out(old);
+	else if (unlikely(o->entries == 1))
+		WRITE_ONCE(o->rank, klru_clock_read(&r->clock) + 1);
+	klru_order_catch_up(r, o);
+	klru_add_first(e, &o->list);
+	klru_stamp(&r->clock, e);
 }
 
 static __always_inline void klru_order_del(struct klru_ranking *r, struct klru_order *o,
-					   struct klru_entry *e, enum klru_cause cause, bool plain)
+					   struct klru_entry *e, enum klru_cause cause)
 {
 	WRITE_ONCE(o->entries, o->entries - 1);
-	if (!plain && r->lists)
+	if (r->lists)
 		r->lists->remove(o->state, e, cause);
 	else
 		__list_del_entry(&e->link);
-	klru_order_publish(r, o, plain);
+	klru_order_publish(r, o);
 }
 
 /* Put a @copy of @e in its place. */
@@ -187,25 +252,45 @@ static inline void klru_order_swap(struct klru_ranking *r, struct klru_order *o,
 		r->lists->moved(o->state, e, copy);
 }
 
-/* Apply a hit. klru_order_publish() must follow. */
-static __always_inline void klru_order_touch(struct klru_ranking *r, struct klru_order *o,
-					     struct klru_entry *e, bool plain)
+/* Whether an entry with this @stamp may stay at the tail, as it has had no hit. */
+static __always_inline bool klru_belongs_last(const struct klru_order *o, u32 stamp)
 {
-	if (!plain && r->lists) {
-		r->lists->touch(o->state, e);
-		return;
-	}
-	klru_move_up(e, &o->list);
-	klru_stamp(&r->clock, e);
+	return !o->nr_fences || klru_older(stamp, o->starts[0]);
 }
 
+/* Whether a victim with this @stamp is about as old as the rank for which its shard was chosen. */
+static __always_inline bool klru_keeps_rank(struct klru_ranking *r, struct klru_order *o, u32 stamp)
+{
+	return !klru_older(o->rank + klru_age_slack(r, o->entries), stamp) || !r->shard_shift;
+}
+
+/* klru_order_victim() for the usual case, in which that is the tail; else NULL. */
+static __always_inline struct klru_entry *klru_order_tail(struct klru_ranking *r,
+							  struct klru_order *o, u64 keep)
+{
+	struct klru_entry *e = list_last_entry(&o->list, struct klru_entry, link);
+	u32 stamp;
+
+	if (r->lists || !klru_is_entry(o, &e->link))
+		return NULL;
+	stamp = READ_ONCE(e->stamp);
+	if (e->hash == keep || !klru_belongs_last(o, stamp) || !klru_keeps_rank(r, o, stamp))
+		return NULL;
+	WRITE_ONCE(o->rank, stamp);
+	return e;
+}
+
+/*
+ * The entry that is next to go, other than @keep; or an ERR_PTR() of -ENOENT if there is none.
+ * With @may_repick, -EAGAIN says to choose a shard anew, which may well be this one.
+ */
 static __always_inline struct klru_entry *klru_order_victim(struct klru_ranking *r,
 							    struct klru_order *o, u64 keep,
-							    bool plain)
+							    bool may_repick)
 {
-	if (plain || !r->lists)
-		return klru_oldest(&o->list, keep);
-	return o->entries ? r->lists->victim(o->state, keep) : NULL;
+	if (!r->lists)
+		return klru_order_oldest(r, o, keep, may_repick);
+	return (o->entries ? r->lists->victim(o->state, keep) : NULL) ?: ERR_PTR(-ENOENT);
 }
 
 #endif /* _KLRU_ORDER_H */

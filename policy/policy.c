@@ -4,8 +4,7 @@
 
 #include "policy/policy.h"
 
-/* The youngest quarter is so far from eviction that it is left in place. */
-static const struct klru_policy_ops lru = { .name = "lru", .young_shift = 2 };
+static const struct klru_policy_ops lru = { .name = "lru", .generation_shift = 3 };
 static const struct klru_policy_ops fifo = { .name = "fifo" };
 
 static const struct klru_policy_ops *const policies[] = {
@@ -30,25 +29,27 @@ u32 klru_policy_mask(void)
 
 /* On failure, too, klru_ranking_exit() must follow. */
 int klru_ranking_init(struct klru_ranking *r, struct klru_store *store,
-		      const struct klru_config *config)
+		      const struct klru_config *config, struct work_struct *sweep)
 {
+	bool exact = config->flags & KLRU_F_EXACT;
 	int err = 0;
 
 	r->ops = klru_policy_find(config->policy);
 	r->lists = r->ops->lists;
 	r->store = store;
 	r->shard_shift = ilog2(config->shards);
+	r->fenced = r->ops->generation_shift && !r->lists && !exact;
 	r->clock = (struct klru_clock) {
-		.ticks = klru_alloc_percpu(&store->account, sizeof(u32), &err),
+		.young_span = !r->ops->generation_shift ? U32_MAX : exact ? 0 : S32_MAX,
+		.generation_shift = r->ops->generation_shift,
+		.ticks = klru_alloc_percpu(&store->account, sizeof(struct klru_ticks), &err),
 		.totals = &store->totals,
-		.young_shift = config->flags & KLRU_F_EXACT ? 0 : r->ops->young_shift,
-		.young_span = r->ops->young_shift ? 0 : U32_MAX,
-		.mark = BIT(31),
+		.sweep = sweep,
 	};
 	return err;
 }
 
 void klru_ranking_exit(struct klru_ranking *r)
 {
-	klru_free_percpu(&r->store->account, r->clock.ticks, sizeof(u32));
+	klru_free_percpu(&r->store->account, r->clock.ticks, sizeof(struct klru_ticks));
 }

@@ -8,7 +8,7 @@
 const struct klru_policy_ops *klru_policy_find(u32 policy);
 u32 klru_policy_mask(void);
 int klru_ranking_init(struct klru_ranking *r, struct klru_store *store,
-		      const struct klru_config *config);
+		      const struct klru_config *config, struct work_struct *sweep);
 void klru_ranking_exit(struct klru_ranking *r);
 
 #endif /* _KLRU_POLICY_H */

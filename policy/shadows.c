@@ -11,6 +11,7 @@
 #include <linux/bitfield.h>
 #include <linux/hash.h>
 #include <linux/log2.h>
+#include <linux/prefetch.h>
 
 #include "policy/clock.h"
 #include "policy/shadows.h"
@@ -71,7 +72,15 @@ static u32 *find_slots(const struct klru_shadows *t, u32 hash, u32 *tag)
 	return t->buckets[upper_32_bits(position)].slots;
 }
 
-void klru_shadows_add(struct klru_shadows *t, u32 hash, unsigned int kind, u32 stamp)
+void klru_shadows_prefetch(const struct klru_shadows *t, u32 hash)
+{
+	u32 tag;
+
+	prefetchw(find_slots(t, hash, &tag));
+}
+
+/* @turn counts the calls, round and round. */
+void klru_shadows_add(struct klru_shadows *t, u32 hash, unsigned int kind, u32 stamp, u8 turn)
 {
 	u32 shadow, *slots = find_slots(t, hash, &shadow);
 	struct klru_shadow_bucket older;
@@ -79,7 +88,7 @@ void klru_shadows_add(struct klru_shadows *t, u32 hash, unsigned int kind, u32 s
 	shadow |= FIELD_PREP(SHADOW_KIND, kind) | ((stamp >> t->stamp_shift) & SHADOW_STAMP);
 	older = *(struct klru_shadow_bucket *)slots;
 	slots[0] = shadow;
-	if (++t->turn % LASTING_ONE_IN && slots[SLOTS - 1])
+	if (turn % LASTING_ONE_IN && slots[SLOTS - 1])
 		memcpy(slots + 1, older.slots, (RECENT_SLOTS - 1) * sizeof(*slots));
 	else
 		memcpy(slots + 1, older.slots, (SLOTS - 1) * sizeof(*slots));

@@ -83,7 +83,7 @@ static __always_inline int klru_batch_add(struct klru_batch *b, struct klru_entr
 
 /* Empty a ring into @o, under the shard lock. Returns how many entries were promoted. */
 static __always_inline unsigned int klru_batch_apply(struct klru_batch *b, struct klru_ranking *r,
-						     struct klru_order *o, bool plain)
+						     struct klru_order *o)
 {
 	/* Pairs with the release in klru_batch_add(), which has filled the slots. */
 	unsigned int head = smp_load_acquire(&b->head), promoted = head - b->tail;
@@ -92,7 +92,7 @@ static __always_inline unsigned int klru_batch_apply(struct klru_batch *b, struc
 		struct klru_entry *e = b->slots[i % KLRU_BATCH_MAX];
 
 		if (likely(!e->removed && klru_hit_pending(e)))
-			klru_order_touch(r, o, e, plain);
+			klru_order_touch(r, o, e);
 		else
 			promoted--;
 		/* Pairs with klru_batch_holds(): a removed entry may be freed from here on. */
@@ -100,7 +100,7 @@ static __always_inline unsigned int klru_batch_apply(struct klru_batch *b, struc
 	}
 	/* Pairs with the acquire in klru_batch_add(), which may then reuse the slots. */
 	smp_store_release(&b->tail, head);
-	klru_order_publish(r, o, plain);
+	klru_order_publish(r, o);
 	return promoted;
 }
 

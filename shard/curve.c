@@ -277,7 +277,7 @@ static __always_inline void update(struct klru_sampler *sp, struct klru_curve *m
 
 	if (e)
 		use(m, index, hash, klru_entry_weight(e),
-		    m->limits.bytes ? klru_entry_bytes(&sp->store->layout, e, false) : 0);
+		    m->limits.bytes ? klru_entry_bytes(&sp->store->layout, e) : 0);
 	else if (index)
 		forget(m, index);
 	if (unlikely(m->tally.edge.point < POINTS))

@@ -1,9 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Hashing and comparing keys. It is inline so that a constant length leaves no loop. */
+/*
+ * Hashing and comparing keys. It is inline so that a constant length leaves no loop.
+ * docs/design.md says which caches get which hash, and why that is safe.
+ */
 #ifndef _KLRU_HASH_H
 #define _KLRU_HASH_H
 
 #include <linux/hash.h>
+#include <linux/klru.h>
 #include <linux/random.h>
 #include <linux/siphash.h>
 
@@ -11,12 +15,26 @@
 
 /**
  * struct klru_secret - the key of a cache's hash; constant
- * @key: as hsiphash() takes it
- * @start: the state of SipHash, as far as it can go without the first word
+ * @hidden: no program can learn anything of a hash, so the universal one will do
+ * @key: otherwise, the key as hsiphash() takes it
+ * @start: and the state of SipHash, as far as it can go without the first word
+ * @length: the universal hash's factor for the length
+ * @finish: its last factor, which is odd
+ * @pairs: its addends for the two halves of each word
  */
 struct klru_secret {
-	hsiphash_key_t key;
-	u64 start[4];
+	bool hidden;
+	union {
+		struct {
+			hsiphash_key_t key;
+			u64 start[4];
+		};
+		struct {
+			u64 length;
+			u64 finish;
+			u64 pairs[DIV_ROUND_UP(KLRU_KEY_MAX, 8)][2];
+		};
+	};
 };
 
 /* A round of SipHash is these two. A word of the key enters only in the second. */
@@ -46,9 +64,14 @@ static __always_inline void klru_sip_step(u64 *v, u64 word)
 	klru_sip_head(v);
 }
 
-static inline void klru_secret_init(struct klru_secret *s)
+static inline void klru_secret_init(struct klru_secret *s, bool hidden)
 {
-	get_random_bytes(&s->key, sizeof(s->key));
+	get_random_bytes(s, sizeof(*s));
+	s->hidden = hidden;
+	if (hidden) {
+		s->finish |= 1;
+		return;
+	}
 	s->start[0] = SIPHASH_CONST_0 ^ s->key.key[0];
 	s->start[1] = SIPHASH_CONST_1 ^ s->key.key[1];
 	s->start[2] = SIPHASH_CONST_2 ^ s->key.key[0];
@@ -74,21 +97,37 @@ static __always_inline u64 klru_last_word(const u8 *key, size_t len)
 	return (u64)len << 56 | klru_key_tail(key, len);
 }
 
-/* Two multiplications a word. Unlike SipHash, it is no match for chosen keys. */
-static __always_inline u32 klru_cheap_hash(const struct klru_secret *s, const u8 *key, size_t len)
+static __always_inline u64 klru_pair(const u64 *addends, u32 low, u32 high)
 {
-	u64 hash = s->start[0];
+	return (addends[0] + low) * (addends[1] + high);
+}
 
-	for (size_t at = 0; at < len; at += 8) {
-		hash ^= len - at >= 8 ? get_unaligned_le64(key + at) : klru_last_word(key, len);
-		hash *= GOLDEN_RATIO_64;
-		hash ^= hash >> 32;
+/*
+ * Pair-multiply, and then multiply-shift: two given keys collide under at most three secrets
+ * in 2 to the power of 32. No load is wider than the field of a packet's header that a
+ * caller may just have stored there, as that would have to wait for the store.
+ */
+static __always_inline u32 klru_universal_hash(const struct klru_secret *s, const u8 *key,
+					       size_t len)
+{
+	const u64 *addends = s->pairs[0];
+	u64 sum = s->length * len;
+
+	for (; len >= 8; len -= 8, key += 8, addends += 2)
+		sum += klru_pair(addends, get_unaligned_le32(key), get_unaligned_le32(key + 4));
+	if (len) {
+		u32 rest = len & 1 ? key[len - 1] : 0;
+
+		if (len & 2)
+			rest |= get_unaligned_le16(key + (len & 4)) << 8;
+		sum += klru_pair(addends, len & 4 ? get_unaligned_le32(key) : 0, rest);
 	}
-	return (hash * GOLDEN_RATIO_64) >> 32;
+	/* Keys that count up give sums that do, which one more product would not scatter. */
+	return ((sum ^ sum >> 32) * s->finish) >> 32;
 }
 
 /* What hsiphash() gives, which is SipHash-1-3 on 64 bits. The call would add a third. */
-static __always_inline u32 klru_keyed_hash(const struct klru_secret *s, const u8 *key, size_t len)
+static __always_inline u32 klru_siphash(const struct klru_secret *s, const u8 *key, size_t len)
 {
 	u64 v[] = { s->start[0], s->start[1], s->start[2], s->start[3] };
 
@@ -102,6 +141,12 @@ static __always_inline u32 klru_keyed_hash(const struct klru_secret *s, const u8
 	klru_sip_step(v, 0);
 	klru_sip_tail(v, 0);
 	return v[0] ^ v[1] ^ v[2] ^ v[3];
+}
+
+/* @len is 1 to KLRU_KEY_MAX. */
+static __always_inline u32 klru_hash(const struct klru_secret *s, const void *key, size_t len)
+{
+	return s->hidden ? klru_universal_hash(s, key, len) : klru_siphash(s, key, len);
 }
 
 static __always_inline u64 klru_words_differ(const u8 *a, const u8 *b, size_t at)
@@ -120,6 +165,17 @@ static __always_inline bool klru_keys_equal(const u8 *a, const u8 *b, size_t len
 	if (len > 16 && (klru_words_differ(a, b, 8) | klru_words_differ(a, b, len - 16)))
 		return false;
 	return !(klru_words_differ(a, b, 0) | klru_words_differ(a, b, len - 8));
+}
+
+/* To an aligned place with room for whole words. A call of memcpy() would cost more. */
+static __always_inline void klru_copy_key(void *to, const u8 *key, size_t len)
+{
+	__le64 *word = to;
+
+	for (size_t at = 0; at + 8 <= len; at += 8)
+		*word++ = get_unaligned((const __le64 *)(key + at));
+	if (len % 8)
+		*word = cpu_to_le64(klru_key_tail(key, len));
 }
 
 #endif /* _KLRU_HASH_H */

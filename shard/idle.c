@@ -2,8 +2,10 @@
 /*
  * An entry's time of last use has 32 bits, in one of two forms.
  *
- * Even values count jiffies, in units of 20 to 40 ms. They are cheap to get, last
- * for years, and let hits on a hot key write only once a unit.
+ * Even values count jiffies, in units of 20 to 40 ms. They are cheap to get, and last
+ * for years. A hit writes a time that lies ahead, by a millisecond for each entry of the
+ * cache and a minute at most, and until then hits write none. So all the hits on a cache
+ * write about a thousand times a second, and no entry ever seems more idle than it is.
  *
  * Odd values are the milliseconds of CLOCK_BOOTTIME, rounded up. They last for 49
  * days, so they serve in a cache whose idle time removes entries before that.
@@ -15,8 +17,10 @@
 #define FINE_IDLE_MAX	(40ULL * 24 * 3600 * MSEC_PER_SEC)
 /* Less than half the range of the even values. */
 #define BACKDATE_MAX	(5 * FINE_IDLE_MAX)
-/* No CPU's clock is so many units ahead of another's. */
-#define LEAD		1024
+/* No time is so far ahead of any CPU's clock. */
+#define LEAD		8192
+
+static_assert(2 * KLRU_ATIME_UNITS(KLRU_AHEAD_MAX_MS) + 1024 < LEAD);
 
 static bool wants_fine(const struct klru_time *time)
 {
@@ -31,6 +35,15 @@ static u32 fine_now(void)
 u32 klru_atime_now(const struct klru_time *time)
 {
 	return wants_fine(time) ? fine_now() | 1 : klru_atime_coarse();
+}
+
+/* A hit on @e, in a cache of so many @entries. With an idle time, klru_check_idle() does this. */
+void klru_atime_hit(const struct klru_time *time, struct klru_entry *e, long entries)
+{
+	long ahead_ms = READ_ONCE(time->punctual) ? 0 : clamp(entries, 0L, KLRU_AHEAD_MAX_MS);
+
+	if (!klru_idle_ms(time))
+		WRITE_ONCE(e->atime, klru_atime_coarse() + 2 * KLRU_ATIME_UNITS(ahead_ms));
 }
 
 static s64 age_of(u32 atime)
@@ -92,11 +105,11 @@ void klru_atime_backdate(const struct klru_time *time, struct klru_entry *e, u64
 						coarse_ago(min(age_ms, BACKDATE_MAX)));
 }
 
-/* Once the idle time is long or off, give @e the form that lasts. */
+/* Give @e a time that suits a new idle time: of the form that lasts, and not ahead. */
 void klru_atime_preserve(const struct klru_time *time, struct klru_entry *e)
 {
 	u32 atime = READ_ONCE(e->atime);
 
-	if ((atime & 1) && !wants_fine(time))
+	if (atime & 1 ? !wants_fine(time) : klru_idle_ms(time) && klru_atime_is_ahead(e))
 		cmpxchg(&e->atime, atime, coarse_ago(age_of(atime)));
 }

@@ -9,8 +9,12 @@
 #include "shard/timers.h"
 
 #define KLRU_ATIME_SHIFT	const_ilog2(HZ / 25)
+/* The most that a hit sets an entry's time ahead. */
+#define KLRU_AHEAD_MAX_MS	(60 * MSEC_PER_SEC)
+#define KLRU_ATIME_UNITS(ms)	((ms) * HZ / MSEC_PER_SEC >> KLRU_ATIME_SHIFT)
 
 u32 klru_atime_now(const struct klru_time *time);
+void klru_atime_hit(const struct klru_time *time, struct klru_entry *e, long entries);
 s64 klru_idle_for(const struct klru_entry *e);
 bool klru_used_since(const struct klru_entry *e, u32 mark);
 bool klru_check_idle(const struct klru_time *time, struct klru_entry *e, s64 idle_ms, bool renew);
@@ -22,6 +26,13 @@ static __always_inline u32 klru_atime_coarse(void)
 	u64 now = get_jiffies_64();
 
 	return (u32)(now >> (KLRU_ATIME_SHIFT - 1)) & ~1U;
+}
+
+/* Whether a hit need not write the time of @e. The rotation makes an odd difference large. */
+static __always_inline bool klru_atime_is_ahead(const struct klru_entry *e)
+{
+	return ror32(READ_ONCE(e->atime) - klru_atime_coarse(), 1) <=
+	       KLRU_ATIME_UNITS(KLRU_AHEAD_MAX_MS);
 }
 
 static __always_inline u64 klru_idle_ms(const struct klru_time *time)

@@ -3,6 +3,8 @@
 #ifndef _KLRU_RETIRE_H
 #define _KLRU_RETIRE_H
 
+#include <linux/prefetch.h>
+
 #include "shard/batch.h"
 
 /* A shard posts its pending bytes to the cache in lumps of this size. */
@@ -39,25 +41,25 @@ struct klru_backlog {
 
 /**
  * struct klru_retire - a shard's removed entries; the shard lock guards it
- * @spare: slots for the next puts
- * @retired: entries whose grace period has not been asked for
- * @unposted: the change in pending bytes that klru_backlog.pending lacks
- * @armed: the worker is bound to look here. Setting it queues the work, so those
- *	who read it without the lock may miss the change.
- * @hurried: @cookie is expedited
  * @waiting: entries that wait for @cookie
  * @ready: those that no reader sees any more, on their way to the store
  * @cookie: the grace period of @waiting
+ * @armed: the worker is bound to look here. Setting it queues the work, so those
+ *	who read it without the lock may miss the change.
+ * @hurried: @cookie is expedited
+ * @spare: slots for the next puts. Every put writes this field and those that follow.
+ * @retired: entries whose grace period has not been asked for
+ * @unposted: the change in pending bytes that klru_backlog.pending lacks
  */
 struct klru_retire {
-	struct klru_entry_list spare;
-	struct klru_entry_list retired;
-	long unposted;
-	bool armed;
-	bool hurried;
 	struct klru_entry_list waiting;
 	struct klru_entry_list ready;
 	unsigned long cookie;
+	bool armed;
+	bool hurried;
+	struct klru_entry_list spare;
+	struct klru_entry_list retired;
+	long unposted;
 };
 
 void klru_backlog_set_limit(struct klru_backlog *b, const struct klru_config *config);
@@ -134,13 +136,13 @@ static __always_inline void klru_retire(struct klru_retire *r, struct klru_backl
 }
 
 /* A slot for an entry that counts as @bytes, if the next spare one is of that size and unqueued. */
-static __always_inline struct klru_entry *klru_retire_reuse(struct klru_retire *r, size_t bytes,
-							    bool plain)
+static __always_inline struct klru_entry *klru_retire_reuse(struct klru_retire *r, size_t bytes)
 {
 	struct klru_entry *e = klru_list_top(&r->spare);
 
-	if (unlikely(!e || (!plain && e->bytes != bytes) || klru_batch_holds(e)))
+	if (unlikely(!e || e->bytes != bytes || klru_batch_holds(e)))
 		return NULL;
+	prefetchw(e->free.next);
 	r->unposted -= e->bytes;
 	return klru_list_pop(&r->spare);
 }

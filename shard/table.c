@@ -11,7 +11,8 @@
  * and a table doubles when it is three quarters full. That is up to 43 bytes for
  * an entry of 64, and too wide a range for max_bytes to count as one share. So
  * max_size, which cannot be raised through the interface, holds a larger table
- * back until it is nearly full.
+ * back until it is nearly full. That makes lookups slower, so it is not done where
+ * the capacity says that the table will have to double anyway.
  *
  * Nesting. An insert that cannot allocate a larger table attaches a nested one,
  * which the table's worker must replace. If the entries are few by then, that
@@ -25,9 +26,18 @@
 
 static void set_max_size(struct klru_table *t, u32 size)
 {
+	u32 nearly_full = size - size / 32;
+
 	/* The table's worker may see the old limit, but the next insert wakes it again. */
 	data_race(t->ht.p.max_size = size);
-	t->full_at = size ? size - size / 32 : U32_MAX;
+	t->full_at = !size ? U32_MAX : t->expected > nearly_full ? size / 2 : nearly_full;
+}
+
+/* The table will have so many @entries once the cache is full; 0 if that is not known. */
+void klru_table_expect(struct klru_table *t, u64 entries)
+{
+	t->expected = min_t(u64, entries, U32_MAX);
+	set_max_size(t, t->ht.p.max_size);
 }
 
 /* On failure, too, klru_table_exit() must follow. */
@@ -49,8 +59,18 @@ void klru_table_exit(struct klru_table *t)
 struct klru_entry *klru_table_search(struct klru_table *t, u32 hash, const void *key, size_t len)
 {
 	const struct klru_probe probe = { hash, len, key };
+	struct bucket_table *tbl;
+	struct klru_entry *e;
 
-	return rhashtable_lookup_fast(&t->ht, &probe, klru_table_params);
+	rcu_read_lock();
+	tbl = rcu_dereference(t->ht.tbl);
+	if (READ_ONCE(t->seed) != tbl->hash_rnd || READ_ONCE(t->size) != tbl->size) {
+		WRITE_ONCE(t->seed, tbl->hash_rnd);
+		WRITE_ONCE(t->size, tbl->size);
+	}
+	e = rhashtable_lookup(&t->ht, &probe, klru_table_params);
+	rcu_read_unlock();
+	return e;
 }
 
 void klru_table_allow_growth(struct klru_table *t)

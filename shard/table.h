@@ -9,6 +9,7 @@
 #ifndef _KLRU_TABLE_H
 #define _KLRU_TABLE_H
 
+#include <linux/prefetch.h>
 #include <linux/rhashtable.h>
 
 #include "shard/hash.h"
@@ -17,10 +18,17 @@
 /**
  * struct klru_table - a shard's entries by their keys
  * @full_at: shard lock; with more entries, the buckets may double
+ * @seed: no lock; that of the buckets, when klru_table_search() last looked
+ * @size: likewise, their number. The heads of all large tables begin a page and so
+ *	contend for one set of the processor's cache. With these two, a lookup need not wait there.
+ * @expected: shard lock; see klru_table_expect()
  * @ht: see shard/table.c for its parameters
  */
 struct klru_table {
 	u32 full_at;
+	u32 seed;
+	u32 size;
+	u32 expected;
 	struct rhashtable ht;
 };
 
@@ -63,13 +71,11 @@ struct klru_table_walk {
  * @hash: its hash; first, as this is all that klru_bucket_hash() reads
  * @len: its length
  * @key: its bytes
- * @plain: see store/entry.h
  */
 struct klru_probe {
 	u32 hash;
 	size_t len;
 	const void *key;
-	bool plain;
 };
 
 static __always_inline u32 klru_bucket_hash(const void *hash, u32 len, u32 seed)
@@ -92,13 +98,9 @@ static inline bool klru_table_same_order(struct klru_table_order a, struct klru_
 static __always_inline bool klru_probe_matches(const struct klru_probe *probe,
 					       const struct klru_entry *e)
 {
-	/* A key of one word is as quickly compared as its hash. */
-	if (!__builtin_constant_p(probe->len) && e->hash != probe->hash)
+	if (e->hash != probe->hash || unlikely(e->key_len != probe->len))
 		return false;
-	if (!probe->plain && unlikely(e->key_len != probe->len))
-		return false;
-	return klru_keys_equal((void *)e + klru_key_offset(e->shape, probe->plain), probe->key,
-			       probe->len);
+	return klru_keys_equal(klru_entry_key(e), probe->key, probe->len);
 }
 
 static inline int klru_probe_differs(struct rhashtable_compare_arg *arg, const void *obj)
@@ -121,6 +123,7 @@ static const struct rhashtable_params klru_table_params __maybe_unused = {
 int klru_table_init(struct klru_table *t);
 void klru_table_exit(struct klru_table *t);
 struct klru_entry *klru_table_search(struct klru_table *t, u32 hash, const void *key, size_t len);
+void klru_table_expect(struct klru_table *t, u64 entries);
 void klru_table_allow_growth(struct klru_table *t);
 bool klru_table_mend(struct klru_table *t, spinlock_t *lock, bool wait);
 unsigned int klru_table_buckets(struct klru_table *t);
@@ -136,6 +139,56 @@ void klru_table_walk_stop(struct klru_table *t);
 #define klru_table_deref(p) \
 	rcu_dereference_check(p, rcu_read_lock_bh_held() || IS_ENABLED(CONFIG_PREEMPT_RT))
 
+static __always_inline struct rhash_lock_head __rcu *const *
+klru_bucket_in(struct bucket_table *tbl, u32 seed, u32 size, u32 hash)
+{
+	return &tbl->buckets[klru_bucket_hash(&hash, 0, seed) & (size - 1)];
+}
+
+/* The likely bucket of @hash, for a prefetch, which may be of any address. */
+static __always_inline const void *klru_table_bucket(struct klru_table *t, u32 hash)
+{
+	return klru_bucket_in(rcu_access_pointer(t->ht.tbl), READ_ONCE(t->seed), READ_ONCE(t->size),
+			      hash);
+}
+
+/* The bucket of @hash in @tbl, or NULL if that is nested or new. */
+static __always_inline struct rhash_lock_head __rcu *const *
+klru_known_bucket(struct klru_table *t, struct bucket_table *tbl, u32 hash)
+{
+	u32 seed = READ_ONCE(t->seed), size = READ_ONCE(t->size);
+	struct rhash_lock_head __rcu *const *bucket = klru_bucket_in(tbl, seed, size, hash);
+
+	/* Or the compiler may take the head's copies, once it knows them to be equal. */
+	OPTIMIZER_HIDE_VAR(bucket);
+	if (!bucket)
+		__builtin_unreachable();
+	return likely(tbl->hash_rnd == seed && tbl->size == size && !tbl->nest) ? bucket : NULL;
+}
+
+/* The start of a chain, or NULL. Bit 0 of a bucket is its lock. */
+static __always_inline struct rhash_head *klru_chain(struct rhash_lock_head __rcu *const *bucket)
+{
+	return (void *)((unsigned long)klru_table_deref(*bucket) & ~BIT(0));
+}
+
+/* That of @hash, for a prefetch. */
+static __always_inline struct rhash_head *klru_table_first(struct klru_table *t, u32 hash)
+{
+	__auto_type bucket = klru_known_bucket(t, klru_table_deref(t->ht.tbl), hash);
+
+	return bucket ? klru_chain(bucket) : NULL;
+}
+
+/* Once that has come, fetch the rest of the entry if it has this @hash, or else the next one. */
+static __always_inline void klru_table_prefetch_more(struct rhash_head *first, u32 hash)
+{
+	struct klru_entry *e = container_of(first, struct klru_entry, node);
+
+	if (first)
+		prefetch(e->hash == hash ? klru_entry_value(e) : klru_table_deref(first->next));
+}
+
 /*
  * rhashtable_lookup() for a table at rest; its other cases would make every get
  * save registers, and cost a quarter more. Returns false if a resize is in the
@@ -145,19 +198,21 @@ static __always_inline bool klru_table_try(struct klru_table *t, const struct kl
 					   struct klru_entry **found)
 {
 	struct bucket_table *tbl = klru_table_deref(t->ht.tbl);
-	struct rhash_lock_head __rcu *const *bucket;
+	struct rhash_lock_head __rcu *const *bucket = klru_known_bucket(t, tbl, probe->hash);
 	struct rhash_head *pos;
 
 	*found = NULL;
-	if (unlikely(tbl->nest))
+	if (unlikely(!bucket))
 		return false;
-	bucket = &tbl->buckets[rht_key_hashfn(&t->ht, tbl, probe, klru_table_params)];
-	/* Bit 0 of a bucket is its lock, and an empty one holds no end marker. */
-	pos = (struct rhash_head *)((unsigned long)klru_table_deref(*bucket) & ~BIT(0));
+	/* An empty bucket holds no end marker. */
+	pos = klru_chain(bucket);
 	if (likely(pos)) {
 		do {
 			struct klru_entry *e = container_of(pos, struct klru_entry, node);
 
+			/* Or that line would be asked for only once this one has come. */
+			if (!__builtin_constant_p(probe->len))
+				prefetch((void *)(e + 1) + probe->len);
 			if (likely(klru_probe_matches(probe, e))) {
 				/* The kernel's compiler flags would have callers test this. */
 				if (!e)

@@ -3,12 +3,15 @@
 #ifndef _KLRU_TIMERS_H
 #define _KLRU_TIMERS_H
 
+#include <linux/timekeeping.h>
 #include <linux/workqueue.h>
 
 #include "store/entry.h"
 
 #define KLRU_NEVER		U64_MAX
 #define KLRU_TIMER_BUCKETS	64
+/* The coarse clock is a tick behind, or a few if its CPU is held up. This is far more. */
+#define KLRU_COARSE_LAG_MS	(10 * MSEC_PER_SEC)
 
 /**
  * struct klru_time - where a cache's time comes from
@@ -16,6 +19,7 @@
  * @context: likewise
  * @idle_ms: cache's mutex to write; the setting, and @grace_ms more
  * @grace_ms: likewise; see may_mirror() in lru_shard.c
+ * @punctual: likewise; hits may set no time of last use ahead, as the self-tuner goes by those
  * @stopped: set once; @clock must no longer be called after a grace period
  * @stopped_at: set before @stopped; the time from then on
  */
@@ -24,6 +28,7 @@ struct klru_time {
 	void *context;
 	u64 idle_ms;
 	u64 grace_ms;
+	bool punctual;
 	bool stopped;
 	u64 stopped_at;
 };
@@ -94,6 +99,15 @@ static __always_inline s64 klru_time_left(struct klru_time *time, const struct k
 		return 0;
 	left = expires - klru_now(time);
 	return likely(left > 1) ? left - !time->clock : left ?: -1;
+}
+
+/* Whether @e is far from expiry, which is cheaper to learn than klru_time_left(). */
+static __always_inline bool klru_surely_lives(struct klru_time *time, const struct klru_entry *e)
+{
+	u64 expires = klru_expires(e);
+
+	return likely(expires == KLRU_NEVER) ||
+	       (!time->clock && expires > ktime_to_ms(ktime_get_coarse_boottime()) + KLRU_COARSE_LAG_MS);
 }
 
 #endif /* _KLRU_TIMERS_H */

@@ -33,14 +33,14 @@ void klru_layout_init(struct klru_layout *l, const struct klru_config *config, u
 	if ((config->flags & KLRU_F_POOL) || (fixed && !timers && !weights)) {
 		l->size = klru_shape_size(l, klru_shape(l, l->longest_value, timers, weights),
 					  l->longest_key, l->longest_value);
-		l->bytes = klru_size_bytes(l, l->size, false);
+		l->bytes = klru_size_bytes(l, l->size);
 	}
 }
 
 /* What the smallest entry counts against max_bytes. */
 size_t klru_layout_least(const struct klru_layout *l)
 {
-	return klru_size_bytes(l, klru_shape_size(l, 0, l->shortest_key, l->shortest_value), false);
+	return klru_size_bytes(l, klru_shape_size(l, 0, l->shortest_key, l->shortest_value));
 }
 
 /* The most entries that a cache with these settings can hold. */

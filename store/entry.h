@@ -13,10 +13,6 @@
  * Key, value, weight and version never change once the entry is in a
  * table. An overwrite or a move swaps in a new entry, and the old one is reused
  * only after a grace period, so a reader needs nothing but RCU.
- *
- * @plain, here and in the layers above, is a constant which says that the cache
- * has fixed sizes, the cheap hash, no weights, expiry or versions, and a policy
- * with no operations. It lets the compiler leave out what such a cache never does.
  */
 #ifndef _KLRU_ENTRY_H
 #define _KLRU_ENTRY_H
@@ -53,7 +49,7 @@
  * @cause: with @free; an &enum klru_cause, or 0 if it was only moved
  * @node: shard lock to write, RCU to read; in the shard's table
  * @hash: constant; the keyed hash of the key
- * @stamp: shard lock to write; the cache's clock when it last went to a head
+ * @stamp: the cache's clock at its last use; shard lock to write, unless the order is fenced
  * @atime: no lock; the time of last use; see shard/idle.c
  * @hit: atomic; KLRU_HIT_* bits. Readers set them, and holders of the shard
  *	lock clear them.
@@ -149,11 +145,6 @@ static __always_inline u8 klru_shape(const struct klru_layout *l, size_t value_l
 	       (timer ? KLRU_SHAPE_TIMER : 0) | (weight ? KLRU_SHAPE_WEIGHT : 0);
 }
 
-static __always_inline size_t klru_key_offset(u8 shape, bool plain)
-{
-	return plain ? sizeof(struct klru_entry) : klru_key_offsets[shape];
-}
-
 static __always_inline size_t klru_shape_size(const struct klru_layout *l, u8 shape,
 					      size_t key_len, size_t value_len)
 {
@@ -161,9 +152,9 @@ static __always_inline size_t klru_shape_size(const struct klru_layout *l, u8 sh
 }
 
 /* What an entry of @size bytes counts against max_bytes. */
-static __always_inline size_t klru_size_bytes(const struct klru_layout *l, size_t size, bool plain)
+static __always_inline size_t klru_size_bytes(const struct klru_layout *l, size_t size)
 {
-	return plain || l->bytes ? l->bytes : klru_slot_cost(size) + l->share;
+	return l->bytes ?: klru_slot_cost(size) + l->share;
 }
 
 static __always_inline void *klru_entry_key(const struct klru_entry *e)
@@ -222,9 +213,9 @@ static __always_inline u64 klru_entry_version(const struct klru_layout *l,
 }
 
 static __always_inline size_t klru_entry_bytes(const struct klru_layout *l,
-					       const struct klru_entry *e, bool plain)
+					       const struct klru_entry *e)
 {
-	return klru_size_bytes(l, klru_entry_size(l, e), plain);
+	return klru_size_bytes(l, klru_entry_size(l, e));
 }
 
 #endif /* _KLRU_ENTRY_H */

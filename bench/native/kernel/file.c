@@ -13,6 +13,8 @@
 
 #define FILES_MAX	16
 
+unsigned long USER_PTR_MAX = LONG_MAX;
+
 /* One CPU writes all of these, before any is timed. */
 static const struct file_operations *device;
 static struct file *files[FILES_MAX];

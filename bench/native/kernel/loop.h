@@ -34,14 +34,12 @@ struct request {
  * @get: returns the value, or NULL
  * @put: returns 0, or an error
  * @incr: likewise; may be NULL
- * @get_many: fills in the values of NATIVE_BATCH keys that lie end to end; may be NULL
  * @may_tear: a value can change, or come to be another key's, while it is being read
  */
 struct calls {
 	const u64 *(*get)(void *cache, const struct request *r);
 	int (*put)(void *cache, const struct request *r, const u64 *value);
 	int (*incr)(void *cache, const struct request *r);
-	void (*get_many)(void *cache, const u64 *keys, const void **values);
 	bool may_tear;
 };
 
@@ -84,25 +82,6 @@ static __always_inline bool get(const struct calls *calls, void *cache, const st
 	return hit;
 }
 
-static __always_inline u64 get_many(const struct calls *calls, void *cache,
-				    const struct native_job *job, u64 from)
-{
-	const void *values[NATIVE_BATCH] __uninitialized;
-	u64 keys[NATIVE_BATCH] __uninitialized;
-	u64 hits = 0;
-
-	if (!calls->get_many || job->key_len != sizeof(*keys))
-		host_die("this subject has no batches of such keys");
-	for (int i = 0; i < NATIVE_BATCH; i++)
-		keys[i] = native_word(job->ranks[(from + i) & job->mask]);
-	rcu_read_lock();
-	calls->get_many(cache, keys, values);
-	for (int i = 0; i < NATIVE_BATCH; i++)
-		hits += check(calls, values[i], keys[i]);
-	rcu_read_unlock();
-	return hits;
-}
-
 static __always_inline u64 loop(const struct calls *calls, void *cache,
 				const struct native_job *job, enum native_op op, u64 from, u64 to,
 				u64 *value)
@@ -111,15 +90,11 @@ static __always_inline u64 loop(const struct calls *calls, void *cache,
 	struct request r = { .key_len = job->key_len, .value_len = job->value_len };
 	u64 hits = 0;
 
-	for (u64 i = from; i < to; i += op == NATIVE_GET_MANY ? NATIVE_BATCH : 1) {
+	for (u64 i = from; i < to; i++) {
 		int err = 0;
 
 		if (i % NATIVE_TICK == 0)
 			stand_in_tick();
-		if (op == NATIVE_GET_MANY) {
-			hits += get_many(calls, cache, job, i);
-			continue;
-		}
 		make_request(&r, job, op == NATIVE_PUT_NEW ? i + BIT_ULL(40) :
 							     job->ranks[i & job->mask], mixed);
 		if (op == NATIVE_INCR) {
@@ -153,6 +128,8 @@ static __always_inline u64 native_loop(const struct calls *calls, void *cache,
 		return loop(calls, cache, job, NATIVE_READ_THROUGH, from, to, value);
 	case NATIVE_PUT_NEW:
 		return loop(calls, cache, job, NATIVE_PUT_NEW, from, to, value);
+	case NATIVE_GET_MANY:
+		host_die("only programs have batches");
 	default:
 		return loop(calls, cache, job, op, from, to, value);
 	}

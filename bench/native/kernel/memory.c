@@ -14,6 +14,7 @@ atomic_long_t _totalram_pages = ATOMIC_LONG_INIT(ARENA >> PAGE_SHIFT);
 unsigned int nr_node_ids = 1;
 nodemask_t node_states[NR_NODE_STATES];
 struct pglist_data *node_data[MAX_NUMNODES];
+u64 sme_me_mask;
 kmem_buckets kmalloc_caches[NR_KMALLOC_TYPES];
 
 /* The first lock guards the blocks and the arena, and the second the objects. */
