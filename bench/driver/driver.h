@@ -68,7 +68,7 @@ struct subject {
 
 extern const struct subject subject_klru, subject_rhashtable, subject_locked_lru;
 extern const struct subject subject_bpf_program, subject_bpf_syscall, subject_libklru;
-extern const struct subject subject_kfuncs, subject_bpf_direct;
+extern const struct subject subject_kfuncs;
 extern const struct subject subject_memcached, subject_redis, subject_lmdb, subject_calibration;
 
 extern const uint64_t bench_value[BENCH_VALUE_MAX / sizeof(uint64_t)];
@@ -108,7 +108,6 @@ void finish_deferred_work(const struct job *job);
 void print_percentiles(uint64_t *times, size_t count);
 
 /* subject_bpf.c */
-int create_lru_map(const struct job *job);
 
 /* mixed.c */
 void measure_mixed(const struct job *job);

@@ -27,7 +27,7 @@ static int check(int result, const char *action)
 	return result;
 }
 
-int create_lru_map(const struct job *job)
+static int create_lru_map(const struct job *job)
 {
 	LIBBPF_OPTS(bpf_map_create_opts, options,
 		    .map_flags = job->local_lists ? BPF_F_NO_COMMON_LRU : 0);

@@ -23,14 +23,8 @@ static bool create(const struct job *job)
 		.value_len = job->value_len,
 	};
 
-	if (job->subject == &subject_bpf_direct) {
-		spec.kind = BENCH_BPF_MAP;
-		spec.map_fd = create_lru_map(job);
-	}
 	if (ioctl(device, BENCH_IOC_CREATE, &spec))
 		die("creating %s: %m", job->subject->name);
-	if (spec.kind == BENCH_BPF_MAP)
-		close((int)spec.map_fd);
 	return false;
 }
 
@@ -74,14 +68,6 @@ const struct subject subject_rhashtable = {
 
 const struct subject subject_locked_lru = {
 	.name = "locked-lru",
-	.map_stream = map_stream,
-	.create = create,
-	.run = run_blocks,
-	.destroy = destroy,
-};
-
-const struct subject subject_bpf_direct = {
-	.name = "bpf-direct",
 	.map_stream = map_stream,
 	.create = create,
 	.run = run_blocks,

@@ -38,7 +38,6 @@ static const struct bench_subject *const subjects[BENCH_KINDS] = {
 	[BENCH_KLRU] = &bench_klru,
 	[BENCH_RHASHTABLE] = &bench_rhashtable,
 	[BENCH_LOCKED_LRU] = &bench_locked_lru,
-	[BENCH_BPF_MAP] = &bench_bpf_map,
 };
 
 /* Interrupts and softirqs on an idle CPU count as busy, so RCU callbacks always do. */

@@ -38,17 +38,15 @@ enum bench_kind {
 	BENCH_KLRU,
 	BENCH_RHASHTABLE,
 	BENCH_LOCKED_LRU,
-	BENCH_BPF_MAP,
 	BENCH_KINDS
 };
 
-/* The peers read only the capacity of @config. @map_fd is for BENCH_BPF_MAP. */
+/* The peers read only the capacity of @config. */
 struct bench_create {
 	struct klru_config config;
 	__u32 kind;
 	__u32 key_len;
 	__u32 value_len;
-	__u32 map_fd;
 };
 
 /* @first and @count are in blocks. */

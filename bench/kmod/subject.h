@@ -22,7 +22,7 @@ struct bench_subject {
 	long (*run)(void *cache, const struct bench_create *spec, enum bench_op op, u64 *keys);
 };
 
-extern const struct bench_subject bench_klru, bench_rhashtable, bench_locked_lru, bench_bpf_map;
+extern const struct bench_subject bench_klru, bench_rhashtable, bench_locked_lru;
 extern const u64 bench_value[BENCH_VALUE_MAX / sizeof(u64)];
 
 /* A get runs inside RCU and returns the value's first word, or 0. A put may sleep. */

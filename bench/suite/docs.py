@@ -7,6 +7,7 @@ from pathlib import Path
 from . import chart, report
 from .guest import ROOT, Failure
 from .results import Results
+from .table import Table
 
 README = ROOT / "README.md"
 PAGE = ROOT / "docs/performance.md"
@@ -25,10 +26,13 @@ def _filled(path: Path, parts: dict[str, str]) -> str:
 
 def update(results: Results) -> None:
     """A part that the run did not measure stays as it is."""
-    parts = {name: table.markdown() if table.rows else ""
-             for name, table in report.published(results).items()}
-    texts = {PAGE: _filled(PAGE, {**parts, "machine": results.machine}),
-             README: _filled(README, {"headline": report.headline(results).markdown()}),
-             CHART: chart.draw(results)}
+    def texts_of(tables: dict[str, Table]) -> dict[str, str]:
+        return {name: table.markdown() if table.rows else "" for name, table in tables.items()}
+
+    timed, counted = report.timed_headline(results), report.headline(results)
+    texts = {PAGE: _filled(PAGE, texts_of(report.published(results)) | results.machine),
+             README: _filled(README, texts_of({"times": timed, "headline": counted}))}
+    if timed.rows:
+        texts[CHART] = chart.draw(results)
     for path, text in texts.items():
         path.write_text(text)

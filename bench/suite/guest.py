@@ -16,7 +16,6 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build"
 PROGRAMS = BUILD / "bench"
 CORES = len(os.sched_getaffinity(0))
-HAS_KVM = subprocess.call([ROOT / "scripts" / "has-kvm"]) == 0
 SECONDS_PER_JOB = 60
 
 Reply = dict[str, Any]

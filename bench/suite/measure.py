@@ -13,25 +13,16 @@ from .results import HIT_RATIOS, Key, Results
 from .workloads import OURS, SERVERS, Workload
 
 SHARING_CPUS = 8
-WALL_CPUS = max(guest.CORES, 2) if guest.HAS_KVM else 2
-WALL_THREADS = sorted({1 << n for n in range(WALL_CPUS.bit_length())} | {WALL_CPUS})
 PERCENTILES = ("p50", "p99", "p99.9")
 # Puts that wait for compaction are too few for any percentile.
 MIXED_LATENCIES = ("p50", "p99.9", "max")
-# A timed run has to outlast the host's hiccups.
-WALL_FACTOR = 8 if guest.HAS_KVM else 2
-WALL_REPEATS = 3
-NATIVE_FACTOR = 8
-NATIVE_THREADS = [1, 2]
 # A server's operation costs about this many of the others'.
 SERVER_DIVISOR = 16
 WORTH_A_BOOT = 50
 
 GUESTS = {
     "instructions": ["--icount", "--memory", "1024"],
-    "wall": ["--cpus", str(WALL_CPUS), "--memory", str(1024 + 32 * WALL_CPUS)],
     "memory": ["--cpus", "1", "--memory", "1024"],
-    "native": ["--memory", "2048", *["--kernel", "uml"] * (not guest.HAS_KVM)],
     "sharing": ["--cpus", str(SHARING_CPUS), "--memory", "1024"],
 }
 CALIBRATION = ("subject=calibration op=get threads=1 key_len=8 value_len=8 ops=65536", 65536_000)
@@ -57,14 +48,12 @@ class Job(NamedTuple):
             return ops // SERVER_DIVISOR
         if self.mode == "sharing":
             return ops * 2 // self.threads
-        return ops * {"wall": WALL_FACTOR, "native": NATIVE_FACTOR}.get(self.mode, 1)
+        return ops
 
     def line(self) -> str:
         w = self.workload
         ways = ({"bpf-lru": "bpf-program", "klru-fixed": "klru"} if w.in_kernel else
                 {"bpf-lru": "bpf-syscall", "klru": "libklru", "klru-mapped": "libklru"})
-        if self.mode == "native" and not guest.HAS_KVM:
-            ways["bpf-lru"] = "bpf-direct"
         if w.from_bpf:
             ways |= dict.fromkeys(OURS, "kfuncs")
         warmup = self.ops() // 4 if self.shortened() else w.warmup
@@ -77,14 +66,11 @@ class Job(NamedTuple):
 
 def plan(workload: Workload, mode: str, repeats: int | None) -> Iterator[Job]:
     """Yield the jobs so that subjects take turns, and each goes first in turn."""
-    threads = {"wall": WALL_THREADS, "native": NATIVE_THREADS,
-               "sharing": [SHARING_CPUS]}.get(mode, [1])
-    usual = {"sharing": 1, "wall": WALL_REPEATS}.get(mode, workload.repeats)
+    threads, usual = (SHARING_CPUS, 1) if mode == "sharing" else (1, workload.repeats)
     for repeat in range(repeats or usual):
         first = repeat % len(workload.subjects)
-        for count in threads:
-            for subject in workload.subjects[first:] + workload.subjects[:first]:
-                yield Job(workload, subject, mode, count, repeat)
+        for subject in workload.subjects[first:] + workload.subjects[:first]:
+            yield Job(workload, subject, mode, threads, repeat)
 
 
 def check(job: Job, reply: Reply) -> None:
@@ -104,7 +90,7 @@ def check(job: Job, reply: Reply) -> None:
 def samples(job: Job, reply: Reply) -> Iterator[tuple[str, str, float]]:
     """Yield the workload's name, a unit and a value for all that REPLY tells."""
     name, ops = job.workload.name, job.ops() * job.threads
-    unit = {"wall": "ns", "native": "native-ns"}.get(job.mode, "instructions")
+    unit = "instructions"
     if job.mode == "memory":
         yield name, "bytes", reply["bytes"] / job.workload.fill
     elif job.mode == "sharing":
@@ -116,8 +102,6 @@ def samples(job: Job, reply: Reply) -> Iterator[tuple[str, str, float]]:
     elif job.workload.op == "timed-put":
         for percentile in PERCENTILES:
             yield f"{name}-{percentile}", unit, reply[percentile]
-    elif job.mode in ("wall", "native"):
-        yield name, unit, (reply["elapsed_ns"] + reply["deferred_ns"] / job.threads) / ops
     else:
         yield name, unit, (reply["busy_ns"] + reply["deferred_ns"]) / ops
     if job.workload.may_miss():
@@ -141,10 +125,8 @@ def _run_guest(jobs: list[Job]) -> list[tuple[Job, Reply]]:
     mode = jobs[0].mode
     lines = [CALIBRATION[0]] * (mode == "instructions") + [job.line() for job in jobs]
     title = f"{mode} ({jobs[0].workload.name} to {jobs[-1].workload.name})"
-    # User-Mode Linux cannot take a CPU offline.
-    cpus = ["--cpus", str(jobs[0].threads)] * (mode == "native")
     with tempfile.TemporaryDirectory(dir=guest.PROGRAMS) as scratch:
-        replies = guest.run(title, GUESTS[mode] + cpus, lines, Path(scratch),
+        replies = guest.run(title, GUESTS[mode], lines, Path(scratch),
                             plugin="sharing" if mode == "sharing" else "")
     if mode == "instructions":
         _check_calibration(replies.pop(0))
@@ -167,7 +149,7 @@ def add_python(results: Results, replies: list[Reply]) -> None:
 
 
 def measure(jobs: list[Job]) -> Results:
-    """Count in guests side by side, and then take times with the host to ourselves."""
+    """Count in guests side by side, which the host's load does not disturb."""
     def of(mode: str) -> list[Job]:
         return [job for job in jobs if job.mode == mode and job.workload.op != "python"]
 
@@ -177,8 +159,6 @@ def measure(jobs: list[Job]) -> Results:
         wants_python = any(job.workload.op == "python" for job in jobs)
         python = pool.submit(guest.run_python).result() if wants_python else []
         done = list(running)
-    native = [[job for job in of("native") if job.threads == count] for count in NATIVE_THREADS]
-    done += map(_run_guest, filter(None, [of("wall"), *native]))
 
     results = Results()
     add_python(results, python)

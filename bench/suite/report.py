@@ -3,6 +3,7 @@
 
 from collections.abc import Iterable
 
+from . import native
 from .measure import MIXED_LATENCIES, SHARING_CPUS
 from .results import PUBLISHED_UNITS, Key, Results
 from .table import Table, number
@@ -11,15 +12,14 @@ from .workloads import BATCHES, MIXED, OURS, PYTHON_SUBJECTS, SHARDS, SUBJECTS, 
 # These have tables of their own.
 SET_APART = (MIXED.name, "python-", "hit-batch-", "read-through-shards-")
 FROM_A_PROGRAM = tuple(workload.name for workload in WORKLOADS if not workload.in_kernel)
-# The workload whose peers do the same work, where a variant has none.
-PEERS_IN = {"read-through-adaptive": "read-through"}
+# Of the instruction counts inside the kernel, the manual has those that no time stands for.
+UNTIMED = ("-from-bpf", "-latency-")
+TIMED_HEADLINES = {"hit": "Hit", "read-through": "Get, and put if it misses",
+                   "evict": "Put that evicts"}
 HEADLINES = [
-    ("Hit, in the kernel", Key("hit")),
-    ("Evicting put, in the kernel", Key("evict")),
     ("Get from a program", Key("user-get")),
     ("Get from a program, with `--mapped`", Key("user-get", "klru-mapped")),
     ("Put from a program", Key("user-put")),
-    ("One key of a 64-key get", Key("user-batch")),
     ("Bytes for each of a million entries", Key("memory", unit="bytes")),
 ]
 
@@ -54,10 +54,10 @@ def _workloads(results: Results, unit: str) -> list[str]:
                               if key.unit == unit and not key.workload.startswith(SET_APART)))
 
 
-def by_subject(results: Results, title: str, unit: str, in_kernel: bool = True) -> Table:
+def by_subject(results: Results, title: str, unit: str, inside: bool = True) -> Table:
     return Table(title, ["Workload", *SUBJECTS], _measured(
         [name, *(_cell(results, Key(name, subject, 1, unit)) for subject in SUBJECTS)]
-        for name in _workloads(results, unit) if (name not in FROM_A_PROGRAM) == in_kernel))
+        for name in _workloads(results, unit) if (name not in FROM_A_PROGRAM) == inside))
 
 
 def headline(results: Results) -> Table:
@@ -88,11 +88,39 @@ def python(results: Results) -> Table:
         for call in ("get", "set")))
 
 
-def times(results: Results, title: str, unit: str) -> Table:
+def times(results: Results, title: str, races: list[native.Race]) -> Table:
+    def cell(key: Key) -> str:
+        over = key._replace(subject=native.MAP)
+        ratio = results.ratio(key, over if over in results.samples else key._replace(subject="klru"))
+        if ratio is None:
+            return ""
+        hits = results.hit_ratio(key)
+        return (f"{number(results.median(key))} ({ratio:.2f}"
+                + ("" if hits is None else f"; {hits:.0%}") + ")")
+
+    names = [race.name + size for race in races for size in ("", "-4m")]
     rows = ([name, str(threads),
-             *(_cell(results, Key(name, subject, threads, unit)) for subject in SUBJECTS)]
-            for name in _workloads(results, unit) for threads in results.threads(unit))
-    return Table(title, ["Workload", "CPUs", *SUBJECTS], _measured(rows, 2))
+             *(cell(Key(name, subject, threads, native.UNIT)) for subject in native.SUBJECTS)]
+            for name in names for threads in results.threads(native.UNIT))
+    return Table(f"Nanoseconds on the real processor, {title}",
+                 ["Workload", "CPUs", *native.SUBJECTS], _measured(rows, 2))
+
+
+def timed_headline(results: Results) -> Table:
+    threads = results.threads(native.UNIT)
+    columns = [(size, entries, cpus) for size, entries in (("", "65,536"), ("-4m", "4 million"))
+               for cpus in sorted({*threads[:1], *threads[-1:]})]
+
+    def cell(key: Key) -> str:
+        ratio = results.ratio(key, key._replace(subject=native.MAP))
+        return "" if ratio is None else f"{ratio:.2f}"
+
+    return Table("klru's time over that of BPF's LRU map",
+                 ["", *(f"{entries} entries, 1 CPU" if cpus == 1 else f"{cpus} CPUs"
+                        for _, entries, cpus in columns)],
+                 _measured([text, *(cell(Key(name + size, "klru", cpus, native.UNIT))
+                                    for size, _, cpus in columns)]
+                           for name, text in TIMED_HEADLINES.items()))
 
 
 def _estimate(results: Results, writes: Key) -> float | None:
@@ -164,65 +192,48 @@ def batch_sweep(results: Results) -> Table:
 
 
 def shard_sweep(results: Results) -> Table:
-    cpus = max(results.threads("ns"), default=1)
-
     def row(count: int) -> list[str]:
         key = Key(f"read-through-shards-{count}")
         shared = key._replace(threads=SHARING_CPUS)
         return [str(count), _cell(results, key),
-                _cell(results, key._replace(threads=cpus, unit="ns")),
                 _scaled(results, shared._replace(unit="hottest line"), 1000),
                 _scaled(results, shared._replace(unit="overhead"), 1 / 1024)]
 
     return Table("read-through, by the number of shards",
-                 ["Shards", "Instructions (and hits)", f"ns on {cpus} CPUs",
-                  "Writes to the hottest line in 1,000", "Overhead, KiB"],
+                 ["Shards", "Instructions (and hits)", "Writes to the hottest line in 1,000",
+                  "Overhead, KiB"],
                  _measured(map(row, SHARDS)))
 
 
-def _best(results: Results, key: Key, peer: str) -> float | None:
-    """Return a peer's figure for the same work, in the better of its set-ups."""
-    name = PEERS_IN.get(key.workload, key.workload)
-    keys = (key._replace(workload=one, subject=peer) for one in (name, f"{name}-local-lists"))
-    return min(filter(None, map(results.median, keys)), default=None)
-
-
-def losses(results: Results) -> Table:
-    # A bare table is no cache.
-    peers = [subject for subject in SUBJECTS if subject not in (*OURS, "rhashtable")]
-
-    def cell(key: Key) -> str:
-        ours = results.median(key) or 0
-        return ", ".join(f"{peer} ({ours / theirs:.2f})" for peer in peers
-                         if (theirs := _best(results, key, peer)) and theirs < ours)
-
-    figures = dict.fromkeys((key.workload, key.unit) for key in results.samples
-                            if key.unit in ("instructions", "bytes"))
-    return Table("Where a peer takes fewer instructions or bytes (klru over it)",
-                 ["Workload", *OURS],
-                 _measured([name, *(cell(Key(name, subject, 1, unit)) for subject in OURS)]
-                           for name, unit in figures), labels=3)
+def in_kernel(results: Results) -> Table:
+    return by_subject(results, "Instructions per operation in the kernel (and hits)",
+                      "instructions")
 
 
 def published(results: Results) -> dict[str, Table]:
     """Return the tables of docs/performance.md, by the names that it has for them."""
+    others = [race for race in native.RACES if race not in native.BASIC + native.FLOWS
+              and not race.name.startswith(native.PROGRAM.name) and not race.name.endswith("-4m")]
+    kernel = in_kernel(results)
     return {
-        "kernel": by_subject(results, "Instructions per operation in the kernel (and hits)",
-                             "instructions"),
+        "native": times(results, "over BPF's map", native.BASIC),
+        "flows": times(results, "with the keys of flows", native.FLOWS),
+        "shapes": times(results, "with real shapes and with one hot key", others),
+        "native-program": times(results, "from a program", [native.PROGRAM]),
+        "kernel": kernel._replace(rows=[row for row in kernel.rows
+                                        if any(part in row[0] for part in UNTIMED)]),
         "program": by_subject(results, "Instructions per operation from a program",
-                              "instructions", in_kernel=False),
+                              "instructions", inside=False),
         "mixed": mixed(results),
         "python": python(results),
         "memory": by_subject(results, "Bytes per entry", "bytes"),
-        "wall": times(results, "Nanoseconds per operation (and hits)", "ns"),
-        "native": times(results, "Nanoseconds on the real processor (and hits)", "native-ns"),
         "sharing": sharing(results),
-        "losses": losses(results),
     }
 
 
 def tables(results: Results) -> list[Table]:
     """Return every table that has rows."""
     others = (locks, estimate, filter_sweep, batch_sweep, shard_sweep)
-    every = [*published(results).values(), *(table(results) for table in others)]
+    every = [*(published(results) | {"kernel": in_kernel(results)}).values(),
+             *(table(results) for table in others)]
     return [table for table in every if table.rows]

@@ -6,10 +6,9 @@ import statistics
 from pathlib import Path
 from typing import NamedTuple
 
-PUBLISHED_UNITS = ("instructions", "ns", "native-ns", "bytes")
+PUBLISHED_UNITS = ("instructions", "native-ns", "bytes")
 # The mode that each figure comes from, and the unit under which each mode keeps its own hit ratios.
-MODE_OF = {"instructions": "instructions", "ns": "wall", "native-ns": "native",
-           "shared writes": "sharing"}
+MODE_OF = {"instructions": "instructions", "native-ns": "native", "shared writes": "sharing"}
 HIT_RATIOS = {mode: f"hit ratio, {mode}" for mode in MODE_OF.values()}
 
 
@@ -23,17 +22,25 @@ class Key(NamedTuple):
 
 
 class Results:
-    """Every repeat of every figure, and a description of the machine."""
+    """Every repeat of every figure, and descriptions of the machines that gave some."""
 
     def __init__(self) -> None:
         self.samples: dict[Key, list[float]] = {}
-        self.machine = ""
+        self.machine = {"host": "", "guest": ""}
 
     def add(self, key: Key, value: float) -> None:
         self.samples.setdefault(key, []).append(value)
 
     def median(self, key: Key) -> float | None:
         return statistics.median(self.samples[key]) if key in self.samples else None
+
+    def ratio(self, key: Key, over: Key) -> float | None:
+        """Return one figure over another: for times, the median of that within each round."""
+        if key not in self.samples or over not in self.samples:
+            return None
+        if key.unit == "native-ns":
+            return statistics.median(a / b for a, b in zip(self.samples[key], self.samples[over]))
+        return statistics.median(self.samples[key]) / statistics.median(self.samples[over])
 
     def spread(self, key: Key) -> float | None:
         """Return half the range over the median, if there are repeats."""

@@ -3,54 +3,62 @@
 
 from typing import NamedTuple
 
+from . import native
+from .guest import CORES
+from .measure import SHARING_CPUS
 from .results import Key, Results
 from .table import Table, number
 from .workloads import MEMORIES, PYTHON_PEERS
 
 
 class Target(NamedTuple):
-    """An upper bound on one figure divided by another."""
+    """An upper bound on one figure, or on that divided by another."""
 
     figure: Key
-    over: Key
+    over: Key | None
     must: float
     aim: float | None = None
 
     def text(self) -> str:
         figure, over = self.figure, self.over
         cpus = f" on {figure.threads} CPUs" if figure.threads > 1 else ""
-        other = over.subject if over.subject != figure.subject else over.workload
-        return f"{figure.subject} {figure.workload}, {figure.unit}{cpus}, over {other}"
+        other = "" if over is None else ", over " + (
+            over.subject if over.subject != figure.subject else over.workload)
+        return f"{figure.subject} {figure.workload}, {figure.unit}{cpus}{other}"
 
     def value(self, results: Results) -> float | None:
-        figure, over = results.median(self.figure), results.median(self.over)
-        return None if figure is None or over is None else figure / over
+        return results.ratio(self.figure, self.over) if self.over else results.median(self.figure)
 
 
 def _beat(figure: Key, peer: str, must: float, aim: float | None) -> Target:
     return Target(figure, figure._replace(subject=peer), must, aim)
 
 
+def _in_time(name: str, subject: str, peer: str, must: float, aim: float | None) -> list[Target]:
+    """Return the target for both sizes of cache, on one CPU and on two."""
+    return [_beat(Key(name + size, subject, cpus, native.UNIT), peer, must, aim)
+            for size in ("", "-4m") for cpus in sorted({1, min(CORES, 2)})]
+
+
 TARGETS = [
-    _beat(Key("hit"), "bpf-lru", 1.35, 1.00),
-    _beat(Key("evict"), "bpf-lru", 1.20, 0.80),
-    _beat(Key("read-through"), "bpf-lru", 1.30, 0.90),
+    *_in_time("hit", "klru", "bpf-lru", 0.95, 0.70),
+    *_in_time("read-through", "klru", "bpf-lru", 0.95, 0.65),
+    *_in_time("evict", "klru", "bpf-lru", 0.90, 0.50),
+    *(target for race in native.FLOWS
+      for target in _in_time(race.name, "klru", "bpf-lru", 1.00, None)),
+    *_in_time("read-through", "klru-adaptive", "klru", 1.25, None),
+    _beat(Key("program-get-4m", "klru-batch", 1, native.UNIT), "klru", 0.70, 0.40),
+    Target(Key("hit", "klru", SHARING_CPUS, "shared writes"), None, 0.02),
+    _beat(Key("read-through", "klru", SHARING_CPUS, "shared writes"), "bpf-lru", 1.25, 1.00),
     *(_beat(Key(memory.name, unit="bytes"), "bpf-lru", 1.05, 0.80) for memory in MEMORIES),
     _beat(Key("user-get"), "bpf-lru", 0.50, 0.42),
     _beat(Key("user-put"), "bpf-lru", 0.70, 0.50),
-    _beat(Key("user-batch"), "memcached", 0.13, 0.10),
     _beat(Key("user-incr"), "memcached", 0.06, None),
     _beat(Key("user-get", "klru-mapped"), "bpf-lru", 0.12, 0.07),
     _beat(Key("user-put", "klru-mapped"), "klru", 1.30, None),
     *(_beat(Key(name), peer, must, None)
       for name, must in (("python-get", 0.10), ("python-set", 0.25)) for peer in PYTHON_PEERS),
-    *(_beat(Key(name, "klru-fixed"), "bpf-lru", 0.80, 0.60)
-      for name in ("hit", "evict", "read-through")),
-    _beat(Key("hit-from-bpf", "klru-fixed"), "bpf-lru", 1.25, 1.00),
-    _beat(Key("evict-from-bpf", "klru-fixed"), "bpf-lru", 1.00, None),
-    Target(Key("read-through-adaptive"), Key("read-through"), 1.30),
-    _beat(Key("read-through", "klru", 2, "native-ns"), "locked-lru", 0.50, 0.33),
-    _beat(Key("read-through", "klru-fixed", 2, "native-ns"), "bpf-lru", 1.00, 0.70),
+    _beat(Key("evict-from-bpf"), "bpf-lru", 1.25, 1.00),
 ]
 
 

@@ -11,7 +11,7 @@ SERVERS = ("memcached", "redis")
 SUBJECTS = (*OURS, "bpf-lru", "rhashtable", "locked-lru", *SERVERS, "lmdb")
 PYTHON_PEERS = ("pylibmc", "redis-py", "diskcache")
 PYTHON_SUBJECTS = ("klru", *PYTHON_PEERS, "lru_cache")
-MODES = ("instructions", "wall", "memory", "sharing", "native")
+MODES = ("instructions", "memory", "sharing", "native")
 
 CAPACITY = 65_536
 RESIDENT = 60_000
@@ -23,7 +23,7 @@ KLRU = ("klru",)
 MAPPED = ("klru", "klru-mapped", "bpf-lru", "lmdb")
 CACHES = (*IN_MODULE, "bpf-lru", "locked-lru")
 COUNTED = ("instructions",)
-SHARED = ("instructions", "wall", "sharing")
+SHARED = ("instructions", "sharing")
 
 
 @dataclass(frozen=True)
@@ -66,13 +66,6 @@ class Workload:
                        capacity=self.capacity * 10, fill=self.fill * 10,
                        universe=self.universe * 10, warmup=self.warmup * 10)
 
-    def native(self) -> "list[Workload]":
-        """Return this work for the real processor: as it is, and too large for its caches."""
-        small = replace(self, modes=("native",), on_request=(), repeats=3)
-        return [small, replace(small, name=f"{self.name}-4m", capacity=self.capacity * 64,
-                               fill=self.fill * 64, universe=self.universe * 64,
-                               warmup=self.capacity * 64, repeats=1)]
-
     def swept(self, setting: str, value: int, modes: tuple[str, ...]) -> "Workload":
         return replace(self.variant(f"{setting}-{value}", f"{setting}={value}", KLRU),
                        modes=modes, on_request=())
@@ -93,15 +86,14 @@ class Workload:
 # The warm-up turns the order over more than once, so that klru is in its steady state.
 HIT = Workload("hit", (*IN_MODULE, "bpf-lru", "rhashtable", "locked-lru"), SHARED, "get",
                fill=RESIDENT, universe=RESIDENT, warmup=8 * CAPACITY, ops=4 * CAPACITY, repeats=3)
-MISS = replace(HIT, name="miss", modes=COUNTED, on_request=("wall",), universe=0,
-               warmup=CAPACITY // 4, repeats=1)
-EVICT = Workload("evict", CACHES, ("instructions", "sharing"), "put", fill=CAPACITY, universe=0,
-                 warmup=CAPACITY, ops=2 * CAPACITY, on_request=("wall",))
+MISS = replace(HIT, name="miss", modes=COUNTED, universe=0, warmup=CAPACITY // 4, repeats=1)
+EVICT = Workload("evict", CACHES, SHARED, "put", fill=CAPACITY, universe=0,
+                 warmup=CAPACITY, ops=2 * CAPACITY)
 READ_THROUGH = Workload("read-through", CACHES, SHARED, "read-through", fill=CAPACITY,
                         universe=MILLION, warmup=5 * CAPACITY, ops=4 * CAPACITY, repeats=3)
 USER_GET = Workload("user-get", (*MAPPED, *SERVERS), COUNTED, "get", fill=RESIDENT,
                     universe=RESIDENT, warmup=2 * CAPACITY, ops=CAPACITY // 2, in_kernel=False,
-                    repeats=3, on_request=("wall",))
+                    repeats=3)
 # As long as HIT, or the compaction that follows a run's end would weigh as a tenth of each put.
 USER_PUT = replace(USER_GET, name="user-put", op="put", warmup=CAPACITY // 2, ops=4 * CAPACITY,
                    repeats=1)
@@ -136,7 +128,7 @@ WHOLE_RUN = [
     EVICT,
     EVICT.large(),
     _local_lists(EVICT),
-    replace(EVICT.variant("latency"), op="timed-put", ops=CAPACITY, on_request=("wall",)),
+    replace(EVICT.variant("latency"), op="timed-put", ops=CAPACITY),
     READ_THROUGH,
     replace(READ_THROUGH.variant("adaptive", "adaptive", IN_MODULE), repeats=3),
     _local_lists(READ_THROUGH),
@@ -161,8 +153,7 @@ SWEEPS = [
     replace(HIT.variant("curve", "curve", KLRU), repeats=15),
     replace(HIT.variant("one-key"), universe=1, modes=("sharing",), on_request=()),
     MEMORY.variant("32-shards", "shards=32", KLRU),
-    *(HIT.swept("batch", length, ("instructions", "sharing")) for length in BATCHES),
+    *(HIT.swept("batch", length, SHARED) for length in BATCHES),
     *(READ_THROUGH.swept("shards", count, SHARED) for count in SHARDS),
 ]
-NATIVE = [workload for base in (HIT, EVICT, READ_THROUGH) for workload in base.native()]
 WORKLOADS = [*WHOLE_RUN, *(replace(workload, sweep=True) for workload in SWEEPS)]

@@ -12,8 +12,8 @@ from . import apt
 from .host import (CACHE, CPUS, SCRIPTS, Failure, clean_environment, locked,
                    need, run, say)
 
-CROSS_COMPILE = {"x86_64": "", "arm64": "aarch64-linux-gnu-", "um": ""}
-IMAGES = {"x86_64": "arch/x86/boot/bzImage", "arm64": "arch/arm64/boot/Image", "um": "linux"}
+CROSS_COMPILE = {"x86_64": "", "arm64": "aarch64-linux-gnu-"}
+IMAGES = {"x86_64": "arch/x86/boot/bzImage", "arm64": "arch/arm64/boot/Image"}
 
 # The sanitizers cover every external module, but of the kernel only the
 # directories that handle klru's memory. That shortens the build and the boot.
@@ -38,7 +38,7 @@ class Recipe(NamedTuple):
     fragments: str
 
     def options(self) -> list[str]:
-        names = [*["base"] * (self.arch != "um"), self.arch, *self.fragments.split()]
+        names = ["base", self.arch, *self.fragments.split()]
         return [line for name in names
                 for line in (SCRIPTS / "configs" / f"{name}.config")
                 .read_text().splitlines() if line.startswith("CONFIG_")]

@@ -23,7 +23,6 @@ KERNELS: dict[str, Recipe | Stock] = {
     "debug-rt": Recipe("6.12", "x86_64", "rt lockdep bpf"),
     "kcsan": Recipe("6.12", "x86_64", "preempt kcsan"),
     "arm64": Recipe("6.12", "arm64", "preempt"),
-    "uml": Recipe("7", "um", ""),
 }
 # The kernel that this machine runs.
 OWN = "host"
@@ -38,7 +37,7 @@ class Kernel:
         self.name = name
         self.build = build
         self._config = (build / ".config").read_text()
-        self.arch = "arm64" if self.has("ARM64") else "um" if self.has("UML") else "x86_64"
+        self.arch = "arm64" if self.has("ARM64") else "x86_64"
         self.boot_modules = sorted(home.glob("boot-modules/*")) if home else []
         self.module_root = home / "root" if home and (home / "root").exists() else None
         # For OWN, this is only good for its BTF: it may be no ELF file, or absent.
@@ -56,8 +55,6 @@ class Kernel:
     def check_bootable(self) -> None:
         if not self.image.exists():
             raise Failure(f"there is no kernel image at {self.image}")
-        if self.arch == "um":
-            return
         bus = "VIRTIO_MMIO" if self.arch == "arm64" else "VIRTIO_PCI"
         missing = [f"CONFIG_{option}=y" for option in [bus, *BOOT_OPTIONS]
                    if not (self.has(option) or self.module_root and self.has(option, "m"))]

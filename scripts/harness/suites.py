@@ -16,7 +16,7 @@ SOAK = "soak"
 RELEASED = "released"
 RELEASED_KERNEL = "6.12"
 # "all" leaves these out.
-BY_NAME_ONLY = [HOST, "latest", "uml"]
+BY_NAME_ONLY = [HOST, "latest"]
 SCALING = re.compile(r"\bscaled\(|FULL_SCALE")
 DEFAULT_KERNELS = ["debug", "6.1", "6.12", "rt", "latest"]
 MATRIX_KERNELS = ["debug-6.1", "debug-rt", "kcsan", "arm64"]
@@ -42,7 +42,7 @@ class Suite(NamedTuple):
 
 
 KUNIT = Suite("kunit", [name for name, kernel in KERNELS.items()
-                        if isinstance(kernel, Recipe) and kernel.arch != "um"], ["--cpus", "4"],
+                        if isinstance(kernel, Recipe)], ["--cpus", "4"],
               [f"{path.stem}.ko" for path in sorted(ROOT.glob("kunit/*_kunit.c"))])
 
 

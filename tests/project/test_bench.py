@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 from lib.tap import ROOT, case, cases, equal, main
 
 sys.path.insert(0, str(ROOT / "bench"))
-from suite import docs, measure, report, targets  # noqa: E402
+from suite import docs, measure, native, report, targets  # noqa: E402
 from suite.guest import Failure  # noqa: E402
 from suite.results import Key, Results  # noqa: E402
 from suite.workloads import EVICT, HIT, MISS, MIXED, MODES, READ_THROUGH, WHOLE_RUN  # noqa: E402
@@ -36,11 +36,23 @@ def results_from(replies):
     return results
 
 
-def whole_run():
+def turns(race, times):
+    """Return the samples of RACE on 2 CPUs, where TIMES has each subject's ns in each round."""
+    hits = int(sum(race.hit_ratios()) * race.ops)
+    return native.samples(race, "\n".join(
+        json.dumps({"entrant": race.subjects.index(subject), "threads": 2, "hits": hits,
+                    "ns": ns * 2 * race.ops}) for subject in times for ns in times[subject]))
+
+
+def whole_run(timed=False):
     results = results_from((job, REPLY) for workload in WHOLE_RUN if workload.op != "python"
                            for mode in workload.modes for job in measure.plan(workload, mode, None))
     measure.add_python(results, [{"subject": subject, "get": 1, "set": 1}
                                  for subject in measure.guest.PYTHON_SUBJECTS])
+    for race in native.RACES * timed:
+        for key, value in turns(race, dict.fromkeys(race.subjects, [50])):
+            results.add(key, value)
+            results.add(key._replace(threads=1), value)
     return results
 
 
@@ -59,19 +71,28 @@ def deferred_work_counts():
 
 
 @case
-def wall_time_is_over_the_operations_of_all_threads():
-    job = measure.Job(EVICT, "klru", "wall", 2, 0)
-    reply = {"elapsed_ns": 100 * job.ops(), "deferred_ns": 40 * job.ops()}
-    equal(list(measure.samples(job, reply)), [("evict", "ns", 60)])
+def a_time_is_over_the_operations_of_all_cpus_and_is_taken_only_on_request():
+    equal(list(turns(native.EVICT, {"klru": [60]})), [(Key("evict", "klru", 2, "native-ns"), 60)])
+    assert "hit-4m" not in listed()
+    equal(listed("--native")["hit-4m"], ["native"])
 
 
 @case
-def native_times_have_their_own_unit_and_are_taken_only_on_request():
-    job = measure.Job(EVICT, "klru", "native", 2, 0)
-    reply = {"elapsed_ns": 100 * job.ops(), "deferred_ns": 0}
-    equal(list(measure.samples(job, reply)), [("evict", "native-ns", 50)])
-    assert "hit-4m" not in listed()
-    equal(listed("--native")["hit-4m"], ["native"])
+def a_ratio_of_times_is_taken_within_each_round():
+    results = Results()
+    for key, value in turns(native.HIT, {"klru": [10, 90, 45], "bpf-lru": [20, 100, 30]}):
+        results.add(key, value)
+    equal(report.timed_headline(results).rows, [["Hit", "0.90", ""]])
+
+
+@case
+def a_race_with_too_few_hits_is_refused():
+    try:
+        list(native.samples(native.HIT, '{"entrant": 0, "threads": 1, "ns": 1, "hits": 5}'))
+    except Failure as error:
+        assert "klru in hit hit 5 times" in str(error), error
+    else:
+        raise AssertionError("accepted")
 
 
 @case
@@ -133,26 +154,18 @@ def the_mixed_hit_ratio_is_of_gets():
 
 @case
 def a_read_through_figure_has_the_hit_ratio_of_its_own_run():
-    counted, timed = (measure.Job(READ_THROUGH, "klru", mode, 1, 0)
-                      for mode in ("instructions", "wall"))
-    tables = report.published(results_from(
-        (job, {"busy_ns": 300 * job.ops(), "elapsed_ns": 500 * job.ops(), "deferred_ns": 0,
-               "hits": ratio * job.ops()}) for job, ratio in ((counted, 0.7), (timed, 0.8))))
-    assert "300 (70.0%)" in tables["kernel"].rows[0]
-    assert "500 (80.0%)" in tables["wall"].rows[0]
+    job = measure.Job(READ_THROUGH, "klru", "instructions", 1, 0)
+    results = results_from([(job, {"busy_ns": 300 * job.ops(), "deferred_ns": 0,
+                                   "hits": 0.7 * job.ops()})])
+    for key, value in turns(native.READ_THROUGH, {"klru": [500]}):
+        results.add(key, value)
+    assert "300 (70.0%)" in report.in_kernel(results).rows[0]
+    assert "500 (1.00; 52%)" in report.published(results)["native"].rows[0]
 
 
-@case
-def a_loss_is_to_a_peer_at_its_best():
-    results = results_of({Key("evict"): [120], Key("evict", "klru-fixed"): [50],
-                          Key("evict", "bpf-lru"): [130], Key("evict", "rhashtable"): [10],
-                          Key("evict-local-lists", "bpf-lru"): [100]})
-    equal(report.losses(results).rows, [["evict", "bpf-lru (1.20)", "", ""]])
-
-
-@cases({"at the bound": ([1, 135, 500], "pass"), "past it": ([1, 136, 137], "FAIL")})
+@cases({"at the bound": ([1, 50, 500], "pass"), "past it": ([1, 51, 52], "FAIL")})
 def a_target_goes_by_the_median(row):
-    results = results_of({Key("hit"): row[0], Key("hit", "bpf-lru"): [100]})
+    results = results_of({Key("user-get"): row[0], Key("user-get", "bpf-lru"): [100]})
     equal([cells[-1] for cells in targets.table(results, whole=False).rows], [row[1]])
 
 
@@ -161,16 +174,18 @@ def a_whole_run_measures_every_target_but_native_times():
     rows = targets.table(whole_run(), whole=True).rows
     equal([cells[-1] == "not measured" for cells in rows],
           [target.figure.unit == "native-ns" for target in targets.TARGETS])
+    assert all(cells[-1] != "not measured" for cells in targets.table(whole_run(True), True).rows)
 
 
 @case
 def the_json_has_medians_in_its_three_units():
-    whole_run().publish(Path("bench.json"))
+    whole_run(timed=True).publish(Path("bench.json"))
     records = json.loads(Path("bench.json").read_text())
-    equal({record["unit"] for record in records}, {"instructions", "ns", "bytes"})
+    equal({record["unit"] for record in records}, {"instructions", "native-ns", "bytes"})
     assert {"workload": "memory", "subject": "klru", "threads": 1, "unit": "bytes", "median": 1,
             "min": 1, "max": 1, "repeats": 1} in records
-    equal({record["workload"] for record in records if "hit_ratio" in record},
+    equal({record["workload"] for record in records
+           if "hit_ratio" in record and record["unit"] == "instructions"},
           {"read-through", "read-through-adaptive", "read-through-local-lists", "mixed"})
 
 
@@ -179,14 +194,16 @@ def updating_the_docs_replaces_only_the_figures():
     docs.PAGE, docs.README = (Path(shutil.copy(path, ".")) for path in (docs.PAGE, docs.README))
     docs.CHART = Path("chart.svg")
     before = {path: path.read_text() for path in (docs.PAGE, docs.README)}
-    results = whole_run()
-    results.samples |= {Key("hit"): [222], Key("hit", "klru-fixed"): [111]}
+    results = whole_run(timed=True)
+    results.samples |= {Key("user-get"): [222], Key("hit", "klru", 1, "native-ns"): [40]}
     docs.update(results)
     for path, text in before.items():
         equal(docs.PART.sub("", path.read_text()), docs.PART.sub("", text))
-    assert "| hit | 222 | 111 |" in docs.PAGE.read_text()
-    assert "| Hit, in the kernel | 222 |" in docs.README.read_text()
-    assert "klru-fixed" in ElementTree.parse(docs.CHART).getroot().itertext()
+    assert "| user-get | 222 |" in docs.PAGE.read_text()
+    assert "| hit | 1 | 40.0 (0.80) |" in docs.PAGE.read_text()
+    assert "| Get from a program | 222 |" in docs.README.read_text()
+    assert "| Hit | 0.80 | 1.00 |" in docs.README.read_text()
+    assert "klru-adaptive, 2 CPUs" in ElementTree.parse(docs.CHART).getroot().itertext()
 
 
 @case
@@ -194,7 +211,7 @@ def sweeps_and_further_modes_run_only_on_request():
     equal(list(listed()), [workload.name for workload in WHOLE_RUN])
     assert {"miss", "miss-filter", "hit-10x"} <= listed("--sweep").keys()
     equal(listed("-w", "miss,hit-10x"), {"miss": ["instructions"], "hit-10x": ["instructions"]})
-    equal(listed("-w", "miss", "-m", "wall"), {"miss": ["wall"]})
+    equal(listed("-w", "hit-large", "-m", "sharing"), {"hit-large": ["sharing"]})
 
 
 @cases({
@@ -203,7 +220,7 @@ def sweeps_and_further_modes_run_only_on_request():
     "setting": (["--set", "shards"], "'shards' is none of shards=N"),
     "repeats": (["-r", "0"], "'0' is not a positive number"),
     "empty selection": (["-w", "miss", "-s", "redis"], "nothing is measured"),
-    "docs from a part": (["-i", "--update-docs"], "for whole runs"),
+    "docs from a part": (["-w", "hit", "--update-docs"], "for whole runs"),
 })
 def a_bad_option_is_named(row):
     done = subprocess.run([ROOT / "bench/run", "--list", *row[0]], capture_output=True, text=True)
