@@ -227,7 +227,8 @@ void klru_set_configure(struct klru_set *set, const struct klru_config *config)
 	WRITE_ONCE(set->batch, config->batch);
 	WRITE_ONCE(set->quick_keys, set->secret.hidden && !config->idle_ms ?
 				    l->longest_key - l->shortest_key + 1 : 0);
-	WRITE_ONCE(set->time.punctual, config->tuner_ceiling && !set->ranking.ops->generation_shift);
+	WRITE_ONCE(set->time.punctual,
+		   config->tuner_ceiling && !set->ranking.ops->generation_shift);
 	WRITE_ONCE(set->time.idle_ms, config->idle_ms + grace_ms);
 	WRITE_ONCE(set->time.grace_ms, grace_ms);
 	klru_backlog_set_limit(&set->backlog, config);
@@ -328,7 +329,7 @@ static void hold_stamp(struct klru_shard *s, struct klru_entry *e, void *unused)
 		cmpxchg(&e->stamp, stamp, held);
 }
 
-/* Keep the oldest stamps from wrapping round, if that is due. The caller holds the cache's mutex. */
+/* Keep old stamps from wrapping round, if that is due. The caller holds the cache's mutex. */
 void klru_set_sweep(struct klru_set *set)
 {
 	if (!klru_clock_begin_sweep(&set->ranking.clock))

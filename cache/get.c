@@ -21,7 +21,9 @@ noinline const void *klru_note_hit(struct klru_shard *s, struct klru_entry *e, c
 	trace_klru_hit(set->label, klru_entry_key(e), e->key_len);
 	if (klru_is_sampled(&set->sampler, e->hash))
 		klru_curve_get(&set->sampler, e->hash, e);
-	return klru_is_settled(set, e, klru_idle_ms(&set->time)) ? value : klru_promote(s, e, value);
+	if (klru_is_settled(set, e, klru_idle_ms(&set->time)))
+		return value;
+	return klru_promote(s, e, value);
 }
 
 /* The end of a leaf get that has found an entry with a TTL. */
@@ -188,8 +190,8 @@ const void *klru_get_into(struct klru_cache *c, const void *key, size_t key_len,
 	to.leaf = false;
 	meta = meta ?: &own;
 	while (!err) {
-		const void *value = klru_lookup(c, klru_probe_for(&c->set, key, key_len), meta, peek,
-						to, &err);
+		const void *value = klru_lookup(c, klru_probe_for(&c->set, key, key_len), meta,
+						peek, to, &err);
 
 		if (!err)
 			return value;

@@ -267,7 +267,7 @@ static long do_stats(struct klru_file *f, union argument *a)
 	return 0;
 }
 
-/* These two views tell of the hashes of keys, and the universal hash is safe only if nothing does. */
+/* The next two views tell of hashes, and the universal hash is safe only if nothing does. */
 static bool may_see_hashes(struct klru_file *f)
 {
 	return f->privileged || !f->cache->set.secret.hidden ||

@@ -181,9 +181,9 @@ static noinline size_t get_group(struct klru_file *f, struct klru_item __user *i
 		klru_table_prefetch_more(group[n].first, group[n].hash);
 	for (n = 0; n < count && (!n || likely(!need_resched())); n++) {
 		const struct wanted *w = &group[n];
-		int err = answer(c, &permit, &rights,
-				 (struct klru_probe) { w->hash, w->key_len, &keys[w->word] }, w->buf,
-				 w->buf_len, w->peek, &items[n]);
+		const struct klru_probe probe = { w->hash, w->key_len, &keys[w->word] };
+		int err = answer(c, &permit, &rights, probe, w->buf, w->buf_len, w->peek,
+				 &items[n]);
 
 		if (err && !with_faults(!put_user(err, &items[n].status), f, &rights))
 			break;
@@ -263,13 +263,13 @@ long klru_ioctl_get(struct klru_file *f, struct klru_item __user *arg)
 		err = -EFAULT;
 	} else if (likely(item.key_len == sizeof(u64) && !item.flags && !item.reserved)) {
 		err = get(c, &permit, rights, &item, sizeof(u64), false, arg);
-	} else if (unlikely(item.flags & (KLRU_GET_TAKE | KLRU_GET_TOUCH))) {
+	} else if (likely(!(item.flags & (KLRU_GET_TAKE | KLRU_GET_TOUCH)))) {
+		err = check_item(&item, KLRU_GET_PEEK) ?:
+		      get(c, &permit, rights, &item, item.key_len, item.flags, arg);
+	} else {
 		/* These may sleep. */
 		klru_user_gets_end();
 		return klru_ioctl_get_and(f, arg);
-	} else {
-		err = check_item(&item, KLRU_GET_PEEK) ?:
-		      get(c, &permit, rights, &item, item.key_len, item.flags, arg);
 	}
 	klru_user_gets_end();
 	return err;

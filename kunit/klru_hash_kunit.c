@@ -151,10 +151,11 @@ static void caches_that_programs_can_study_get_siphash(struct kunit *test)
 	KUNIT_EXPECT_TRUE(test, RIG(test, .capacity = 1)->cache->set.secret.hidden);
 	for (int i = 0; i < ARRAY_SIZE(studied); i++) {
 		struct klru_config config = studied[i];
+		struct rig *rig;
 
 		config.capacity = 1;
-		KUNIT_EXPECT_FALSE_MSG(test, rig_create(test, &config, NULL)->cache->set.secret.hidden,
-				       "row %d", i);
+		rig = rig_create(test, &config, NULL);
+		KUNIT_EXPECT_FALSE_MSG(test, rig->cache->set.secret.hidden, "row %d", i);
 	}
 }
 

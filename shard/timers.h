@@ -107,7 +107,8 @@ static __always_inline bool klru_surely_lives(struct klru_time *time, const stru
 	u64 expires = klru_expires(e);
 
 	return likely(expires == KLRU_NEVER) ||
-	       (!time->clock && expires > ktime_to_ms(ktime_get_coarse_boottime()) + KLRU_COARSE_LAG_MS);
+	       (!time->clock &&
+		expires > ktime_to_ms(ktime_get_coarse_boottime()) + KLRU_COARSE_LAG_MS);
 }
 
 #endif /* _KLRU_TIMERS_H */

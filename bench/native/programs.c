@@ -97,7 +97,8 @@ static __u64 run(void *cache, const struct native_job *job, enum native_op op, _
 		else if (op == NATIVE_GET)
 			hits += check(klru_get(c->fd, key, job->key_len, value, sizeof(value)), key,
 				      value);
-		else if (op != NATIVE_PUT || klru_put(c->fd, key, job->key_len, value, job->value_len))
+		else if (op != NATIVE_PUT ||
+			 klru_put(c->fd, key, job->key_len, value, job->value_len))
 			host_die("a program cannot do this, or its put failed");
 	}
 	return hits;

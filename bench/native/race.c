@@ -168,7 +168,8 @@ int main(int argc, char **argv)
 	for (int i = 0; i < count; i++)
 		entrants[i] = enter(argv[FIRST_SUBJECT + i]);
 	job = (struct native_job) { .capacity = n[CAPACITY], .key_len = n[KEY_LEN],
-				    .value_len = n[VALUE_LEN], .mixed = entrants->op == NATIVE_MIXED };
+				    .value_len = n[VALUE_LEN],
+				    .mixed = entrants->op == NATIVE_MIXED };
 	fill = job;
 	shuffle(&fill, n[FILL]);
 	draw(&job, n[UNIVERSE], n[WARMUP] + n[OPS] * n[ROUNDS] * 2 * most);

@@ -90,8 +90,8 @@ def python(results: Results) -> Table:
 
 def times(results: Results, title: str, races: list[native.Race]) -> Table:
     def cell(key: Key) -> str:
-        over = key._replace(subject=native.MAP)
-        ratio = results.ratio(key, over if over in results.samples else key._replace(subject="klru"))
+        ratio = (results.ratio(key, key._replace(subject=native.MAP))
+                 or results.ratio(key, key._replace(subject="klru")))
         if ratio is None:
             return ""
         hits = results.hit_ratio(key)

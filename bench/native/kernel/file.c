@@ -125,10 +125,10 @@ int stand_in_mmap(int fd, void *at, unsigned long bytes)
 }
 
 /* What a kernel does with a processor that has fast short copies. Nothing here can fault. */
-asm(".globl memcpy\nmemcpy: mov %rdi, %rax\nmov %rdx, %rcx\nrep movsb\nret\n"
-    ".globl rep_movs_alternative\nrep_movs_alternative: rep movsb\nret\n"
-    ".globl rep_stos_alternative\nrep_stos_alternative: rep stosb\nret\n"
-    ".globl __put_user_4\n__put_user_4: mov %eax, (%rcx)\nxor %ecx, %ecx\nret\n");
+asm(".globl memcpy\nmemcpy: mov %rdi, %rax\nmov %rdx, %rcx\nrep movsb\nret");
+asm(".globl rep_movs_alternative\nrep_movs_alternative: rep movsb\nret");
+asm(".globl rep_stos_alternative\nrep_stos_alternative: rep stosb\nret");
+asm(".globl __put_user_4\n__put_user_4: mov %eax, (%rcx)\nxor %ecx, %ecx\nret");
 
 unsigned long _copy_from_user(void *to, const void __user *from, unsigned long bytes)
 {

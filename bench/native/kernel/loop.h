@@ -50,7 +50,8 @@ static __always_inline void make_request(struct request *r, const struct native_
 
 	if (mixed) {
 		r->key_len = MIXED_KEY_MIN + (u16)word % (job->key_len - MIXED_KEY_MIN + 1);
-		r->value_len = MIXED_VALUE_MIN + (word >> 48) % (job->value_len - MIXED_VALUE_MIN + 1);
+		r->value_len = MIXED_VALUE_MIN +
+			       (word >> 48) % (job->value_len - MIXED_VALUE_MIN + 1);
 		r->ttl_ms = MIXED_TTL_MS * (1 + rank % 12);
 		memset(r->key, 0, sizeof(r->key));
 	}
