@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-# Builds libklru and the klru command into $(O)/tools.
+# Builds libklru, the klru command and klru-memcached into $(O)/tools.
 
 O ?= ../build
 OUT := $(abspath $(O))/tools
@@ -25,8 +25,9 @@ KLRU_CFLAGS := -std=gnu11 -Wall -Wextra -Wshadow -Wformat=2 -Wmissing-prototypes
 
 LIB_OBJS := $(patsubst %.c,$(OUT)/obj/%.o,$(sort $(wildcard libklru/*.c)))
 CLI_OBJS := $(patsubst %.c,$(OUT)/obj/%.o,$(sort $(wildcard klru/*.c klru/*/*.c trace/*.c)))
+GATEWAY_OBJS := $(patsubst %.c,$(OUT)/obj/%.o,$(sort $(wildcard memcached/*.c)))
 
-all: lib $(if $(wildcard klru/main.c),$(OUT)/klru)
+all: lib $(OUT)/klru $(OUT)/klru-memcached
 
 lib: $(OUT)/libklru.a $(OUT)/$(SONAME) $(OUT)/libklru.so
 
@@ -51,6 +52,12 @@ $(OUT)/libklru.so: | $(OUT)/$(SONAME)
 $(OUT)/klru: $(CLI_OBJS) $(OUT)/libklru.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(TRACE_LIBS) $(LDLIBS)
 
+# Callbacks take what libevent or a table gives them. Base64 comes from libresolv.
+$(GATEWAY_OBJS): KLRU_CFLAGS += -Wno-unused-parameter $(shell $(PKG_CONFIG) --cflags libevent)
+
+$(OUT)/klru-memcached: $(GATEWAY_OBJS) $(OUT)/libklru.a
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(shell $(PKG_CONFIG) --libs libevent) -lresolv $(LDLIBS)
+
 # Made on every request, as it depends on the directories given.
 pkgconfig:
 	@mkdir -p $(OUT)
@@ -63,4 +70,4 @@ clean:
 
 .PHONY: all lib pkgconfig clean
 
--include $(LIB_OBJS:.o=.d) $(CLI_OBJS:.o=.d)
+-include $(LIB_OBJS:.o=.d) $(CLI_OBJS:.o=.d) $(GATEWAY_OBJS:.o=.d)
