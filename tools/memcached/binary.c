@@ -98,7 +98,7 @@ static uint64_t extra64(const struct packet *p, size_t offset)
 	return (uint64_t)extra32(p, offset) << 32 | extra32(p, offset + sizeof(uint32_t));
 }
 
-static void reply(const struct packet *p, enum status status, uint64_t cas, struct span extras,
+static void reply(const struct packet *p, enum status code, uint64_t cas, struct span extras,
 		  struct span key, struct span value)
 {
 	const size_t body_len = extras.len + key.len + value.len;
@@ -107,7 +107,7 @@ static void reply(const struct packet *p, enum status status, uint64_t cas, stru
 		.opcode = p->header.opcode,
 		.key_len = htobe16(key.len),
 		.extras_len = extras.len,
-		.status = htobe16(status),
+		.status = htobe16(code),
 		.body_len = htobe32(body_len),
 		.opaque = p->header.opaque,
 		.cas = htobe64(cas),
@@ -117,9 +117,9 @@ static void reply(const struct packet *p, enum status status, uint64_t cas, stru
 	buffer_commit(&replies, paste(paste(paste(at, extras), key), value));
 }
 
-static void reply_error(const struct packet *p, enum status status, const char *text)
+static void reply_error(const struct packet *p, enum status code, const char *text)
 {
-	reply(p, status, 0, NOTHING, NOTHING, span_of(text));
+	reply(p, code, 0, NOTHING, NOTHING, span_of(text));
 }
 
 static void reply_outcome(const struct packet *p, int err, uint64_t cas, struct span value)

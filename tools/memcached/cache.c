@@ -144,9 +144,9 @@ static bool was_destroyed(int err)
 ({									\
 	int result;							\
 									\
-	do								\
+	do {								\
 		result = cache.fd < 0 ? attach(false) : 0;		\
-	while (!result && was_destroyed(result = (call)));		\
+	} while (!result && was_destroyed(result = (call)));		\
 	result;								\
 })
 

@@ -62,9 +62,9 @@ int note_get(struct span key, bool touched, int err)
 ({									\
 	int outcome, tries = 0;						\
 									\
-	do								\
+	do {								\
 		outcome = (attempt);					\
-	while (outcome == -EAGAIN && ++tries < TRIES_MAX);		\
+	} while (outcome == -EAGAIN && ++tries < TRIES_MAX);		\
 	outcome;							\
 })
 

@@ -140,15 +140,15 @@ static uint64_t number_in(const char *variable)
 
 bool listen_on_inherited(struct event_base *base)
 {
-	uint64_t count = number_in("LISTEN_PID") == (uint64_t)getpid() ? number_in("LISTEN_FDS") : 0;
+	const bool for_us = number_in("LISTEN_PID") == (uint64_t)getpid();
+	const uint64_t count = for_us ? number_in("LISTEN_FDS") : 0;
 
 	for (uint64_t i = 0; i < count; i++) {
 		int listens = 0, fd = FIRST_INHERITED + (int)i;
 
 		getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &listens, &(socklen_t){ sizeof(int) });
 		if (!listens || evutil_make_socket_nonblocking(fd))
-			die("systemd's descriptor %d does not listen; use ListenStream= and Accept=no",
-			    fd);
+			die("descriptor %d does not listen; use ListenStream= and Accept=no", fd);
 		accept_on(base, fd, 0, "a socket from systemd");
 	}
 	return count;

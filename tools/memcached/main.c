@@ -40,7 +40,7 @@ static const char help[] =
 	"                         in $XDG_RUNTIME_DIR or else /run, or systemd's socket\n"
 	"  --socket-mode OCTAL    Who may use it (default 600: only its owner)\n"
 	"  --listen ADDRESS:PORT  TCP instead, such as 127.0.0.1:11211; it has no passwords\n"
-	"  --max-connections N    Refuse more clients than this (default 4096)\n"
+	"  --max-connections N    Refuse more clients than this (default 4000)\n"
 	"  --buffer-mib N         Most memory for unfinished requests and unread replies,\n"
 	"                         of all clients together (default 256)\n"
 	"  --reply-seconds N      Close a client that reads nothing for so long (default 30)\n"
@@ -88,7 +88,7 @@ static struct options parse_options(int argc, char **argv)
 	struct options options = {};
 	int letter, index = 0, places = 0;
 
-	gauges.max_connections = 4096;
+	gauges.max_connections = 4000;
 	limits = (struct limits){ .buffered = 256 << 20, .reply_time.tv_sec = 30 };
 	while ((letter = getopt_long(argc, argv, "", known, &index)) != -1) {
 		const char *name = known[index].name;
@@ -116,7 +116,7 @@ static struct options parse_options(int argc, char **argv)
 			fputs(letter == 'h' ? help : "klru-memcached " KLRU_VERSION "\n", stdout);
 			exit(0);
 		default:
-			die("try 'klru-memcached --help'; klru-memcached(1) translates memcached's options");
+			die("try --help; klru-memcached(1) translates memcached's options");
 		}
 	}
 	if (argc - optind != 1)
@@ -186,6 +186,20 @@ static void on_signal(int number, short what, void *base)
 	event_base_loopbreak(base);
 }
 
+static struct event_base *new_loop(void)
+{
+	struct event_config *config = event_config_new();
+	struct event_base *base = NULL;
+
+	/* Few turns of the loop need the time at all. */
+	if (config && !event_config_set_flag(config, EVENT_BASE_FLAG_NO_CACHE_TIME))
+		base = event_base_new_with_config(config);
+	if (!base)
+		die("cannot start the event loop: %m");
+	event_config_free(config);
+	return base;
+}
+
 static void watch(struct event_base *base, int fd, short what, event_callback_fn callback)
 {
 	struct event *event = event_new(base, fd, what | EV_PERSIST, callback, base);
@@ -205,9 +219,7 @@ int main(int argc, char **argv)
 	gauges.started = time(NULL);
 	make_room_for_files();
 	cache_open(options.name);
-	base = event_base_new();
-	if (!base)
-		die("cannot start the event loop: %m");
+	base = new_loop();
 	timer = timerfd_create(CLOCK_BOOTTIME, TFD_CLOEXEC);
 	watch(base, timer, EV_READ, on_tick);
 	watch(base, SIGTERM, EV_SIGNAL, on_signal);

@@ -24,7 +24,6 @@
  * @first_flag: the index of the word after its key, or after its length
  * @given: a FLAG() for each of its flags
  * @key: the key, which may be in @decoded
- * @decoded: a key that came in base64
  * @ttl_ms: of T, or TTL_KEEP
  * @new_ttl_ms: for an entry that N makes: of N or T, whichever comes last
  * @recache_ms: of R
@@ -33,13 +32,13 @@
  * @initial: of J
  * @flags: of F
  * @mode: of M
+ * @decoded: a key that came in base64
  */
 struct meta {
 	struct request r;
 	size_t first_flag;
 	uint64_t given;
 	struct span key;
-	char decoded[KEY_MAX];
 	int64_t ttl_ms;
 	int64_t new_ttl_ms;
 	int64_t recache_ms;
@@ -48,6 +47,7 @@ struct meta {
 	uint64_t initial;
 	uint32_t flags;
 	char mode;
+	char decoded[KEY_MAX];
 };
 
 static bool has(const struct meta *m, char letter)
@@ -56,8 +56,8 @@ static bool has(const struct meta *m, char letter)
 }
 
 #define for_each_flag(word, m) \
-	for (const struct span *word = (m)->r.words + (m)->first_flag; \
-	     word < (m)->r.words + (m)->r.count; word++)
+	for (const struct span *(word) = (m)->r.words + (m)->first_flag; \
+	     (word) < (m)->r.words + (m)->r.count; (word)++)
 
 static bool decode_key(struct meta *m)
 {
@@ -229,7 +229,7 @@ static char *paste_flag(char *at, const struct meta *m, const struct outcome *o,
 
 static void reply(const struct meta *m, const struct outcome *o)
 {
-	const bool with_value = m->given & o->returns & FLAG('v');
+	const bool with_value = has(m, 'v') && (o->returns & FLAG('v')) && o->entry.value.bytes;
 	char *at = buffer_reserve(&replies, REPLY_LINE_MAX + (with_value ? o->entry.value.len : 0));
 
 	if (with_value)
