@@ -14,6 +14,7 @@ VERSION := $(shell sed -n 's/^VERSION := //p' tools/Makefile)
 SONAME := $(shell sed -n 's/^SONAME := //p' tools/Makefile)
 SOURCEDIR = $(PREFIX)/src/klru-$(VERSION)
 COMPLETIONDIR = $(DATADIR)/bash-completion/completions
+GATEWAY := klru-memcached@
 KERNEL_DOC ?= $(firstword $(wildcard $(KDIR)/scripts/kernel-doc \
 	/usr/lib/linux-kbuild-*/scripts/kernel-doc))
 
@@ -34,7 +35,7 @@ install: install-tools install-source
 install-tools: tools
 	$(MAKE) -C tools O=$(BUILD) PREFIX='$(PREFIX)' LIBDIR='$(LIBDIR)' \
 		INCLUDEDIR='$(INCLUDEDIR)' pkgconfig
-	install -D $(BUILD)/tools/klru '$(DESTDIR)$(BINDIR)/klru'
+	install -D -t '$(DESTDIR)$(BINDIR)' $(BUILD)/tools/klru $(BUILD)/tools/klru-memcached
 	$(INSTALL_DATA) $(BUILD)/tools/$(SONAME) '$(DESTDIR)$(LIBDIR)/libklru.so.$(VERSION)'
 	ln -sf libklru.so.$(VERSION) '$(DESTDIR)$(LIBDIR)/$(SONAME)'
 	ln -sf $(SONAME) '$(DESTDIR)$(LIBDIR)/libklru.so'
@@ -44,7 +45,9 @@ install-tools: tools
 	$(INSTALL_DATA) -t '$(DESTDIR)$(INCLUDEDIR)/linux' include/uapi/linux/klru.h
 	$(INSTALL_DATA) tools/klru/klru.bash '$(DESTDIR)$(COMPLETIONDIR)/klru'
 	$(call fill,packaging/klru.service.in,'$(DESTDIR)$(UNITDIR)/klru.service')
-	$(INSTALL_DATA) -t '$(DESTDIR)$(MANDIR)/man1' man/klru.1
+	$(call fill,packaging/$(GATEWAY).service.in,'$(DESTDIR)$(UNITDIR)/$(GATEWAY).service')
+	$(INSTALL_DATA) -t '$(DESTDIR)$(UNITDIR)' packaging/$(GATEWAY).socket
+	$(INSTALL_DATA) -t '$(DESTDIR)$(MANDIR)/man1' man/klru.1 man/klru-memcached.1
 	$(INSTALL_DATA) -t '$(DESTDIR)$(MANDIR)/man3' man/libklru.3
 	$(INSTALL_DATA) -t '$(DESTDIR)$(MANDIR)/man4' man/klru.4
 	@for call in $(LIBRARY_CALLS); do \
@@ -77,8 +80,9 @@ uninstall:
 	$(RM) '$(DESTDIR)$(BINDIR)/klru' '$(DESTDIR)$(COMPLETIONDIR)/klru'
 	$(RM) '$(DESTDIR)$(LIBDIR)'/libklru.* '$(DESTDIR)$(LIBDIR)/pkgconfig/klru.pc'
 	$(RM) $(addprefix '$(DESTDIR)$(INCLUDEDIR)'/,libklru.h klru.bpf.h linux/klru.h)
-	$(RM) '$(DESTDIR)$(MANDIR)'/man[1349]/klru[._]* '$(DESTDIR)$(MANDIR)/man3/libklru.3'
+	$(RM) '$(DESTDIR)$(MANDIR)'/man[1349]/klru[._-]* '$(DESTDIR)$(MANDIR)/man3/libklru.3'
 	$(RM) '$(DESTDIR)$(UDEVDIR)/rules.d/60-klru.rules' '$(DESTDIR)$(UNITDIR)/klru.service'
+	$(RM) '$(DESTDIR)$(BINDIR)/klru-memcached' '$(DESTDIR)$(UNITDIR)'/$(GATEWAY).*
 	@for directory in $(SPARE_DIRECTORIES); do \
 		rmdir '$(DESTDIR)'$$directory 2>/dev/null || true; \
 	done
