@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * memcached and Redis, on Unix sockets in the guest.
+ * memcached, Redis and klru-memcached, on Unix sockets in the guest.
  *
  * The client is as light as one can be: it pastes a request together, and as it
  * knows the length of the right reply, it parses nothing. Filling a server takes
@@ -10,6 +10,7 @@
  * Under the mixed load a get may miss, so there the client reads the length of each
  * value. It still copies none.
  */
+#include <libklru.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
@@ -22,6 +23,7 @@
 
 #define MEMCACHED_SOCKET	"/run/klru-bench-memcached"
 #define REDIS_SOCKET		"/run/klru-bench-redis"
+#define GATEWAY_SOCKET		"/run/klru-bench-gateway"
 #define CONNECT_POLLS		6000
 #define REPLY_SECONDS		60
 #define AMPLE_MEGABYTES		512
@@ -138,6 +140,18 @@ static void describe_redis(const struct job *job, enum bench_op op, struct excha
 	}
 }
 
+static void execute_gateway(const struct job *job)
+{
+	execl(beside_program("../tools/klru-memcached"), "klru-memcached", job->config.name,
+	      "--socket", GATEWAY_SOCKET, NULL);
+}
+
+static struct server gateway = {
+	.socket = GATEWAY_SOCKET,
+	.execute = execute_gateway,
+	.describe = describe_memcached,
+};
+
 static struct server memcached = {
 	.socket = MEMCACHED_SOCKET,
 	.execute = execute_memcached,
@@ -181,11 +195,11 @@ static void kill_server(void)
 	server->pid = 0;
 }
 
-static bool create(const struct job *job)
+static bool start(struct server *which, const struct job *job)
 {
 	bool filled;
 
-	server = job->subject == &subject_redis ? &redis : &memcached;
+	server = which;
 	filled = server->pid && job->op != BENCH_MIXED && server->job.op != BENCH_MIXED &&
 		 server->job.fill == job->fill && server->job.key_len == job->key_len &&
 		 server->job.value_len == job->value_len &&
@@ -209,12 +223,45 @@ static bool create(const struct job *job)
 	return filled;
 }
 
+static bool create(const struct job *job)
+{
+	return start(job->subject == &subject_redis ? &redis : &memcached, job);
+}
+
 static void destroy(void)
 {
 	alarm(0);
 	close(connection);
 	kill(server->pid, SIGSTOP);
 	waitpid(server->pid, NULL, WUNTRACED);
+}
+
+static int gateway_cache;
+
+static bool create_gateway(const struct job *job)
+{
+	struct klru_config config = job->config;
+
+	config.flags |= KLRU_F_DEFAULT;
+	gateway_cache = klru_create(&config);
+	if (gateway_cache < 0)
+		die("creating the gateway's cache: %s", strerror(-gateway_cache));
+	return start(&gateway, job);
+}
+
+/* With these, the kernel's deferred work counts against the gateway too. */
+static bool read_gateway_stats(struct klru_stats *stats)
+{
+	return !klru_read_stats(gateway_cache, stats);
+}
+
+/* It is not kept, as its cache would weigh on klru's other subjects. */
+static void destroy_gateway(void)
+{
+	destroy();
+	kill_server();
+	klru_destroy(gateway_cache);
+	close(gateway_cache);
 }
 
 static char *paste(char *at, const struct piece *piece)
@@ -416,6 +463,18 @@ const struct subject subject_memcached = {
 	.get_requests = get_from_memcached,
 	.put_requests = put_to_memcached,
 	.destroy = destroy,
+};
+
+const struct subject subject_gateway = {
+	.name = "klru-memcached",
+	.create = create_gateway,
+	.attach = attach,
+	.fill = fill,
+	.run = run_blocks,
+	.get_requests = get_from_memcached,
+	.put_requests = put_to_memcached,
+	.read_stats = read_gateway_stats,
+	.destroy = destroy_gateway,
 };
 
 const struct subject subject_redis = {
