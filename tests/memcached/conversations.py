@@ -16,11 +16,11 @@ from gateway import BINARY_END, HEADER, TEXT_END, packet, packets
 # memcached may pad a counter with spaces, so the bytes of these keys are never read or extended.
 COUNTERS = [b"n0", b"n1"]
 OTHERS = [b"a", b"b", b"caf\xc3\xa9\t", b"noreply", b"k" * 186, b"l" * 250]
-# None is negative: memcached refuses a large counter if a minus sign is left in memory after it.
-NUMBERS = [b"0", b"7", b"100", b"+5", b" 12", b"3 apples", b"1.5", b"",
-           b"9223372036854775807", b"18446744073709551615", b"18446744073709551616"]
+# memcached refuses a counter of 2^63 or more if some memory after it holds a minus sign. So
+# those are left to a case with a fresh server.
+NUMBERS = [b"0", b"7", b"100", b"+5", b" 12", b"3 apples", b"1.5", b"", b"%d" % (1 << 64)]
 VALUES = [b"", b"x", b"two words", b"z\r\nEND\r\n", b"y\0\x80\xff", b"w" * 3000]
-DELTAS = [0, 1, 9, 1000, 1 << 63, (1 << 64) - 1]
+DELTAS = [0, 1, 9, 1000]
 FLAGS = [0, 0, 1, 65536, (1 << 32) - 1]
 # Times are multiples of this, so that the length of a run does not show in a rounded TTL.
 UNIT = 100_000

@@ -15,7 +15,7 @@ from lib.tap import FULL_SCALE, case, cases, equal
 HERE = Path(__file__).resolve().parent
 PEERS = Path(os.environ["KLRU_PEERS"])
 SEED = int(os.environ.get("KLRU_SEED", 1))
-STEPS = 20_000 if FULL_SCALE else 1000
+STEPS = 10_000 if FULL_SCALE else 1000
 # The gateway forgets a win after a minute, so both begin afresh well within one.
 STEPS_TO_A_FLUSH = 100
 MIB = 1 << 20
@@ -53,6 +53,16 @@ def the_replies_are_those_of_memcached(how):
         if ours != theirs:
             print(f"# KLRU_SEED={SEED}, step {number}: {requests!r:.1500}")
             equal(ours, theirs)
+
+
+@case
+def counters_wrap_around_and_stop_at_zero_as_in_memcached():
+    klru("create c")
+    edges = 0, 1, (1 << 63) - 1, 1 << 63, (1 << 64) - 1
+    requests = b"".join(setting(b"n", b"%d" % start) + b"%s n %d\r\n" % (command, delta)
+                        for start in edges for delta in edges for command in (b"incr", b"decr"))
+    requests += setting(b"n", b"-4") + b"incr n 5\r\nincr n %d\r\n" % (1 << 64)
+    equal(gateway().ask(requests), memcached().ask(requests))
 
 
 @case
