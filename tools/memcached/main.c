@@ -186,20 +186,6 @@ static void on_signal(int number, short what, void *base)
 	event_base_loopbreak(base);
 }
 
-static struct event_base *new_loop(void)
-{
-	struct event_config *config = event_config_new();
-	struct event_base *base = NULL;
-
-	/* Few turns of the loop need the time at all. */
-	if (config && !event_config_set_flag(config, EVENT_BASE_FLAG_NO_CACHE_TIME))
-		base = event_base_new_with_config(config);
-	if (!base)
-		die("cannot start the event loop: %m");
-	event_config_free(config);
-	return base;
-}
-
 static void watch(struct event_base *base, int fd, short what, event_callback_fn callback)
 {
 	struct event *event = event_new(base, fd, what | EV_PERSIST, callback, base);
@@ -219,7 +205,9 @@ int main(int argc, char **argv)
 	gauges.started = time(NULL);
 	make_room_for_files();
 	cache_open(options.name);
-	base = new_loop();
+	base = event_base_new();
+	if (!base)
+		die("cannot start the event loop: %m");
 	timer = timerfd_create(CLOCK_BOOTTIME, TFD_CLOEXEC);
 	watch(base, timer, EV_READ, on_tick);
 	watch(base, SIGTERM, EV_SIGNAL, on_signal);
