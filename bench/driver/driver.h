@@ -68,7 +68,7 @@ struct subject {
 
 extern const struct subject subject_klru, subject_rhashtable, subject_locked_lru;
 extern const struct subject subject_bpf_program, subject_bpf_syscall, subject_libklru;
-extern const struct subject subject_kfuncs;
+extern const struct subject subject_kfuncs, subject_gateway;
 extern const struct subject subject_memcached, subject_redis, subject_lmdb, subject_calibration;
 
 extern const uint64_t bench_value[BENCH_VALUE_MAX / sizeof(uint64_t)];

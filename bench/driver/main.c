@@ -12,7 +12,7 @@ const uint64_t bench_value[BENCH_VALUE_MAX / sizeof(uint64_t)] = { 1 };
 static const struct subject *const subjects[] = {
 	&subject_klru, &subject_rhashtable, &subject_locked_lru, &subject_bpf_program,
 	&subject_libklru, &subject_bpf_syscall, &subject_memcached, &subject_redis,
-	&subject_lmdb, &subject_kfuncs, &subject_calibration,
+	&subject_gateway, &subject_lmdb, &subject_kfuncs, &subject_calibration,
 };
 
 static const char *const op_names[BENCH_OPS] = {

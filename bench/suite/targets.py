@@ -54,6 +54,9 @@ TARGETS = [
     _beat(Key("user-get"), "bpf-lru", 0.50, 0.42),
     _beat(Key("user-put"), "bpf-lru", 0.70, 0.50),
     _beat(Key("user-incr"), "memcached", 0.06, None),
+    *(_beat(Key(name, "klru-memcached"), "memcached", 1.00, 0.70)
+      for name in ("user-get", "user-put")),
+    _beat(Key("user-batch", "klru-memcached"), "memcached", 0.60, None),
     _beat(Key("user-get", "klru-mapped"), "bpf-lru", 0.12, 0.07),
     _beat(Key("user-put", "klru-mapped"), "klru", 1.30, None),
     *(_beat(Key(name), peer, must, None)

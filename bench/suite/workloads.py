@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 OURS = {"klru": "defaults", "klru-fixed": "fixed pool fast-hash",
         "klru-mapped": "defaults mapped"}
 IN_MODULE = ("klru", "klru-fixed")
-SERVERS = ("memcached", "redis")
+SERVERS = ("klru-memcached", "memcached", "redis")
 SUBJECTS = (*OURS, "bpf-lru", "rhashtable", "locked-lru", *SERVERS, "lmdb")
 PYTHON_PEERS = ("pylibmc", "redis-py", "diskcache")
 PYTHON_SUBJECTS = ("klru", *PYTHON_PEERS, "lru_cache")
