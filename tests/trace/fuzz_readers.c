@@ -17,7 +17,7 @@
 
 struct choices {
 	uint8_t name, format, header, delimiter, key_column, size_column, sizes, min_size;
-	uint8_t op_column, skip_invalid;
+	uint8_t op_column, skip_invalid, time_column;
 };
 
 /* Each part of a key may be a whole line, with its quotes doubled. */
@@ -43,9 +43,14 @@ static struct trace_options choose(const struct choices *choices)
 		.format = choices->format % TRACE_FORMATS,
 		.header = choices->header % (TRACE_HEADER_ABSENT + 1),
 		.delimiter = PICK(delimiters, choices->delimiter),
-		.key_column = PICK(columns, choices->key_column),
-		.size_column = PICK(columns, choices->size_column),
-		.op_column = PICK(columns, choices->op_column / 2),
+		.columns = {
+			[ROLE_KEY] = PICK(columns, choices->key_column),
+			[ROLE_SIZE] = PICK(columns, choices->size_column),
+			[ROLE_OP] = PICK(columns, choices->op_column / 2),
+			[ROLE_TIME] = PICK(columns, choices->time_column / 3),
+		},
+		.times = choices->time_column > 1,
+		.timeless = choices->time_column == 1,
 		.all_reads = choices->op_column == 1,
 		.skip_invalid = choices->skip_invalid % 2,
 		.sizes = choices->sizes % 2,
@@ -57,21 +62,26 @@ static struct trace_options choose(const struct choices *choices)
 static void read_all(struct trace *trace, size_t file_size)
 {
 	const struct trace_summary *summary = trace_summary(trace);
-	uint64_t ops[TRACE_OTHER] = {};
+	uint64_t ops[TRACE_OPS] = {}, time_us = 0;
 	struct trace_request request;
 	int count, ret = 1;
 
 	for (count = 0; count < REQUESTS_MAX && (ret = trace_read(trace, &request)) > 0; count++) {
 		/* The copy has the sanitizer look at every byte of the key. */
-		assert(request.key_len >= 1 && request.key_len <= sizeof(key));
-		memcpy(key, request.key, request.key_len);
-		assert(request.op < TRACE_OTHER);
+		assert(!request.key_len == (request.op == TRACE_FLUSH));
+		assert(request.key_len <= sizeof(key));
+		if (request.key_len)
+			memcpy(key, request.key, request.key_len);
+		assert(request.op != TRACE_OTHER && request.op < TRACE_OPS);
 		ops[request.op]++;
-		assert(request.size >= 1 && request.size <= KLRU_CAPACITY_MAX);
+		assert(request.size <= KLRU_CAPACITY_MAX);
+		assert(request.time_us >= time_us);
+		time_us = request.time_us;
 	}
+	ops[TRACE_OTHER] = summary->ops[TRACE_OTHER];
 	assert((ret < 0) == (trace_error(trace)[0] != '\0'));
 	assert(!memcmp(ops, summary->ops, sizeof(ops)));
-	assert(!count || (summary->format != TRACE_DETECT && summary->key[0]));
+	assert(!count || (summary->format != TRACE_DETECT && summary->sources[ROLE_KEY][0]));
 	/* Success means that there were requests, and that no byte was left unread. */
 	assert(ret || (ops[TRACE_READ] && trace_position(trace) == file_size));
 }

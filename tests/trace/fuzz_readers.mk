@@ -9,7 +9,8 @@ $(FUZZ)/fuzz_readers: trace/fuzz_readers.c $(wildcard ../tools/trace/*.[ch])
 	@mkdir -p $(@D)
 	clang $(TEST_CPPFLAGS) -DSTREAM_SIZE=1024 -DTRACE_LINE_MAX=3000 -DROW_FIELDS_MAX=32 \
 		-std=gnu11 -O1 -g -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
-		-o $@ $(filter %.c,$^) $$(pkg-config --cflags --libs zlib liblzma libzstd yajl)
+		-o $@ $(filter %.c,$^) $$(pkg-config --cflags --libs zlib liblzma libzstd yajl) \
+		-lunistring
 
 fuzz: $(FUZZ)/fuzz_readers
 	trace/fuzz_readers_seeds.py $(FUZZ)/corpus

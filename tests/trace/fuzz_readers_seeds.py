@@ -11,11 +11,12 @@ from pathlib import Path
 
 # The fields of struct choices.
 CHOICES = {
-    "detect": bytes(10),
-    "weighted": bytes([0, 0, 0, 0, 0, 0, 1, 0, 0, 1]),
-    "by-name": bytes([0, 0, 0, 0, 5, 6, 1, 0, 0, 0]),
-    "two-columns": bytes([0, 0, 0, 0, 8, 0, 0, 0, 0, 1]),
-    "client": bytes([0, 0, 0, 0, 12, 0, 0, 0, 0, 1]),
+    "detect": bytes(11),
+    "weighted": bytes([0, 0, 0, 0, 0, 0, 1, 0, 0, 1, 0]),
+    "timed": bytes([0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2]),
+    "by-name": bytes([0, 0, 0, 0, 5, 6, 1, 0, 0, 0, 0]),
+    "two-columns": bytes([0, 0, 0, 0, 8, 0, 0, 0, 0, 1, 2]),
+    "client": bytes([0, 0, 0, 0, 12, 0, 0, 0, 0, 1, 0]),
 }
 
 TEXTS = [
@@ -39,6 +40,13 @@ TEXTS = [
     '{"op": "set", "key": 7, "size": true, "op_count": 2}\n',
     'OK\n1.5 [0 lua] "MGET" "a\\x00\\"" ""\n+1.6 [3 [::1]:5] "mset" "a" "1" "b" "2"\n'
     '1.7 [0 unix:/s] "GETDEL" "a\\n"\n',
+    '1.5 [0 lua] "SET" "a" "1" "NX" "PXAT" "2500"\n1.6 [0 lua] "GETEX" "a" "PERSIST"\n'
+    '2 [1 lua] "EXPIRE" "a" "5"\n3 [1 lua] "FLUSHDB"\n',
+    'Jan  2 10:00:00 h haproxy[1]: ::1:5 [02/Jan/2026:10:00:00.120] f b/s 1/0/2/9/12 200 5 {a b} '
+    '"GET /a HTTP/1.1"\nh2 2026-01-02T10:00:00.1Z lb ::1:5 - 0 0 0 304 - 3 5 "GET /a HTTP/2.0" -\n'
+    '[2026-01-02T10:00:00Z] "HEAD /a HTTP/2" 200 - 0 5 1\n',
+    '{"time": "2026-01-02 10:00:00+01:00", "r": "GET /a HTTP/1.1", "status": 206, "size": 1}\n',
+    "date,time,op,uri,args,ttl_ms\n2026-01-02,10:00:00,gat,/a,b,5\n2026-01-02,10:00:01,flush_all\n",
 ]
 
 
@@ -48,9 +56,9 @@ def zstd(data: bytes) -> bytes:
 
 def main() -> None:
     files = [text.encode(encoding) for text in TEXTS
-             for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32")]
+             for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-32")]
     files.append(b"".join(struct.pack("<IQIq", n, n % 7, 512, -1) for n in range(60)))
-    files += [pack(file) for file in files[::5] for pack in (gzip.compress, lzma.compress, zstd)]
+    files += [pack(file) for file in files[::4] for pack in (gzip.compress, lzma.compress, zstd)]
     corpus = Path(sys.argv[1])
     corpus.mkdir(parents=True, exist_ok=True)
     for number, file in enumerate(files):

@@ -2,6 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """klru replay through the module, on traces whose results are known."""
 
+import math
 import os
 import pty
 import random
@@ -106,12 +107,11 @@ def operations_match_a_model(item: tuple[int, list[str]]) -> None:
     cache: dict[int, int] = {}
     hits = 0
     for op, key, size in rows:
-        if op == "get" and key in cache:
-            hits += 1
-            cache[key] = cache.pop(key)
-        elif op != "ping":
+        fits = not options or size <= capacity
+        hits += op == "get" and key in cache and fits
+        if op != "ping":
             cache.pop(key, None)
-            if op != "delete" and (not options or size <= capacity):
+            if op != "delete" and fits:
                 cache[key] = size if options else 1
             while sum(cache.values()) > capacity:
                 del cache[next(iter(cache))]
@@ -120,6 +120,110 @@ def operations_match_a_model(item: tuple[int, list[str]]) -> None:
     counts = Counter(op for op, _, _ in rows)
     equal([result[name] for name in ("hits", "requests", "writes", "deletes", "skipped")],
           [hits, counts["get"], counts["set"], counts["delete"], counts["ping"]])
+
+
+def web_log(*rows):
+    return lines(f'::1 - - [09/Feb/2025:10:00:00 +0000] "{method} {path} HTTP/1.1" {status} {size}'
+                 for method, path, status, size in map(str.split, rows))
+
+
+FILM, PAGE = "GET /film 200 9000", "GET /page 200 600"
+
+
+@cases({
+    "a 304 first": (["GET /film 304 -"] * 3 + [FILM] * 2, 0, {"too_large": 5}),
+    "a HEAD first": (["HEAD /film 200 0", FILM, FILM], 0, {"too_large": 3}),
+    "an error first": (["GET /film 503 20", "GET /film 503 20", FILM], 0, {"too_large": 3}),
+    "ranges": ([FILM, "GET /film 206 9", "GET /film 206 9"], 0, {"too_large": 3}),
+    "a 304 that fits": (["GET /page 304 -", PAGE], 1, {"hit_bytes": 600}),
+    "a 304 after eviction": ([PAGE, "GET /b 200 600", "GET /page 304 -", "GET /b 304 -"], 0, {}),
+    "an object that grows": (["GET /page 200 9", "GET /b 200 600", PAGE, "GET /b 200 600"], 1, {}),
+    "one that outgrows the cache": (["GET /film 200 9", FILM, "GET /film 304 -"], 0, {}),
+    "no size at all": (["GET /film 304 -"] * 3, 0, {"sizeless": 3}),
+    "nothing but errors": (["GET /gone 404 20"] * 3, 2, {"sizeless": 0}),
+})
+def entry_weighs_what_its_object_does(item):
+    rows, hits, more = item
+    result, = replay("--capacity=1K", "--weighted", data=web_log(*rows))
+    equal({name: result[name] for name in ("hits", *more)}, {"hits": hits, **more})
+
+
+@case
+def object_over_the_limit_on_a_value_is_a_miss():
+    options, data = ["--capacity=1G", "--weighted"], web_log(*["GET /film 200 90000000"] * 3)
+    result, = replay(*options, data=data)
+    equal((result["hits"], result["too_large"]), (0, 3))
+    assert b"on a value, counted as misses: 3" in run(*options, data=data).stdout
+    equal(replay(*options, "--max-value=100M", data=data)[0]["hits"], 2)
+
+
+def redis_log(commands):
+    return lines(f"{time} [{database} lua] " + " ".join(f'"{word}"' for word in words.split())
+                 for time, database, words in commands)
+
+
+def redis_hits(commands, capacity, default=math.inf):
+    """A model of LRU in which entries expire. A miss stores with the key's last TTL."""
+    cache, ttls, hits = {}, {}, 0
+    for time, database, words in commands:
+        command, name, *rest = *words.split(), None
+        key = database, name
+        cache = {k: deadline for k, deadline in cache.items() if deadline > time
+                 and command != "FLUSHALL" and (command, k[0]) != ("FLUSHDB", database)}
+        hits += command == "GET" and key in cache
+        if command in ("SET", "EXPIRE", "PERSIST"):
+            ttls[key] = (math.inf if command == "PERSIST" else
+                         int(rest[-2]) if len(rest) > 2 or command == "EXPIRE" else default)
+            deadline = time + ttls[key]
+            if command == "SET" or cache.get(key, deadline) != deadline:
+                cache.pop(key, None)
+                cache[key] = deadline
+        elif command in ("GET", "INCR"):
+            deadline = cache.pop(key, None)
+            if not deadline or (command, deadline) == ("INCR", math.inf):
+                deadline = time + ttls.get(key, default)
+            cache[key] = deadline
+        if len(cache) > capacity:
+            del cache[next(iter(cache))]
+    return hits
+
+
+@cases({"the log's own": (math.inf, []), "--ttl for the rest": (20, ["--ttl=20s"])})
+def ttls_and_flushes_match_a_model(item):
+    default, options = item
+    choices = random.Random(5)
+    words = ["GET @"] * 12 + ["SET @ v", "SET @ v EX 5", "SET @ v EX 40", "INCR @", "EXPIRE @ 9",
+                              "PERSIST @"]
+    commands = [(n // 8, choices.choice([0, 3]), choices.choice(words).replace("@", str(key // 4)))
+                for n, key in enumerate(skewed_keys())]
+    for place, flush in ((700, "FLUSHDB"), (1500, "FLUSHALL")):
+        commands[place] = (place // 8, 3, flush)
+    results = replay("--capacity=15,200", "--exact", *options, data=redis_log(commands))
+    equal([result["hits"] for result in results],
+          [redis_hits(commands, capacity, default) for capacity in (15, 200)])
+
+
+@case
+def timer_outlasts_those_of_evicted_entries():
+    rows = [(0, key) for n in range(4500) for key in ("hot", n)] + [(9, "hot"), (10, "hot")]
+    result, = replay("--capacity=4", "--exact", "--ttl=10s",
+                     data="time,key\n" + lines(f"{time},{key}" for time, key in rows))
+    equal((result["hits"], result["span_ms"]), (4500, 10000))
+
+
+@case
+def ttls_of_a_table_are_followed_unless_its_times_are_ignored():
+    data = "0,a,1,5,9,set,30\n29,a,1,5,9,get,0\n30,a,1,5,9,get,0\n"
+    equal([replay("--capacity=9", *options, data=data)[0]["hits"]
+           for options in ([], ["--time-column=none"])], [1, 2])
+
+
+@case
+def curve_has_the_cost_of_a_ttl():
+    commands = [(n // 10, 0, f"GET {key}") for n, key in enumerate(skewed_keys()[:1200])]
+    result, = replay("--capacity=16", "--mrc", "--ttl=15s", data=redis_log(commands))
+    for point in result["mrc"][::7]:
+        assert abs(point["hit_ratio"] - redis_hits(commands, point["capacity"], 15) / 1200) < 1e-3
 
 
 @case

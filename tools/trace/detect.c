@@ -1,87 +1,43 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Finding a file's compression, encoding and format, from the outside in. */
-#include <string.h>
+#include <stdio.h>
 
-#include "reader.h"
-
-#define TAR_MAGIC_OFFSET	257
-#define MAGIC(bytes)		{ bytes, sizeof(bytes) - 1, false }
+#include "formats.h"
 
 /* Files that people have, and that would otherwise be reported as mere binary data. */
 static const struct {
 	size_t offset;
-	struct field magic;
-	const char *message;
+	const char *magic, *message;
 } foreign[] = {
-	{ 0, MAGIC("PK\3\4"), "a zip archive or a workbook; unpack it, or save it as CSV" },
-	{ 0, MAGIC("\xd0\xcf\x11\xe0"), "a workbook; save it as CSV" },
-	{ 4, MAGIC("1AY&SY"), "compressed with bzip2; pipe it through bzcat" },
-	{ 0, MAGIC("\4\x22M\x18"), "compressed with lz4; pipe it through lz4cat" },
-	{ 0, MAGIC("PAR1\x15"), "a Parquet file; export it as CSV" },
-	{ TAR_MAGIC_OFFSET, MAGIC("ustar\0"), "a tar archive; unpack it" },
-	{ TAR_MAGIC_OFFSET, MAGIC("ustar  \0"), "a tar archive; unpack it" },
+	{ 0, "PK\3\4", "a zip archive or a workbook; unpack it, or save it as CSV" },
+	{ 0, "\xd0\xcf\x11\xe0", "a workbook; save it as CSV" },
+	{ 4, "1AY&SY", "compressed with bzip2; pipe it through bzcat" },
+	{ 0, "\4\x22M\x18", "compressed with lz4; pipe it through lz4cat" },
+	{ 0, "PAR1\x15", "a Parquet file; export it as CSV" },
 };
 
-bool trace_named(const struct trace *trace, const char *part)
-{
-	const char *name = trace->options.name ? basename(trace->options.name) : "";
-
-	while ((name = strcasestr(name, part))) {
-		name += strlen(part);
-		if (!*name || *name == '.')
-			return true;
-	}
-	return false;
-}
-
-static int add_layer(struct trace *trace, struct stream *(*layer)(struct stream *source))
-{
-	struct stream *in = layer(trace->in);
-
-	if (!in)
-		return trace_fail(trace, 0, "out of memory");
-	trace->in = in;
-	stream_fill(in, STREAM_SIZE);
-	return 0;
-}
-
-static int refuse_foreign(struct trace *trace)
-{
-	size_t i, len = stream_length(trace->in);
-	const char *bytes = stream_bytes(trace->in);
-
-	for (i = 0; i < sizeof(foreign) / sizeof(foreign[0]); i++) {
-		const struct field *magic = &foreign[i].magic;
-
-		if (len >= foreign[i].offset + magic->len &&
-		    !memcmp(bytes + foreign[i].offset, magic->text, magic->len))
-			return trace_fail(trace, 0, "this is %s", foreign[i].message);
-	}
-	return 0;
-}
-
 /* What the options may choose in a format. */
-enum { SIZES = 1, COLUMNS = 2, TABLE = 4 };
+enum { SIZES = 1, TIMES = 2, COLUMNS = 4, LOG = SIZES | TIMES | COLUMNS, TABLE = 8 };
 
 static const struct {
 	const char *name;
 	unsigned int has;
-	int (*start)(struct trace *trace);
-	bool (*detect)(const struct trace *trace);	/* for a log with a syntax of its own */
+	void (*start)(struct trace *trace);
+	bool (*is_line)(struct field line);
 } formats[TRACE_FORMATS] = {
-	[TRACE_DETECT] = { "auto", SIZES | COLUMNS | TABLE, NULL, NULL },
-	[TRACE_KEYS] = { "keys", 0, keys_start, NULL },
-	[TRACE_LIRS] = { "lirs", 0, lirs_start, NULL },
+	[TRACE_DETECT] = { "auto", 0, NULL, NULL },
+	[TRACE_KEYS] = { "keys", 0, list_start, NULL },
+	[TRACE_LIRS] = { "lirs", 0, list_start, NULL },
 	[TRACE_ARC] = { "arc", 0, arc_start, NULL },
-	[TRACE_ORACLE] = { "oracle", SIZES, oracle_start, NULL },
-	[TRACE_CSV] = { "csv", SIZES | COLUMNS | TABLE, NULL, NULL },
-	[TRACE_TSV] = { "tsv", SIZES | COLUMNS | TABLE, NULL, NULL },
-	[TRACE_COLUMNS] = { "columns", SIZES | COLUMNS | TABLE, NULL, NULL },
-	[TRACE_TWITTER] = { "twitter", SIZES | COLUMNS | TABLE, NULL, NULL },
-	[TRACE_ACCESS] = { "access", SIZES | COLUMNS, access_start, access_detect },
-	[TRACE_W3C] = { "w3c", SIZES | COLUMNS, w3c_start, w3c_detect },
-	[TRACE_JSONL] = { "jsonl", SIZES | COLUMNS, jsonl_start, jsonl_detect },
-	[TRACE_MONITOR] = { "monitor", 0, monitor_start, monitor_detect },
+	[TRACE_ORACLE] = { "oracle", SIZES | TIMES, oracle_start, NULL },
+	[TRACE_CSV] = { "csv", LOG | TABLE, table_start, NULL },
+	[TRACE_TSV] = { "tsv", LOG | TABLE, table_start, NULL },
+	[TRACE_COLUMNS] = { "columns", LOG | TABLE, table_start, NULL },
+	[TRACE_TWITTER] = { "twitter", LOG | TABLE, table_start, NULL },
+	[TRACE_W3C] = { "w3c", LOG, w3c_start, w3c_is_line },
+	[TRACE_JSONL] = { "jsonl", LOG, jsonl_start, jsonl_is_line },
+	[TRACE_MONITOR] = { "monitor", TIMES, monitor_start, monitor_is_line },
+	[TRACE_ACCESS] = { "access", LOG, access_start, access_is_line },
 };
 
 const char *trace_format_name(enum trace_format format)
@@ -89,119 +45,136 @@ const char *trace_format_name(enum trace_format format)
 	return formats[format].name;
 }
 
-static bool wants_columns(const struct trace_options *options)
+static void refuse_foreign(struct trace *trace)
 {
-	return options->key_column || options->size_column || options->op_column;
-}
-
-static bool wants_numbers(const struct trace_options *options)
-{
-	return columns_highest(options->key_column) || columns_highest(options->size_column) ||
-	       columns_highest(options->op_column);
-}
-
-static bool wants_table(const struct trace_options *options)
-{
-	return options->delimiter || options->header == TRACE_HEADER_PRESENT;
-}
-
-/* Starts a format that is no table. */
-static int start(struct trace *trace, enum trace_format format)
-{
-	const struct trace_options *options = &trace->options;
-	const char *name = formats[format].name;
-	unsigned int has = formats[format].has;
-
-	if (!(has & COLUMNS) && (wants_columns(options) || wants_table(options)))
-		return trace_fail(trace, 0,
-				  "the format '%s' has no header, delimiter or columns to choose",
-				  name);
-	if (!(has & TABLE) && wants_table(options))
-		return trace_fail(trace, 0, "the format '%s' has no header or delimiter to choose",
-				  name);
-	if (!(has & SIZES) && options->sizes)
-		return trace_fail(trace, 0, "the format '%s' has no sizes for --weighted", name);
-	trace->summary.format = format;
-	return formats[format].start(trace);
+	for (size_t i = 0; i < ARRAY_SIZE(foreign); i++)
+		if (stream_has(trace->in, foreign[i].offset, foreign[i].magic,
+			       strlen(foreign[i].magic)))
+			trace_fail(trace, 0, "this is %s", foreign[i].message);
+	if (stream_has(trace->in, 256, "\0ustar", 6))
+		trace_fail(trace, 0, "this is a tar archive; unpack it");
 }
 
 /* Reports what is no text at all, or has a wrapping that would be read as keys. */
-static int check_first_line(struct trace *trace)
+static void check_beginning(struct trace *trace)
 {
 	struct sample sample = sample_start(trace, WHOLE_LINE);
 	const struct row *row = &trace->row;
+	char start[4] = "";
+	size_t len = 0;
 
-	if (!sample_next(&sample, &trace->row) || !row->count) {
-		int ret = text_read(trace, WHOLE_LINE);
+	while (len < 3 && sample_next(&sample, &trace->row) && row->count)
+		for (size_t i = 0; i < row->whole.len && len < 3; i++)
+			if (!is_blank(row->whole.text[i]))
+				start[len++] = row->whole.text[i];
+	if (!len && text_read(trace, WHOLE_LINE))
+		trace_fail(trace, row->line, "the blank lines before this are over the limit");
+	else if (!len)
+		trace_fail(trace, 0, "the file is empty");
+	else if (!strcmp(start, "```"))
+		trace_fail(trace, row->line, "a Markdown code fence; remove it and its partner");
+	else if (!strcmp(start, "[{\"") || (!strncmp(start, "{\"", 2) && sample.rows > 1))
+		trace_fail(trace, trace->line,
+			   "this JSON is not one object a line; pipe it through jq -c '.[]' if it is an array, or else jq -c .");
+}
 
-		if (!ret)
-			return trace_fail(trace, 0, "the file is empty");
-		if (ret > 0)
-			return trace_fail(trace, row->line,
-					  "the blank lines before this are over the limit of %d bytes",
-					  TRACE_LINE_MAX);
-		return -1;
+/* Whether most lines are of @format. Sets *@title to the number of lines above the first. */
+static bool is_log(const struct trace *trace, enum trace_format format, unsigned int *title)
+{
+	struct sample sample = sample_start(trace, WHOLE_LINE);
+	unsigned int lines = 0, above = 0;
+	struct row row;
+
+	while (sample_next(&sample, &row)) {
+		struct field line = row.fields[0];
+
+		lines += line.len && !line.quoted && formats[format].is_line(line);
+		/* The directives of W3C, and Redis's answer to MONITOR, belong to the log. */
+		above += !lines && !field_is_among(line, " ok +ok ") &&
+			 !(format == TRACE_W3C && *row.whole.text == '#');
 	}
-	if (row->whole.len >= 3 && !memcmp(row->whole.text, "```", 3))
-		return trace_fail(trace, row->line,
-				  "a Markdown code fence; remove it and the one at the end");
-	return 0;
+	*title = lines && above <= TITLE_ROWS_MAX ? above : 0;
+	if (format == TRACE_W3C)
+		return lines && above <= TITLE_ROWS_MAX;
+	return lines && lines >= above && 2 * lines >= sample.rows - above;
 }
 
-static enum trace_format detect_log(const struct trace *trace)
+/* What the options ask of the format. *@numbers is set if they give a column by its number. */
+static unsigned int needs(const struct trace_options *options, bool *numbers)
 {
-	enum trace_format format;
+	unsigned int has = (options->sizes ? SIZES : 0) | (options->times ? TIMES : 0);
 
-	for (format = TRACE_DETECT; format < TRACE_FORMATS; format++)
-		if (formats[format].detect && formats[format].detect(trace))
-			return format;
-	return TRACE_DETECT;
+	*numbers = false;
+	for (enum trace_role role = 0; role < ROLES; role++) {
+		has |= options->columns[role] ? COLUMNS : 0;
+		*numbers |= columns_highest(options->columns[role]) != 0;
+	}
+	return has | (options->delimiter || options->header == TRACE_HEADER_PRESENT ? TABLE : 0);
 }
 
-static int start_text(struct trace *trace)
+static enum trace_format detect_text(struct trace *trace, unsigned int need, bool numbers)
 {
-	const struct trace_options *options = &trace->options;
-	enum trace_format format = options->format;
-	char delimiter;
+	enum trace_format format = trace->options.format;
+	unsigned int title;
 
-	if (format == TRACE_KEYS || format == TRACE_LIRS)
-		return start(trace, format);
-	if (check_first_line(trace) < 0)
-		return -1;
-	if (format == TRACE_DETECT && !wants_table(options))
-		format = detect_log(trace);
+	for (enum trace_format log = 0; !format && !(need & TABLE) && log < TRACE_FORMATS; log++)
+		if (formats[log].is_line && is_log(trace, log, &title))
+			format = log;
 	/* These have no numbered columns but the ones that blanks make. */
-	if ((format == TRACE_ACCESS || format == TRACE_MONITOR) && wants_numbers(options)) {
+	if ((format == TRACE_ACCESS || format == TRACE_MONITOR) && numbers) {
 		trace_warn(trace, trace->line,
 			   "column numbers make this a table between blanks; without them it is read as the format '%s'",
 			   formats[format].name);
-		return table_start(trace, BLANKS);
+		trace->delimiter = BLANKS;
+		return TRACE_COLUMNS;
 	}
-	if (format == TRACE_DETECT && !options->delimiter && !wants_columns(options)) {
-		int is_arc = arc_detect(trace);
-
-		if (is_arc)
-			return is_arc < 0 ? -1 : start(trace, TRACE_ARC);
+	if (formats[format].is_line) {
+		is_log(trace, format, &title);
+		text_skip_title(trace, WHOLE_LINE, title);
 	}
-	if (formats[format].start)
-		return start(trace, format);
-	if (delimiter_detect(trace, &delimiter) < 0)
-		return -1;
-	return delimiter == WHOLE_LINE ? list_start(trace) : table_start(trace, delimiter);
+	if (!format && !trace->options.delimiter && !(need & COLUMNS) && arc_detect(trace))
+		return TRACE_ARC;
+	if (format && !(formats[format].has & TABLE))
+		return format;
+	trace->delimiter = delimiter_detect(trace);
+	if (format == TRACE_TWITTER || trace->delimiter == WHOLE_LINE)
+		return format ?: TRACE_KEYS;
+	return trace->delimiter == BLANKS ? TRACE_COLUMNS :
+	       trace->delimiter == '\t' ? TRACE_TSV : TRACE_CSV;
 }
 
-int trace_detect(struct trace *trace)
+void format_start(struct trace *trace)
 {
 	enum trace_format format = trace->options.format;
+	bool numbers;
+	unsigned int lacks = needs(&trace->options, &numbers);
 
 	stream_fill(trace->in, STREAM_SIZE);
-	if (add_layer(trace, stream_decompress) < 0 || refuse_foreign(trace) < 0)
-		return -1;
+	trace->in = stream_decompress(trace->in);
+	refuse_foreign(trace);
 	/* Before the encoding, as a record may happen to begin like a byte-order mark. */
-	if (format == TRACE_ORACLE || (format == TRACE_DETECT && oracle_detect(trace)))
-		return start(trace, TRACE_ORACLE);
-	if (add_layer(trace, stream_to_utf8) < 0)
-		return -1;
-	sample_fill(trace);
-	return start_text(trace);
+	if (!format && oracle_detect(trace))
+		format = TRACE_ORACLE;
+	if (format != TRACE_ORACLE) {
+		trace->in = stream_to_utf8(trace->in);
+		sample_fill(trace);
+	}
+	if (format != TRACE_ORACLE && format != TRACE_KEYS && format != TRACE_LIRS) {
+		check_beginning(trace);
+		format = detect_text(trace, lacks, numbers);
+	}
+	/* A list that was detected is a table of one column. */
+	lacks &= ~(format == TRACE_KEYS && !trace->options.format ? COLUMNS | TABLE :
+								    formats[format].has);
+	if (lacks)
+		trace_fail(trace, 0, "the format '%s' has no %s", formats[format].name,
+			   lacks & SIZES ? "sizes for --weighted" :
+			   lacks & TIMES ? "times for --ttl" :
+			   lacks & COLUMNS ? "columns to choose" : "header or delimiter to choose");
+	trace->summary.format = format;
+	if (!trace_failed(trace))
+		formats[format].start(trace);
+	/* A file that is damaged this early explains whatever looked wrong in it. */
+	if (trace_failed(trace) && trace->in->failure[0])
+		snprintf(trace->error, sizeof(trace->error), "%s", trace->in->failure);
 }

@@ -1,25 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What a field holds: a name or a number. */
-#include <locale.h>
-#include <stdio.h>
-#include <string.h>
-#include <wchar.h>
+#include <ctype.h>
+#include <stdlib.h>
+#include <unicase.h>
 
-#include "row.h"
-
-#define NAME_CHARS_MAX	256
-/* Spreadsheets write numbers of twelve digits and more with an exponent. */
-#define ROUNDED_FROM	11
-
-#define NOT_A_NUMBER	"is not a whole number"
-#define TOO_LARGE	"is over the limit of 2^64 - 1"
-
-/* The digits of a number, and the power of ten that they are multiplied by. */
-struct decimal {
-	struct field whole, fraction;
-	long exponent;
-	bool has_exponent;
-};
+#include "field.h"
 
 static struct field trimmed(struct field field)
 {
@@ -30,203 +14,153 @@ static struct field trimmed(struct field field)
 	return field;
 }
 
-static bool take_char(struct field *field, char c)
+struct word field_word(struct field field)
 {
-	if (!field->len || *field->text != c)
-		return false;
-	field->text++;
-	field->len--;
-	return true;
+	struct word word = { " " };
+	size_t len = 1;
+
+	for (uint32_t i = 0; i < field.len && len < sizeof(word.s) - 2; i++) {
+		char c = field.text[i] ?: '?';
+
+		if (c != ' ' && c != '_' && c != '-' && c != '#' && c != '@')
+			word.s[len++] = c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c;
+	}
+	word.s[len] = ' ';
+	return word;
 }
 
-static struct field take_digits(struct field *field)
+bool field_is_among(struct field field, const char *words)
 {
-	struct field digits = { field->text, 0, false };
-
-	while (digits.len < field->len && is_digit(digits.text[digits.len]))
-		digits.len++;
-	field->text += digits.len;
-	field->len -= digits.len;
-	return digits;
+	return strstr(words, field_word(field).s);
 }
 
-struct shown field_shown(const struct field *field)
+bool field_has_name(struct field field, struct field name)
 {
-	bool cut = field->len > SHOWN_MAX;
-	struct shown shown;
+	int order;
 
-	snprintf(shown.s, sizeof(shown.s), "%.*s%s", cut ? SHOWN_MAX : (int)field->len, field->text,
-		 cut ? "..." : "");
-	return shown;
+	field = trimmed(field);
+	name = trimmed(name);
+	if (field.len && name.len && *field.text == '#' && *name.text != '#')
+		field = trimmed(span(field.text + 1, field_end(field)));
+	/* No character has more than four times the bytes of its other case. */
+	return field.len && field.len / 4 <= name.len &&
+	       !u8_casecmp((const uint8_t *)field.text, field.len, (const uint8_t *)name.text,
+			   name.len, NULL, NULL, &order) && !order;
 }
 
-bool field_equal(const struct field *a, const struct field *b)
+struct field field_take_word(struct field *rest)
 {
-	return a->len == b->len && !memcmp(a->text, b->text, a->len);
+	const char *at = rest->text, *end = field_end(*rest), *stop;
+
+	while (at < end && *at == ' ')
+		at++;
+	stop = memchr(at, ' ', end - at) ?: end;
+	*rest = span(stop, end);
+	return span(at, stop);
 }
 
-static bool is_ascii(const char *text)
+const char *field_find_quote(const char *at, const char *end)
 {
-	while (*text && !(*text & 0x80))
-		text++;
-	return !*text;
-}
+	for (const char *quote; (quote = memchr(at, '"', end - at)); at = quote + 1) {
+		const char *slashes = quote;
 
-static bool widen(wchar_t wide[NAME_CHARS_MAX], const char *text, size_t len)
-{
-	mbstate_t state = {};
-	size_t count = mbsnrtowcs(wide, &text, len, NAME_CHARS_MAX, &state);
-
-	if (count >= NAME_CHARS_MAX)
-		return false;
-	wide[count] = L'\0';
-	return true;
-}
-
-static bool equal_in_utf8(const struct field *field, const char *name)
-{
-	locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL), old;
-	wchar_t a[NAME_CHARS_MAX], b[NAME_CHARS_MAX];
-	bool equal;
-
-	if (!utf8)
-		return false;
-	old = uselocale(utf8);
-	equal = widen(a, field->text, field->len) && widen(b, name, strlen(name)) &&
-		!wcscasecmp(a, b);
-	uselocale(old);
-	freelocale(utf8);
-	return equal;
-}
-
-bool field_has_name(const struct field *field, const char *name)
-{
-	struct field text = trimmed(*field);
-
-	if (*name != '#' && take_char(&text, '#'))
-		text = trimmed(text);
-	if (text.len == strlen(name) && !strncasecmp(text.text, name, text.len))
-		return true;
-	return !is_ascii(name) && equal_in_utf8(&text, name);
-}
-
-bool field_has_any_name(const struct field *field, const char *const *names)
-{
-	while (*names && !field_has_name(field, *names))
-		names++;
-	return *names;
-}
-
-bool field_is_digits(const struct field *field)
-{
-	struct field rest = *field;
-
-	return take_digits(&rest).len && !rest.len;
-}
-
-bool field_looks_numeric(const struct field *field)
-{
-	struct field rest = trimmed(*field);
-
-	take_char(&rest, '-');
-	if (!take_digits(&rest).len)
-		return false;
-	while (rest.len && strchr("0123456789 .,:/+-eETZ", rest.text[rest.len - 1]))
-		rest.len--;
-	return !rest.len;
-}
-
-const char *field_find_clock(const struct field *field)
-{
-	static const char pattern[] = "0:00:00";
-	size_t start, i;
-
-	for (start = 0; start + strlen(pattern) <= field->len && start < SHOWN_MAX; start++) {
-		const char *at = field->text + start;
-
-		for (i = 0; pattern[i] && (pattern[i] == ':' ? at[i] == ':' : is_digit(at[i])); i++)
-			;
-		/* A MAC or IPv6 address goes on with another colon, or has one before the hour. */
-		if (!pattern[i] && (start + i == field->len || at[i] != ':'))
-			return start > 1 && at[-2] == ':' && !memchr(field->text, '/', start) ?
-			       NULL : at + i;
+		while (slashes > at && slashes[-1] == '\\')
+			slashes--;
+		if (!((quote - slashes) % 2))
+			return quote;
 	}
 	return NULL;
 }
 
-static bool parse_decimal(struct field rest, struct decimal *number)
+bool field_is_digits(struct field field)
 {
-	*number = (struct decimal){ .whole = take_digits(&rest) };
-	if (take_char(&rest, '.') || take_char(&rest, ','))
-		number->fraction = take_digits(&rest);
-	if (take_char(&rest, 'e') || take_char(&rest, 'E')) {
-		bool negative = !take_char(&rest, '+') && take_char(&rest, '-');
-		struct field digits = take_digits(&rest);
-		uint64_t exponent;
-
-		if (digits.len > 3 || field_to_integer(&digits, &exponent))
+	for (uint32_t i = 0; i < field.len; i++)
+		if (!is_digit(field.text[i]))
 			return false;
-		number->exponent = negative ? -(long)exponent : (long)exponent;
-		number->has_exponent = true;
+	return field.len;
+}
+
+bool field_looks_numeric(struct field field)
+{
+	field = trimmed(field);
+	if (!field.len || !is_digit(field.text[field.len > 1 && *field.text == '-']))
+		return false;
+	while (field.len && strchr("0123456789 .,:/+-eETZ", field.text[field.len - 1]))
+		field.len--;
+	return !field.len;
+}
+
+bool field_to_real(struct field field, double *value)
+{
+	char text[48] = "", *end;
+	uint64_t whole;
+
+	/* strtod() is slow, and most numbers are whole. */
+	if (!field_to_integer(field, &whole)) {
+		*value = (double)whole;
+		return true;
 	}
-	return number->whole.len && !rest.len;
+	field = trimmed(field);
+	if (!field.len || field.len >= sizeof(text) || !is_digit(*field.text))
+		return false;
+	for (uint32_t i = 0; i < field.len; i++)
+		text[i] = field.text[i] == ',' ? '.' : field.text[i];
+	*value = strtod(text, &end);
+	return end == text + field.len;
 }
 
-bool field_looks_rounded(const struct field *field)
+const char *field_to_integer(struct field field, uint64_t *value)
 {
-	struct decimal number;
-
-	/* The sign tells it from a hexadecimal key such as 1E20. */
-	return memchr(field->text, '+', field->len) && parse_decimal(*field, &number) &&
-	       number.whole.len == 1 && number.exponent >= ROUNDED_FROM &&
-	       number.exponent > (long)number.fraction.len;
-}
-
-static bool append_digit(uint64_t *value, char digit)
-{
-	return !__builtin_mul_overflow(*value, 10, value) &&
-	       !__builtin_add_overflow(*value, digit - '0', value);
-}
-
-const char *field_to_integer(const struct field *field, uint64_t *value)
-{
+	uint64_t sum = 0;
 	uint32_t i;
 
-	if (!field_is_digits(field))
-		return NOT_A_NUMBER;
-	for (*value = 0, i = 0; i < field->len; i++)
-		if (!append_digit(value, field->text[i]))
-			return TOO_LARGE;
+	*value = 0;
+	for (i = 0; i < field.len && is_digit(field.text[i]); i++)
+		if (__builtin_mul_overflow(sum, 10, &sum) ||
+		    __builtin_add_overflow(sum, (uint64_t)field.text[i] - '0', &sum))
+			return "is over the limit of 2^64 - 1";
+	if (!i || i < field.len)
+		return "is not a whole number";
+	*value = sum;
 	return NULL;
-}
-
-/* The digit at @index, counted from the first, of a number that goes on with zeros. */
-static char digit_at(const struct decimal *number, size_t index)
-{
-	if (index < number->whole.len)
-		return number->whole.text[index];
-	index -= number->whole.len;
-	return index < number->fraction.len ? number->fraction.text[index] : '0';
 }
 
 /* Programs that hold sizes as floating point write 512 as 512.0 or 5.12e2. */
-const char *field_to_size(const struct field *field, uint64_t *value)
+const char *field_to_size(struct field field, uint64_t *value)
 {
-	struct decimal number;
-	long i, point, digits;
+	double real;
 
-	if (!parse_decimal(trimmed(*field), &number))
-		return NOT_A_NUMBER " of plain digits, without a sign, a unit or separators";
-	if (number.whole.len <= 3 && number.fraction.len == 3 && !number.has_exponent)
+	if (field_is_digits(field))
+		return field_to_integer(field, value);
+	*value = 0;
+	if (field.len > 4 && field.len < 8 && strchr(".,", field_end(field)[-4]) &&
+	    field_is_digits(span(field_end(field) - 3, field_end(field))))
 		return "may have a fraction or a thousands separator; write plain digits";
-
-	point = (long)number.whole.len + number.exponent;
-	digits = (long)number.whole.len + (long)number.fraction.len;
-	for (*value = 0, i = 0; i < point || i < digits; i++) {
-		if (i >= point && digit_at(&number, i) != '0')
-			return NOT_A_NUMBER;
-		if (i < point && !append_digit(value, digit_at(&number, i)))
-			return TOO_LARGE;
-	}
+	if (!field_to_real(field, &real) || real >= 0x1p64 || real != (double)(uint64_t)real)
+		return "is not a whole number in digits, without a sign, a unit or separators";
+	*value = real;
 	return NULL;
+}
+
+struct request_line field_to_request(struct field field)
+{
+	struct request_line line = {};
+	const char *end, *last;
+
+	if (!field.len)
+		return line;
+	line.method = field_take_word(&field);
+	for (uint32_t i = 0; i < line.method.len; i++)
+		if (!isalpha((unsigned char)line.method.text[i]))
+			return line;
+	end = field_end(field);
+	last = memrchr(field.text, ' ', field.len);
+	if (last && last > field.text && (end - last == 7 || end - last == 9) &&
+	    !memcmp(last, " HTTP/", 6) && is_digit(end[-1]) && strchr("/.", end[-2])) {
+		line.protocol = span(last + 1, end);
+		field = span(field.text, last);
+	}
+	if (trimmed(field).len)
+		line.target = trimmed(field);
+	return line;
 }

@@ -4,242 +4,159 @@
  * --format lirs takes only block numbers. A detected list may be either, or the
  * one column of a spreadsheet, with quotes, a header and a title.
  */
-#include <string.h>
-
-#include "reader.h"
+#include "formats.h"
 
 /* How many lines must be alike before one that differs is taken for something else. */
 #define CONVINCING	16
 
-/* In LIRS traces, it marks a checkpoint. */
-static bool is_star(const struct field *field)
+static bool list_read(struct trace *trace, struct trace_request *request)
 {
-	return field->len == 1 && *field->text == '*';
-}
-
-static int keys_read(struct trace *trace, struct trace_request *request)
-{
-	int ret = text_read(trace, WHOLE_LINE);
-
-	return ret <= 0 ? ret : text_set_key(trace, request, &trace->row.fields[0]);
-}
-
-int keys_start(struct trace *trace)
-{
-	trace->read = keys_read;
-	trace_describe(trace->summary.key, "the whole line");
-	return 0;
-}
-
-/* Reads on to a line with a request, which it leaves in the first field. */
-static int read_request(struct trace *trace)
-{
-	struct field *field = &trace->row.fields[0];
-	int ret;
-
-	while ((ret = text_read(trace, WHOLE_LINE)) > 0) {
-		field_unquote(field);
-		if (field->len && !(trace->keys.numeric && is_star(field)))
-			break;
-	}
-	return ret;
-}
-
-static int lirs_read(struct trace *trace, struct trace_request *request)
-{
-	const struct field *field = &trace->row.fields[0];
-	int ret = read_request(trace);
+	struct field *line = &trace->row.fields[0];
 	const char *problem;
 	uint64_t block;
 
-	if (ret <= 0)
-		return ret;
-	problem = field_to_integer(field, &block);
-	if (problem)
-		return trace_reject(trace, "the block '%s' %s", field_shown(field).s, problem);
-	trace_set_number(trace, request, block);
-	return 1;
-}
-
-int lirs_start(struct trace *trace)
-{
-	trace->keys.numeric = true;
-	trace->read = lirs_read;
-	trace_describe(trace->summary.key, "the block number");
-	return 0;
-}
-
-static int list_read(struct trace *trace, struct trace_request *request)
-{
-	const struct field *field = &trace->row.fields[0];
-	int ret = read_request(trace);
-
-	if (ret <= 0)
-		return ret;
-	return text_check_key(trace, field) < 0 ? -1 : text_set_key(trace, request, field);
-}
-
-/* An empty field is the "" with which a spreadsheet saves the blank row under a title. */
-static bool looks_like_title(const struct field *field)
-{
-	return !field->len || *field->text == '#' || memchr(field->text, ' ', field->len);
-}
-
-/* Whether a blank line follows @row, which @sample has just given, but not the next row. */
-static bool stands_apart(struct sample sample, const struct row *row)
-{
-	struct row next;
-	uint64_t line;
-
-	if (!sample_next(&sample, &next) || next.line == row->line + 1)
+	/* In LIRS traces, a star marks a checkpoint. */
+	if (!text_read(trace, WHOLE_LINE) || (trace->numeric_keys && field_is(*line, "*")))
 		return false;
-	line = next.line;
-	return sample_next(&sample, &next) && next.line == line + 1;
+	if (trace->options.format == TRACE_DETECT)
+		return record_read(trace, request);
+	if (trace->options.format == TRACE_KEYS) {
+		request->key = line->text - line->quoted;
+		request->key_len = line->len + 2 * line->quoted;
+		return true;
+	}
+	problem = field_to_integer(*line, &block);
+	trace_set_number(trace, request, block);
+	return !problem || trace_reject(trace, "the block " SHOWN " %s", SHOW(*line), problem);
 }
 
-struct census {
-	unsigned int rows, numbers, titles;
-};
-
-static struct census take_census(struct sample sample)
+/* Here the numbers are those of LIRS. */
+static struct census take_census(struct sample sample, unsigned int *phrases)
 {
 	struct census census = {};
 	struct row row;
 
-	while (sample_next(&sample, &row)) {
-		census.rows++;
-		census.numbers += field_is_digits(&row.fields[0]) || is_star(&row.fields[0]);
-		census.titles += looks_like_title(&row.fields[0]);
+	for (*phrases = 0; sample_next(&sample, &row); census.values++) {
+		struct field line = row.fields[0];
+
+		census.numbers += field_is_digits(line) || field_is(line, "*");
+		census.requests += field_to_request(line).protocol.len != 0;
+		*phrases += !!memchr(line.text, ' ', line.len);
 	}
 	return census;
 }
 
-static bool mostly_numbers(struct census census)
+/* A comment or a phrase among keys that are none, or a line with a blank one under it alone. */
+static bool looks_like_title(struct sample rest, const struct row *row, unsigned int phrases)
 {
-	return nearly_all(census.numbers, census.rows);
+	struct field text = row->fields[0];
+	struct row next;
+	uint64_t line;
+
+	if (phrases < CONVINCING && (*text.text == '#' || memchr(text.text, ' ', text.len)))
+		return true;
+	if (!sample_next(&rest, &next) || next.line == row->line + 1)
+		return false;
+	line = next.line;
+	return sample_next(&rest, &next) && next.line == line + 1;
 }
 
-/* A header has the name that the user gave, or a usual one that no key has. */
-static bool skip_header(struct trace *trace, const char *name)
+/*
+ * A header has the name that the user gave, or a usual one that no key has. A title is skipped
+ * if a header follows it, or nothing but numbers. Any other first line is a key.
+ */
+static bool skip_header(struct trace *trace, bool named)
 {
-	struct sample sample = sample_start(trace, WHOLE_LINE), before = sample;
-	bool numbers = mostly_numbers(take_census(sample));
+	struct sample sample = sample_start(trace, WHOLE_LINE);
+	unsigned int phrases, title = 0;
+	struct census rest = take_census(sample, &phrases);
+	bool numbers = rest.numbers > rest.values / 2, titled = false;
 	struct row row;
 
-	while (sample.rows <= TITLE_ROWS_MAX && sample_next(&sample, &row)) {
-		const struct field *field = &row.fields[0];
+	for (; title <= TITLE_ROWS_MAX && sample_next(&sample, &row) && row.count; title++) {
+		struct field line = row.fields[0];
+		bool like = looks_like_title(sample, &row, phrases);
 
-		if (name ? field_has_name(field, name) :
-			   column_is_key(field) && !sample_repeats(sample, &row)) {
-			text_skip_title(trace, &before);
-			text_seek(trace, &sample);
-			if (!name && !mostly_numbers(take_census(sample)) &&
-			    trace->options.header == TRACE_HEADER_DETECT)
+		if (field_looks_numeric(line) || field_is(line, "*"))
+			break;
+		rest = take_census(sample, &phrases);
+		if (named ? column_is_given(trace, line) :
+			    columns_usual(&row) && !sample_repeats(sample, &row)) {
+			text_skip_title(trace, WHOLE_LINE, title);
+			if (!named && rest.numbers < rest.values && !trace->options.header)
 				trace_warn(trace, row.line,
-					   "took '%s' for a header; --no-header makes it a key",
-					   field_shown(field).s);
+					   "took " SHOWN " for a header; --no-header overrides",
+					   SHOW(line));
+			return text_read(trace, WHOLE_LINE);
+		}
+		titled |= like;
+		if (!named && rest.numbers == rest.values &&
+		    rest.values > (titled ? title + 1 : CONVINCING)) {
+			text_skip_title(trace, WHOLE_LINE, title + 1);
 			return true;
 		}
-		if (field_is_digits(field) ||
-		    !(name || numbers || looks_like_title(field) || stands_apart(sample, &row)))
+		if (!named && !numbers && !like)
 			break;
-		before = sample;
 	}
 	return false;
-}
-
-/* Words above a list of numbers are no keys. */
-static bool skip_words(struct trace *trace)
-{
-	struct sample sample = sample_start(trace, WHOLE_LINE), before = sample;
-	struct census rest;
-	bool titled = false;
-	struct row row;
-
-	while (sample.rows <= TITLE_ROWS_MAX && sample_next(&sample, &row) && row.count &&
-	       !field_looks_numeric(&row.fields[0]) && !is_star(&row.fields[0])) {
-		titled |= looks_like_title(&row.fields[0]) || stands_apart(sample, &row);
-		before = sample;
-	}
-	rest = take_census(before);
-	if (rest.numbers < rest.rows || rest.rows <= (titled ? before.rows : CONVINCING))
-		return false;
-	text_skip_title(trace, &before);
-	return before.rows;
 }
 
 /* Nothing shows that the first line is no key, but there may be reason to doubt it. */
 static void check_first_key(struct trace *trace)
 {
 	struct sample sample = sample_start(trace, WHOLE_LINE);
+	unsigned int phrases;
 	struct census rest;
 	struct row row;
 
-	if (!sample_next(&sample, &row) || field_looks_numeric(&row.fields[0]) ||
+	if (!sample_next(&sample, &row) || field_looks_numeric(row.fields[0]) ||
 	    sample_repeats(sample, &row))
 		return;
-	rest = take_census(sample);
+	rest = take_census(sample, &phrases);
 	if (trace_named(trace, ".csv") || trace_named(trace, ".tsv") ||
-	    rest.numbers > rest.rows / 2 || stands_apart(sample, &row) ||
-	    (looks_like_title(&row.fields[0]) && !rest.titles && rest.rows > 1))
-		trace_warn(trace, row.line, "counted '%s' as a key; --header skips it",
-			   field_shown(&row.fields[0]).s);
+	    rest.numbers > rest.values / 2 ||
+	    (rest.values > 1 && looks_like_title(sample, &row, phrases ? CONVINCING : 0)))
+		trace_warn(trace, row.line, "counted " SHOWN " as a key; --header skips it",
+			   SHOW(row.fields[0]));
 }
 
-/* "item 7" may be a key, or a key and a size. */
-static void check_blanks(struct trace *trace)
+static void start_detected(struct trace *trace)
 {
-	struct sample sample = sample_start(trace, BLANKS);
-	unsigned int tabular = 0;
-	struct row row;
+	const char *key = trace->options.columns[ROLE_KEY];
+	enum trace_header header = trace->options.header;
+	bool given = key && !columns_highest(key);
+	bool named = header != TRACE_HEADER_ABSENT && skip_header(trace, given);
+	struct sample sample;
+	struct census census;
+	unsigned int phrases;
+	struct shape blanks;
 
-	while (sample_next(&sample, &row))
-		tabular += row.count > 1 && field_looks_numeric(&row.fields[row.count - 1]);
-	if (nearly_all(tabular, sample.rows))
+	if (!named && header == TRACE_HEADER_PRESENT)
+		named = text_read(trace, WHOLE_LINE);
+	else if (!named && header == TRACE_HEADER_DETECT)
+		check_first_key(trace);
+	sample = sample_start(trace, WHOLE_LINE);
+	census = take_census(sample, &phrases);
+	if (!named && !sample_next(&sample, &trace->row))
+		text_read(trace, WHOLE_LINE);
+	layout_choose(trace, &(struct heading){ &trace->row, named, &census, {} });
+	trace->numeric_keys = nearly_all(census.numbers, census.values);
+	/* "item 7" may be a key, or a key and a size. */
+	blanks = delimiter_shape(trace, BLANKS);
+	if (nearly_all(blanks.sized, blanks.rows))
 		trace_warn(trace, trace->line,
 			   "took each whole line for a key; --delimiter space makes columns of it");
 }
 
-static int skip_preamble(struct trace *trace)
+void list_start(struct trace *trace)
 {
-	const struct trace_options *options = &trace->options;
-	const char *name = column_number(options->key_column) ? NULL : options->key_column;
+	bool lirs = trace->options.format == TRACE_LIRS;
 
-	if (options->header != TRACE_HEADER_ABSENT && skip_header(trace, name))
-		return 0;
-	if (name)
-		return trace_fail(trace, trace->row.line,
-				  "the file has one column, and no header names it '%s'", name);
-	if (options->header == TRACE_HEADER_ABSENT || skip_words(trace))
-		return 0;
-	if (options->header == TRACE_HEADER_PRESENT)
-		return text_read(trace, WHOLE_LINE);
-	check_first_key(trace);
-	return 0;
-}
-
-int list_start(struct trace *trace)
-{
-	const struct trace_options *options = &trace->options;
-	struct sample sample = sample_start(trace, WHOLE_LINE);
-
-	sample_next(&sample, &trace->row);
-	if (options->sizes || options->size_column)
-		return trace_fail(trace, trace->row.line,
-				  "the file has one key a line, and no sizes for --weighted");
-	if (columns_highest(options->key_column) > 1)
-		return trace_fail(trace, trace->row.line,
-				  "there is no column %s, only one; --delimiter says how to split it",
-				  options->key_column);
-	if (options->op_column)
-		return trace_fail(trace, trace->row.line,
-				  "the file has one key a line, and no column of operations");
-	if (skip_preamble(trace) < 0)
-		return -1;
-	check_blanks(trace);
-	trace->keys.numeric = mostly_numbers(take_census(sample_start(trace, WHOLE_LINE)));
+	trace->numeric_keys = lirs;
 	trace->read = list_read;
-	trace->summary.format = TRACE_KEYS;
-	trace_describe(trace->summary.key, "the whole line");
-	return 0;
+	if (trace->options.format == TRACE_DETECT)
+		start_detected(trace);
+	trace->summary.sources[ROLE_KEY][0] = '\0';
+	trace_describe(trace, ROLE_KEY, "the %s", lirs ? "block number" :
+		       trace->layout[ROLE_REQUEST_LINE].count ? "request's target" : "whole line");
 }

@@ -6,175 +6,205 @@
  */
 #include <ctype.h>
 #include <stdlib.h>
-#include <string.h>
 
-#include "reader.h"
+#include "clock.h"
+#include "formats.h"
+#include "operation.h"
 
-static void advance(struct field *rest, size_t len)
-{
-	rest->text += len;
-	rest->len -= len;
-}
+/* The commands and options that a time follows. It is in ms if they begin with a p. */
+#define TIMED	" ex px exat pxat setex psetex expire pexpire expireat pexpireat "
 
-static struct field take_any(struct field *rest, const char *set)
-{
-	struct field taken = { rest->text, 0, false };
-
-	while (taken.len < rest->len && strchr(set, taken.text[taken.len]))
-		taken.len++;
-	advance(rest, taken.len);
-	return taken;
-}
-
-/* Leaves *@rest at the command. Over a bare socket, each line begins with a plus. */
-static bool take_prefix(struct field *rest, struct field *database)
-{
-	const char *close;
-
-	take_any(rest, "+");
-	if (!take_any(rest, "0123456789.").len || rest->len < 2 || memcmp(rest->text, " [", 2))
-		return false;
-	advance(rest, 2);
-	*database = take_any(rest, "0123456789");
-	close = memmem(rest->text, rest->len, "] \"", 3);
-	if (!database->len || !close || *rest->text != ' ')
-		return false;
-	advance(rest, close + 2 - rest->text);
-	return true;
-}
+struct monitor {
+	struct field time, database, command;
+	struct field arguments;		/* from the next key on; empty after the last */
+	const struct operation *operation;
+	struct trace_request request;	/* what its keys have in common */
+};
 
 /* Gives the text between the next quotes, with its escapes. */
 static bool take_argument(struct field *rest, struct field *argument)
 {
-	size_t i;
+	const char *end = field_end(*rest), *quote = NULL;
 
-	if (!rest->len || *rest->text != '"')
+	if (rest->len && *rest->text == '"')
+		quote = field_find_quote(rest->text + 1, end);
+	if (!quote)
 		return false;
-	for (i = 1; i < rest->len && rest->text[i] != '"'; i++)
-		i += rest->text[i] == '\\';
-	if (i >= rest->len)
-		return false;
-	*argument = (struct field){ rest->text + 1, i - 1, false };
-	advance(rest, i + 1);
-	take_any(rest, " ");
+	*argument = span(rest->text + 1, quote);
+	*rest = span(quote + 1 + (quote + 1 < end && quote[1] == ' '), end);
 	return true;
 }
 
-static bool is_command(const struct field *line)
+/* Over a bare socket, each line begins with a plus. */
+static bool parse(struct field line, struct monitor *monitor)
 {
-	struct field rest = *line, database;
+	struct field rest = span(line.text + (*line.text == '+'), field_end(line)), word;
+	const char *close;
 
-	return take_prefix(&rest, &database);
+	monitor->time = field_take_word(&rest);
+	word = field_take_word(&rest);
+	close = memmem(rest.text, rest.len, "] \"", 3);
+	if (!close || !word.len || *word.text != '[' || !is_digit(*monitor->time.text))
+		return false;
+	monitor->database = span(word.text + 1, field_end(word));
+	monitor->arguments = span(close + 2, field_end(line));
+	return field_is_digits(monitor->database) &&
+	       take_argument(&monitor->arguments, &monitor->command);
 }
 
-/* The server's answer to MONITOR itself. */
-static bool is_greeting(const struct field *line)
+bool monitor_is_line(struct field line)
 {
-	return field_has_name(line, "OK") || field_has_name(line, "+OK");
+	struct monitor monitor;
+
+	return parse(line, &monitor);
 }
 
-static bool is_entry(const struct field *line)
-{
-	return is_command(line) || is_greeting(line);
-}
-
-bool monitor_detect(const struct trace *trace)
-{
-	return sample_is_log(trace, is_command);
-}
-
-static void add_unescaped(struct buffer *key, const struct field *text)
+static void add_unescaped(struct buffer *key, struct field text)
 {
 	static const char letters[] = "nrtab", bytes[] = "\n\r\t\a\b";
-	const char *at = text->text, *end = at + text->len, *slash;
+	const char *at = text.text, *end = field_end(text), *slash;
 
 	while ((slash = memchr(at, '\\', end - at))) {
 		const char *letter = strchr(letters, slash[1]);
+		char byte = letter ? bytes[letter - letters] : slash[1];
 
 		buffer_add(key, at, slash - at);
 		at = slash + 2;
-		if (slash[1] == 'x' && end - at >= 2 && isxdigit((unsigned char)at[0]) &&
-		    isxdigit((unsigned char)at[1])) {
-			buffer_add_byte(key, strtoul((char[]){ at[0], at[1], '\0' }, NULL, 16));
+		if (byte == 'x' && isxdigit((uint8_t)at[0]) && isxdigit((uint8_t)at[1])) {
+			byte = strtoul((char[]){ at[0], at[1], '\0' }, NULL, 16);
 			at += 2;
-		} else {
-			buffer_add_byte(key, letter ? bytes[letter - letters] : slash[1]);
 		}
+		buffer_add(key, &byte, 1);
 	}
 	buffer_add(key, at, end - at);
 }
 
-static int next_key(struct trace *trace, struct trace_request *request)
+/* Reads the TTL from what follows the key. Returns false if that has run out already. */
+static bool read_ttl(struct field word, struct field rest, struct trace_request *request)
 {
-	struct monitor_state *monitor = &trace->monitor;
-	const struct operation *operation = monitor->operation;
-	struct field key = { "", 0, false }, value;
+	struct word name = field_word(word);
+	bool value_follows = strstr(name.s, "setex"), alive = true;
+	struct field text;
 
+	/* SET has its value before its options, and SETEX after its TTL. */
+	if (!strcmp(name.s, " set ")) {
+		if (!take_argument(&rest, &text) || !take_argument(&rest, &word))
+			return true;
+	} else if (!value_follows && request->op != TRACE_EXPIRE && strcmp(name.s, " getex ")) {
+		return true;
+	}
+	do {
+		double count = 0;
+
+		name = field_word(word);
+		if (strstr(TIMED, name.s) && take_argument(&rest, &text)) {
+			uint64_t start = strstr(name.s, "at ") ? request->time_us : 0, end;
+
+			field_to_real(text, &count);
+			end = clock_clamp(count * (name.s[1] == 'p' ? 1e3 : 1e6));
+			alive = end > start;
+			request->ttl_us = alive ? end - start : 0;
+		} else if (!strcmp(name.s, " persist ")) {
+			request->ttl_us = TRACE_FOREVER;
+		}
+		request->keep_ttl |= !!strstr(" keepttl nx ", name.s);
+	} while (!value_follows && take_argument(&rest, &word));
+	return alive;
+}
+
+static bool next_key(struct trace *trace, struct monitor *monitor, struct trace_request *request)
+{
+	const struct operation *operation = monitor->operation;
+	struct field key = span(monitor->command.text, monitor->command.text), value;
+	enum trace_op then = operation->then;
+
+	*request = monitor->request;
 	take_argument(&monitor->arguments, &key);
+	if ((request->op != TRACE_READ || then) && !trace->options.timeless &&
+	    !read_ttl(monitor->command, monitor->arguments, request))
+		*(then ? &then : &request->op) = TRACE_DELETE;
+	if (request->op == TRACE_EXPIRE && !request->ttl_us)
+		request->op = TRACE_OTHER;
 	if (!operation->stride)
 		monitor->arguments.len = 0;
 	else if (operation->stride > 1)
 		take_argument(&monitor->arguments, &value);
 
 	/* Each database has keys of its own, and "" is one of them. */
-	trace->key.len = 0;
-	if (!key.len || !field_has_name(&monitor->database, "0")) {
+	if (!buffer_reset(trace, &trace->key, monitor->database.len + 1 + key.len))
+		return false;
+	if (!key.len || request->database) {
 		buffer_add(&trace->key, monitor->database.text, monitor->database.len);
-		buffer_add_byte(&trace->key, '\0');
+		buffer_add(&trace->key, "", 1);
 	}
-	add_unescaped(&trace->key, &key);
-	if (trace_set_key(trace, request) < 0)
-		return -1;
-	request->op = operation->op;
-	trace->pending = (struct pending){ *request, 0, operation->then };
-	return 1;
+	add_unescaped(&trace->key, key);
+	request->key = trace->key.bytes;
+	request->key_len = trace->key.len;
+	if (then)
+		trace->pending = (struct pending){ *request, 0, then };
+	return true;
 }
 
-static bool is_whole(struct field arguments)
+/* Redis writes six decimals, and those need no floating point. */
+static bool read_time(struct field text, uint64_t *us)
 {
-	struct field argument;
+	const char *end = field_end(text);
+	uint64_t seconds;
 
-	while (take_argument(&arguments, &argument))
-		;
-	return !arguments.len;
+	if (text.len != 17 || end[-7] != '.' || field_to_integer(span(end - 6, end), us) ||
+	    field_to_integer(span(text.text, end - 7), &seconds))
+		return clock_read(text, 1e6, us);
+	*us += seconds * 1000000;
+	return true;
 }
 
-static int monitor_read(struct trace *trace, struct trace_request *request)
+static bool monitor_read(struct trace *trace, struct trace_request *request)
 {
-	struct monitor_state *monitor = &trace->monitor;
-	struct field rest, command;
-	int ret;
+	struct monitor *monitor = trace->state, next = {};
+	struct field line, rest, argument;
+	uint64_t database, time_us = 0;
+	bool parsed;
 
 	if (monitor->arguments.len)
-		return next_key(trace, request);
-	ret = text_read(trace, WHOLE_LINE);
-	if (ret <= 0)
-		return ret;
-	rest = trace->row.fields[0];
-	if (is_greeting(&rest))
-		return READ_AGAIN;
-	if (!take_prefix(&rest, &monitor->database) || !take_argument(&rest, &command) ||
-	    !is_whole(rest))
-		return trace_reject(trace,
-				    "'%s' is not the time, [client] and quoted command of a MONITOR line",
-				    field_shown(&trace->row.whole).s);
-	monitor->operation = operation_find(&command);
-	if (!monitor->operation || monitor->operation->op == TRACE_OTHER || !rest.len) {
+		return next_key(trace, monitor, request);
+	if (!text_read(trace, WHOLE_LINE))
+		return false;
+	line = trace->row.fields[0];
+	if (field_is(line, "OK") || field_is(line, "+OK"))
+		return false;
+	parsed = parse(line, &next);
+	for (rest = next.arguments; parsed && take_argument(&rest, &argument);)
+		;
+	if (!parsed || rest.len || !read_time(next.time, &time_us) ||
+	    field_to_integer(next.database, &database) || database >= TRACE_ALL_DATABASES)
+		return trace_reject(trace, SHOWN " is not MONITOR's time, [client] and command",
+				    SHOW(line));
+	if (!trace->options.timeless)
+		trace_set_time(trace, request, time_us);
+	next.operation = operation_find(next.command);
+	request->op = next.operation ? next.operation->op : TRACE_OTHER;
+	request->database = database;
+	if (request->op == TRACE_FLUSH && field_is_among(next.command, " flushall "))
+		request->database = TRACE_ALL_DATABASES;
+	if (request->op != TRACE_FLUSH && !next.arguments.len)
 		request->op = TRACE_OTHER;
-		return 1;
-	}
-	monitor->arguments = rest;
-	return next_key(trace, request);
+	if (request->op == TRACE_FLUSH || request->op == TRACE_OTHER)
+		return true;
+	request->keep_ttl = next.operation->keep_ttl;
+	next.request = *request;
+	*monitor = next;
+	return next_key(trace, monitor, request);
 }
 
-int monitor_start(struct trace *trace)
+void monitor_start(struct trace *trace)
 {
 	if (trace->options.all_reads)
-		return trace_fail(trace, 0,
-				  "the format 'monitor' needs its commands to find the keys; leave out --op-column");
-	text_skip_to(trace, is_entry);
+		trace_fail(trace, 0,
+			   "the format 'monitor' needs its commands to find the keys; leave out --op-column");
+	trace_new_state(trace, sizeof(struct monitor));
 	trace->read = monitor_read;
-	trace_describe(trace->summary.key, "each key of a command");
-	trace_describe(trace->summary.operation, "the command");
-	return 0;
+	trace_describe(trace, ROLE_KEY, "each key of a command");
+	trace_describe(trace, ROLE_OP, "the command");
+	if (!trace->options.timeless)
+		trace_describe(trace, ROLE_TIME, "that of each line");
 }

@@ -1,77 +1,46 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The operations of HTTP, memcached, Redis and CacheLib, and the words of home-made logs. */
-#include <string.h>
-
 #include "macros.h"
 #include "operation.h"
 
-#define WORD_MAX	24
-#define WORDS(...)	((const char *const[]){ __VA_ARGS__, NULL })
-
 /* The commonest words come first. Those that do nothing only help to recognise a column. */
-static const struct {
-	struct operation operation;
-	const char *const *words;
-} groups[] = {
-	{ { TRACE_READ, TRACE_OTHER, 0, false },
-	  WORDS("get", "read", "gets", "head", "lookup", "fetch", "gat", "gats", "get_lease") },
-	{ { TRACE_WRITE, TRACE_OTHER, 0, false },
-	  WORDS("set", "write", "put", "add", "replace", "cas", "append", "prepend", "incr", "decr",
-		"insert", "update", "store", "set_lease", "setex", "psetex", "setnx") },
-	{ { TRACE_DELETE, TRACE_OTHER, 1, false },
-	  WORDS("delete", "del", "unlink", "remove", "erase", "invalidate", "purge") },
-	{ { TRACE_READ, TRACE_OTHER, 1, false }, WORDS("mget") },
-	{ { TRACE_WRITE, TRACE_OTHER, 2, false }, WORDS("mset", "msetnx") },
-	{ { TRACE_READ, TRACE_DELETE, 0, false }, WORDS("getdel") },
-	{ { TRACE_READ, TRACE_WRITE, 0, false }, WORDS("getset") },
-	{ { TRACE_OTHER, TRACE_OTHER, 0, false },
-	  WORDS("post", "options", "patch", "connect", "ping", "info", "select", "auth", "expire",
-		"pexpire", "ttl", "exists", "scan", "multi", "exec", "touch", "stats", "version",
-		"noop", "quit", "flush", "flush_all", "flushdb", "flushall") },
-	{ { TRACE_READ, TRACE_OTHER, 0, true }, WORDS("r", "hit", "miss") },
-	{ { TRACE_WRITE, TRACE_OTHER, 0, true }, WORDS("w") },
-	{ { TRACE_DELETE, TRACE_OTHER, 0, true }, WORDS("d") },
-	{ { TRACE_READ, TRACE_OTHER, 0, false },
-	  WORDS("getex", "getrange", "getbit", "strlen", "hget", "hmget", "hgetall", "hkeys",
-		"hvals", "hlen", "hexists", "lrange", "lindex", "llen", "smembers", "sismember",
-		"smismember", "scard", "zrange", "zrevrange", "zrangebyscore", "zrevrangebyscore",
-		"zscore", "zmscore", "zrank", "zrevrank", "zcard", "zcount", "json.get") },
-	{ { TRACE_WRITE, TRACE_OTHER, 0, false },
-	  WORDS("incrby", "decrby", "incrbyfloat", "setrange", "setbit", "hset", "hmset", "hsetnx",
-		"hincrby", "hincrbyfloat", "lpush", "rpush", "lset", "sadd", "zadd", "zincrby",
-		"json.set") },
+static const struct operation operations[] = {
+	{ " get read gets lookup fetch getlease ", .op = TRACE_READ },
+	{ " set write replace cas insert update store setlease setex psetex ", .op = TRACE_WRITE },
+	{ " put ", .op = TRACE_WRITE, .no_body = true },
+	{ " delete del unlink remove erase invalidate purge ", .op = TRACE_DELETE, .stride = 1 },
+	{ " head ", .op = TRACE_READ, .no_body = true },
+	{ " post patch ", .changes = true },
+	{ " mget ", .op = TRACE_READ, .stride = 1 },
+	{ " mset ", .op = TRACE_WRITE, .stride = 2 },
+	{ " msetnx ", .op = TRACE_WRITE, .stride = 2, .keep_ttl = true },
+	{ " getdel ", .op = TRACE_READ, .then = TRACE_DELETE },
+	{ " getset ", .op = TRACE_READ, .then = TRACE_WRITE },
+	{ " getex gat gats ", .op = TRACE_READ, .then = TRACE_EXPIRE },
+	{ " expire pexpire expireat pexpireat persist touch ", .op = TRACE_EXPIRE },
+	{ " flushall flushdb ", .op = TRACE_FLUSH },
+	{ " add setnx append prepend incr decr incrby decrby incrbyfloat setrange setbit ",
+	  .op = TRACE_WRITE, .keep_ttl = true },
+	{ " hset hmset hsetnx hincrby hincrbyfloat lpush rpush lset sadd zadd zincrby json.set ",
+	  .op = TRACE_WRITE, .keep_ttl = true },
+	{ " getrange getbit strlen hget hmget hgetall hkeys hvals hlen hexists json.get ",
+	  .op = TRACE_READ },
+	{ " lrange lindex llen smembers sismember smismember scard zcard zcount zscore zmscore ",
+	  .op = TRACE_READ },
+	{ " zrange zrevrange zrangebyscore zrevrangebyscore zrank zrevrank ", .op = TRACE_READ },
+	{ " options connect ping info select auth ttl exists scan multi exec ", .op = TRACE_OTHER },
+	{ " stats version noop quit flush ", .op = TRACE_OTHER },
+	{ " r hit miss ", .op = TRACE_READ, .vague = true },
+	{ " w ", .op = TRACE_WRITE, .vague = true },
+	{ " d ", .op = TRACE_DELETE, .vague = true },
 };
 
-const struct operation *operation_find(const struct field *word)
+const struct operation *operation_find(struct field word)
 {
-	const char *const *known;
-	char lower[WORD_MAX + 1];
-	size_t i;
+	struct word plain = field_word(word);
 
-	if (!word->len || word->len > WORD_MAX || is_digit(*word->text))
-		return NULL;
-	for (i = 0; i < word->len; i++) {
-		char c = word->text[i];
-
-		lower[i] = c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c;
-	}
-	lower[i] = '\0';
-	for (i = 0; i < ARRAY_SIZE(groups); i++)
-		for (known = groups[i].words; *known; known++)
-			if (**known == *lower && !strcmp(*known, lower))
-				return &groups[i].operation;
+	for (size_t i = 0; i < ARRAY_SIZE(operations); i++)
+		if (strstr(operations[i].words, plain.s))
+			return &operations[i];
 	return NULL;
-}
-
-void operation_count(struct op_census *census, const struct field *word)
-{
-	const struct operation *operation = operation_find(word);
-
-	census->values += word->len != 0;
-	if (!operation)
-		return;
-	census->known++;
-	census->vague += operation->vague;
-	census->reads += operation->op == TRACE_READ;
-	census->changes += operation->op == TRACE_WRITE || operation->op == TRACE_DELETE;
 }

@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* libCacheSim's oracleGeneral: binary records, with no header by which to know them. */
 #include <endian.h>
-#include <string.h>
 
-#include "reader.h"
+#include "formats.h"
 
 /* No trace has this many requests, and no text has such a number in 8 bytes. */
 #define NEXT_MAX	(1ULL << 40)
@@ -42,7 +41,7 @@ bool oracle_detect(const struct trace *trace)
 	uint32_t seconds = 0;
 
 	/* In UTF-32, three bytes of four are zero. */
-	if (stream_begins(trace->in, "\xff\xfe\0\0", 4))
+	if (stream_has(trace->in, 0, "\xff\xfe\0\0", 4))
 		return trace_named(trace, ".oracleGeneral");
 	if (count > SAMPLE_ROWS)
 		count = SAMPLE_ROWS;
@@ -60,21 +59,20 @@ bool oracle_detect(const struct trace *trace)
 	       (valid == count && sized && backward <= count / 8);
 }
 
-static int oracle_read(struct trace *trace, struct trace_request *request)
+static bool oracle_read(struct trace *trace, struct trace_request *request)
 {
 	size_t len = stream_fill(trace->in, sizeof(struct record));
 	uint64_t number = trace->line++;
 	struct record record;
 
-	if (len < sizeof(record)) {
-		if (trace->in->failure[0])
-			return trace_fail(trace, number, "%s", trace->in->failure);
-		if (!len)
-			return 0;
-		return trace_fail(trace, number,
-				  "the file is truncated: the record has %zu of its %zu bytes",
-				  len, sizeof(record));
-	}
+	trace->row.line = number;
+	trace->ended = len < sizeof(record);
+	if (trace->ended && trace->in->failure[0])
+		return trace_fail(trace, number, "%s", trace->in->failure);
+	if (trace->ended)
+		return len && trace_fail(trace, number,
+					 "the file is truncated: the record has %zu of its %zu bytes",
+					 len, sizeof(record));
 	record = record_at(stream_bytes(trace->in));
 	stream_take(trace->in, sizeof(record));
 	if (!plausible(&record))
@@ -83,18 +81,22 @@ static int oracle_read(struct trace *trace, struct trace_request *request)
 	/* As libCacheSim does, so that results can be compared. */
 	if (!record.size && !trace->options.min_size) {
 		trace->summary.empty++;
-		return READ_AGAIN;
+		return false;
 	}
 	trace_set_number(trace, request, record.key);
-	return trace->options.sizes ? trace_set_size(trace, number, request, record.size) : 1;
+	if (trace->options.sizes)
+		trace_set_size(trace, request, record.size);
+	if (trace->options.times)
+		trace_set_time(trace, request, record.seconds * 1000000ULL);
+	return true;
 }
 
-int oracle_start(struct trace *trace)
+void oracle_start(struct trace *trace)
 {
-	trace->unit = "record";
 	trace->read = oracle_read;
-	trace_describe(trace->summary.key, "the object's id");
+	trace_describe(trace, ROLE_KEY, "the object's id");
 	if (trace->options.sizes)
-		trace_describe(trace->summary.size, "the object's size");
-	return 0;
+		trace_describe(trace, ROLE_SIZE, "the object's size");
+	if (trace->options.times)
+		trace_describe(trace, ROLE_TIME, "that of each record");
 }

@@ -4,8 +4,10 @@
 #define KLRU_TRACE_STREAM_H
 
 #include <stdbool.h>
-#include <stddef.h>
 #include <stdint.h>
+#include <string.h>
+
+#include "macros.h"
 
 /* The fuzzer lowers these, to reach the edges of the buffers with small inputs. */
 #ifndef STREAM_SIZE
@@ -13,21 +15,25 @@
 #define TRACE_LINE_MAX	268435456
 #endif
 
+/* The least room that a layer is given, and the least input: iconv() splits no character. */
+#define STREAM_STEP	4
+
 /*
  * A failure ends a stream but leaves the bytes before it readable, so that the
- * reader meets it at the right line.
+ * reader meets it at the right line. All zero but for @fd is a file.
  */
 struct stream {
+	int fd;
 	struct stream *source;
 	/* Adds bytes at @end, uses some of @source, or sets @ended. */
 	void (*produce)(struct stream *stream);
 	void (*release)(struct stream *stream);
-	uint64_t used;		/* bytes taken since the beginning */
+	char *data;		/* has a NUL at @end */
+	size_t size;		/* of @data, less that NUL */
 	size_t start, end;	/* the part of @data that is not yet taken */
+	uint64_t used;		/* bytes taken since the beginning */
 	bool ended;		/* nothing will be added */
 	char failure[160];	/* why it ended early, or empty */
-	char *data;
-	size_t size;		/* of @data */
 };
 
 static inline const char *stream_bytes(const struct stream *stream)
@@ -46,24 +52,17 @@ static inline void stream_take(struct stream *stream, size_t len)
 	stream->used += len;
 }
 
-/* stream.c */
-struct stream *stream_open(int fd);
-void stream_close(struct stream *stream);
-/*
- * Buffers @want bytes unless the stream ends first, and returns how many there are.
- * Those that were buffered before may move.
- */
-size_t stream_fill(struct stream *stream, size_t want);
-bool stream_begins(const struct stream *stream, const char *magic, size_t len);
-__attribute__((__format__(__printf__, 2, 3)))
-void stream_fail(struct stream *stream, const char *format, ...);
-/* Ends a layer whose source has ended. @cut names what is incomplete, or is NULL. */
-void stream_finish(struct stream *stream, const char *cut);
+static inline bool stream_has(const struct stream *stream, size_t at, const char *magic, size_t len)
+{
+	return stream_length(stream) >= at + len && !memcmp(stream_bytes(stream) + at, magic, len);
+}
 
-/*
- * These look at what @source has buffered. They return a new layer that owns
- * it, or @source itself if none is needed, or NULL if there is no memory.
- */
+/* Buffers @want bytes unless the stream ends first, and returns how many there are. They move. */
+size_t stream_fill(struct stream *stream, size_t want);
+__printf(2, 3) void stream_fail(struct stream *stream, const char *format, ...);
+void stream_close(struct stream *stream);
+
+/* decode.c: these return the layer that the first bytes of @source call for, or else @source. */
 struct stream *stream_decompress(struct stream *source);
 struct stream *stream_to_utf8(struct stream *source);
 

@@ -1,140 +1,169 @@
 // SPDX-License-Identifier: GPL-2.0
 /* CSV, TSV and their kin: one request a row. */
-#include <string.h>
+#include "formats.h"
+#include "operation.h"
 
-#include "reader.h"
+/* Twitter's cache traces have no header. Their keys are not quoted, even if they have commas. */
+enum { TIME, KEY, KEY_SIZE, VALUE_SIZE, CLIENT, OPERATION, TTL, TWITTER_FIELDS };
 
-/* Files that were joined have a header each. */
-static bool repeats_header(struct trace *trace)
+struct table {
+	unsigned int min_fields, max_fields;	/* of a usual row */
+	bool header_short;			/* every request is wider than the header */
+	bool first_numeric;			/* the first column holds numbers or dates */
+	bool ragged;				/* a row so far was of another length */
+	uint32_t header_len;
+	char header[];
+};
+
+static bool is_twitter(const struct trace *trace, const struct profile *profile)
 {
-	struct table_state *table = &trace->table;
-	const struct field *row = &trace->row.whole;
+	const char *key = trace->options.columns[ROLE_KEY];
+	const bool *numeric = profile->numeric;
 
-	if (!table->header || strncmp(table->header, row->text, row->len) ||
-	    table->header[row->len])
+	if (trace->options.format || trace->delimiter == BLANKS || (key && strcmp(key, "2")))
 		return false;
-	if (!table->header_repeated)
-		trace_warn(trace, trace->row.line, "skipped a repeat of the header");
-	table->header_repeated = true;
-	return true;
+	return profile->extent == TWITTER_FIELDS && numeric[TIME] && numeric[KEY_SIZE] &&
+	       numeric[VALUE_SIZE] && numeric[TTL] && census_is_ops(&profile->census[OPERATION]);
+}
+
+static void mend_twitter_key(struct row *row)
+{
+	struct field *key = &row->fields[KEY], *last = key + row->extent - TWITTER_FIELDS;
+
+	*key = span(key->text, field_end(*last));
+	memmove(key + 1, last + 1, (TWITTER_FIELDS - KEY_SIZE) * sizeof(*key));
+	row->count = TWITTER_FIELDS;
+	row->extent = TWITTER_FIELDS;
 }
 
 /* A spreadsheet's row of sums. In a column of words, its label may be a true value. */
-static bool is_total(struct trace *trace)
+static bool is_total(struct trace *trace, const struct table *table)
 {
-	static const char *const labels[] = {
-		"total", "totals", "total:", "subtotal", "grand total", "sum", NULL
-	};
-	struct table_state *table = &trace->table;
-	const struct columns *op = &trace->layout.op;
+	const struct columns *op = &trace->layout[ROLE_OP];
 	const struct row *row = &trace->row;
-	bool sure;
+	bool sure = table->first_numeric || op->count;
+	struct field label = row->fields[0];
 
-	if (field_is_digits(&row->fields[0]) || !field_has_any_name(&row->fields[0], labels))
+	if (!label.len || is_digit(*label.text) ||
+	    !field_is_among(label, " total totals total: subtotal grandtotal sum ") ||
+	    (op->count && operation_find(row_field(row, op->at[0]))))
 		return false;
-	if (op->count && op->at[0] < row->count && operation_find(&row->fields[op->at[0]]))
-		return false;
-	sure = table->first_numeric || op->count;
-	if (!table->total_seen)
-		trace_warn(trace, row->line, "%s '%s', which looks like a row of totals",
-			   sure ? "skipped" : "counted", field_shown(&row->whole).s);
-	table->total_seen = true;
+	trace_warn(trace, row->line, "%s " SHOWN ", which looks like a row of totals",
+		   sure ? "skipped" : "counted", SHOW(row->whole));
 	return sure;
 }
 
-/* As in "4,096", where the delimiter is a comma too. */
-static bool splits_size(const struct trace *trace)
-{
-	const struct columns *size = &trace->layout.size;
-	const struct field *next = &trace->row.fields[size->at[0]] + 1;
-
-	return size->count && trace->table.delimiter == ',' && size->at[0] + 1 < trace->row.count &&
-	       next->len == 3 && field_is_digits(next);
-}
-
-static bool ends_file_abruptly(const struct trace *trace)
-{
-	const struct field *row = &trace->row.whole;
-
-	return trace->in->ended && row->text + row->len == stream_bytes(trace->in);
-}
-
 /* Rows may differ in length, but the key may then have slipped into another column. */
-static int check_width(struct trace *trace)
+static void check_width(struct trace *trace, struct table *table)
 {
-	struct table_state *table = &trace->table;
+	const struct columns *size = &trace->layout[ROLE_SIZE];
 	const struct row *row = &trace->row;
-	bool is_short = row->count < table->min_fields;
+	/* As in "4,096", where the delimiter is a comma too. */
+	struct field next = row_field(row, size->count ? size->at[0] + 1 : row->count);
+	bool split = trace->delimiter == ',' && next.len == 3 && field_is_digits(next);
+	bool cut = trace->in->ended && field_end(row->whole) == stream_bytes(trace->in);
 
-	if (!is_short && row->extent <= table->max_fields)
-		return 1;
-	if (is_short && !table->ragged && ends_file_abruptly(trace))
-		return trace_reject(trace,
-				    "'%s' has only %u of the table's %u columns; is it truncated?",
-				    field_shown(&row->whole).s, row->count, table->min_fields);
-	if (!is_short && (table->header_short || splits_size(trace)))
-		return trace_reject(trace,
-				    "'%s' has %u columns and the table %u; are quotes missing?",
-				    field_shown(&row->whole).s, row->extent, table->max_fields);
-	return 1;
+	if (row->count < table->min_fields && cut && !table->ragged)
+		trace_reject(trace, SHOWN " has %u of the table's %u columns; is it truncated?",
+			     SHOW(row->whole), row->count, table->min_fields);
+	else if (row->extent > table->max_fields && (table->header_short || split))
+		trace_reject(trace, SHOWN " has %u columns and the table %u; are quotes missing?",
+			     SHOW(row->whole), row->extent, table->max_fields);
+	/* Between blanks and without a header, that is how logs are. */
+	else if (trace->delimiter != BLANKS || table->header_len)
+		trace_warn(trace, row->line,
+			   SHOWN " has %u columns and the table %u; rows are read from the left",
+			   SHOW(row->whole), row->extent, table->max_fields);
+	table->ragged = true;
 }
 
-/* Between blanks and without a header, that is how logs are. */
-static void report_width(struct trace *trace)
+static bool table_read(struct trace *trace, struct trace_request *request)
 {
-	struct table_state *table = &trace->table;
-	const struct row *row = &trace->row;
+	struct table *table = trace->state;
+	struct row *row = &trace->row;
 
-	if ((row->count >= table->min_fields && row->extent <= table->max_fields) ||
-	    table->odd_width_seen || (table->delimiter == BLANKS && !table->header))
+	if (!text_read(trace, trace->delimiter) || is_total(trace, table))
+		return false;
+	/* Files that were joined have a header each. */
+	if (field_equal(row->whole, span(table->header, table->header + table->header_len))) {
+		trace_warn(trace, row->line, "skipped a repeat of the header");
+		return false;
+	}
+	if (trace->summary.format == TRACE_TWITTER && row->extent > TWITTER_FIELDS)
+		mend_twitter_key(row);
+	if (row->count < table->min_fields || row->extent > table->max_fields)
+		check_width(trace, table);
+	return record_read(trace, request);
+}
+
+/* Gives the header or, without one, the longest row. The census is then of the requests alone. */
+static void find_heading(struct trace *trace, bool named, struct row *heading,
+			 struct profile *profile)
+{
+	struct sample sample = sample_start(trace, trace->delimiter), requests = sample;
+	struct row *row = &trace->row;
+
+	if (!sample_next(&sample, heading) || !heading->count) {
+		text_read(trace, trace->delimiter);
+		trace_fail(trace, 0, "the file holds no requests");
 		return;
-	trace_warn(trace, row->line,
-		   "'%s' has %u columns and the table %u; such rows are read from the left",
-		   field_shown(&row->whole).s, row->extent, table->max_fields);
-	table->odd_width_seen = true;
+	}
+	memset(profile->census, 0, sizeof(profile->census));
+	for (sample = named ? sample : requests; sample_next(&sample, row);) {
+		for (unsigned int i = 0; i < row->count; i++)
+			census_add(&profile->census[i], row->fields[i]);
+		if (!named && row->extent > heading->extent)
+			*heading = *row;
+	}
 }
 
-static int table_read(struct trace *trace, struct trace_request *request)
+void table_start(struct trace *trace)
 {
-	int ret = text_read(trace, trace->table.delimiter);
+	static const char *const twitter[ROLES] = {
+		[ROLE_KEY] = "2", [ROLE_SIZE] = "3,4", [ROLE_OP] = "6", [ROLE_TIME] = "1",
+		[ROLE_TTL] = "7",
+	};
+	struct profile profile;
+	unsigned int title;
+	enum verdict verdict = header_find(trace, &profile, &title);
+	struct row first;
+	struct heading heading = { &first, verdict != NO_HEADER, profile.census, {} };
+	const struct census *key;
+	struct table *table;
 
-	if (ret <= 0)
-		return ret;
-	if (repeats_header(trace) || is_total(trace))
-		return READ_AGAIN;
-	if (trace->summary.format == TRACE_TWITTER)
-		twitter_mend(&trace->row);
-	ret = check_width(trace);
-	if (ret == 1)
-		ret = record_read(trace, request);
-	if (ret == 1 && request->op != TRACE_OTHER)
-		report_width(trace);
-	return ret;
-}
-
-static bool keys_are_numbers(const struct trace *trace)
-{
-	struct sample sample = sample_start(trace, trace->table.delimiter);
-	unsigned int key = trace->layout.key.at[0], numbers = 0;
-	struct row row;
-
-	while (sample_next(&sample, &row))
-		numbers += key < row.count && field_is_digits(&row.fields[key]);
-	return trace->layout.key.count == 1 && nearly_all(numbers, sample.rows);
-}
-
-int table_start(struct trace *trace, char delimiter)
-{
-	trace->table.delimiter = delimiter;
-	trace->read = table_read;
-	if (trace->options.format == TRACE_TWITTER)
+	text_skip_title(trace, trace->delimiter, title);
+	find_heading(trace, heading.named, &first, &profile);
+	table = trace_new_state(trace, sizeof(*table) + first.whole.len);
+	if (trace_failed(trace))
+		return;
+	if (!heading.named && is_twitter(trace, &profile))
 		trace->summary.format = TRACE_TWITTER;
-	else if (delimiter == BLANKS)
-		trace->summary.format = TRACE_COLUMNS;
-	else
-		trace->summary.format = delimiter == '\t' ? TRACE_TSV : TRACE_CSV;
-	if (header_read(trace) < 0)
-		return -1;
-	trace->keys.numeric = keys_are_numbers(trace);
-	return 0;
+	if (trace->summary.format == TRACE_TWITTER) {
+		memcpy(heading.own, twitter, sizeof(twitter));
+		profile.width = TWITTER_FIELDS;
+		profile.extent = TWITTER_FIELDS;
+	}
+	layout_choose(trace, &heading);
+	key = &profile.census[trace->layout[ROLE_KEY].at[0]];
+	trace->numeric_keys = trace->layout[ROLE_KEY].count == 1 &&
+			      nearly_all(key->numbers, key->values);
+	trace->read = table_read;
+	table->first_numeric = profile.numeric[0];
+	table->min_fields = heading.named ? first.extent : profile.extent;
+	table->max_fields = heading.named ? first.count : profile.width;
+	table->ragged = trace->delimiter == BLANKS && !heading.named;
+	if (!heading.named)
+		return;
+	if (verdict == UNDECIDED)
+		trace_fail(trace, first.line,
+			   SHOWN " could be a header or a request; give --header or --no-header",
+			   SHOW(first.whole));
+	if (verdict == GUESSED_HEADER)
+		trace_warn(trace, first.line, "took " SHOWN " for a header; --no-header overrides",
+			   SHOW(first.whole));
+	table->header_short = first.count < profile.least && trace->delimiter != BLANKS;
+	table->header_len = first.whole.len;
+	memcpy(table->header, first.whole.text, first.whole.len);
+	text_read(trace, trace->delimiter);
+	header_skip_units(trace, &profile);
 }

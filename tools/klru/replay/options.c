@@ -10,8 +10,9 @@ const char cmd_replay_help[] =
 	"usage: klru replay [FILE] --capacity N[,N...] [OPTION...]\n"
 	"\n"
 	"Look up each key of a trace or a log in an empty cache, put it on a miss, and\n"
-	"count the hits. Writes store and deletes remove, without being counted. FILE\n"
-	"may be compressed with gzip, xz or zstd. Without it, or with -, it is stdin.\n"
+	"count the hits. Writes store and deletes remove, without being counted.\n"
+	"Entries expire by the log's own clock. FILE may be compressed with gzip, xz or\n"
+	"zstd. Without it, or with -, it is stdin.\n"
 	"\n"
 	"The caches:\n"
 	"  --capacity N[,N...]   entries, or bytes with --weighted; takes K, M, G, T\n"
@@ -21,7 +22,9 @@ const char cmd_replay_help[] =
 	"  --admit-k K           lru-k: the put that admits a new key\n"
 	"  --history N           lru-k: how many recent keys are counted\n"
 	"  --weighted            each entry weighs the size that the trace gives\n"
-	"  --min-size SIZE       raise smaller sizes, such as 0, to this\n"
+	"  --min-size SIZE       raise smaller sizes, and unknown ones, to this\n"
+	"  --max-value SIZE      larger objects are misses; by default, klru's limit\n"
+	"  --ttl TIME            the TTL of entries to which the log gives none\n"
 	"\n"
 	"The trace, where detection is not enough:\n"
 	"  --format F            keys, csv, tsv, columns, jsonl, access, w3c, monitor,\n"
@@ -29,6 +32,7 @@ const char cmd_replay_help[] =
 	"  --key-column LIST     names, numbers from 1, or dotted paths in JSON\n"
 	"  --size-column LIST    likewise, for --weighted; several are added\n"
 	"  --op-column C         where get, set and delete are; or none, for all reads\n"
+	"  --time-column LIST    where the time is; or none, to let nothing expire\n"
 	"  --delimiter C         a punctuation mark, tab or space\n"
 	"  --header              the table has a header\n"
 	"  --no-header           its first row is a request\n"
@@ -51,10 +55,13 @@ enum {
 	OPT_HISTORY,
 	OPT_WEIGHTED,
 	OPT_MIN_SIZE,
+	OPT_MAX_VALUE,
+	OPT_TTL,
 	OPT_FORMAT,
 	OPT_KEY_COLUMN,
 	OPT_SIZE_COLUMN,
 	OPT_OP_COLUMN,
+	OPT_TIME_COLUMN,
 	OPT_SKIP_INVALID,
 	OPT_DELIMITER,
 	OPT_HEADER,
@@ -73,10 +80,13 @@ static const struct option long_options[] = {
 	{ "history", required_argument, NULL, OPT_HISTORY },
 	{ "weighted", no_argument, NULL, OPT_WEIGHTED },
 	{ "min-size", required_argument, NULL, OPT_MIN_SIZE },
+	{ "max-value", required_argument, NULL, OPT_MAX_VALUE },
+	{ "ttl", required_argument, NULL, OPT_TTL },
 	{ "format", required_argument, NULL, OPT_FORMAT },
 	{ "key-column", required_argument, NULL, OPT_KEY_COLUMN },
 	{ "size-column", required_argument, NULL, OPT_SIZE_COLUMN },
 	{ "op-column", required_argument, NULL, OPT_OP_COLUMN },
+	{ "time-column", required_argument, NULL, OPT_TIME_COLUMN },
 	{ "skip-invalid", no_argument, NULL, OPT_SKIP_INVALID },
 	{ "delimiter", required_argument, NULL, OPT_DELIMITER },
 	{ "header", no_argument, NULL, OPT_HEADER },
@@ -209,18 +219,31 @@ static void set_option(struct replay_options *options, int option, char *text)
 	case OPT_MIN_SIZE:
 		trace->min_size = cli_parse_size("min-size", text, 1, KLRU_CAPACITY_MAX);
 		break;
+	case OPT_MAX_VALUE:
+		options->max_value = cli_parse_size("max-value", text, 1, KLRU_CAPACITY_MAX);
+		break;
+	case OPT_TTL:
+		options->ttl_us = 1000 * cli_parse_time("ttl", text, 0, KLRU_TIME_MAX);
+		trace->times = true;
+		break;
 	case OPT_FORMAT:
 		trace->format = parse_format(text);
 		break;
 	case OPT_KEY_COLUMN:
-		trace->key_column = parse_column("key-column", text);
+		trace->columns[ROLE_KEY] = parse_column("key-column", text);
 		break;
 	case OPT_SIZE_COLUMN:
-		trace->size_column = parse_column("size-column", text);
+		trace->columns[ROLE_SIZE] = parse_column("size-column", text);
 		break;
 	case OPT_OP_COLUMN:
 		trace->all_reads = !strcmp(text, "none");
-		trace->op_column = trace->all_reads ? NULL : parse_column("op-column", text);
+		trace->columns[ROLE_OP] = trace->all_reads ? NULL : parse_column("op-column", text);
+		break;
+	case OPT_TIME_COLUMN:
+		trace->timeless = !strcmp(text, "none");
+		trace->times |= !trace->timeless;
+		trace->columns[ROLE_TIME] =
+			trace->timeless ? NULL : parse_column("time-column", text);
 		break;
 	case OPT_SKIP_INVALID:
 		trace->skip_invalid = true;
@@ -269,7 +292,9 @@ static void check_options(const struct replay_options *options)
 		cli_die_usage("--dump replays nothing, so it takes neither --json nor --mrc");
 	if ((config->admit_k || config->history) && !has_policy(options, KLRU_POLICY_LRU_K))
 		cli_die_usage("--admit-k and --history need --policy lru-k");
-	if ((trace->size_column || trace->min_size) && !trace->sizes)
+	if (trace->times && trace->timeless)
+		cli_die_usage("--ttl needs the times that --time-column none ignores");
+	if ((trace->columns[ROLE_SIZE] || trace->min_size || options->max_value) && !trace->sizes)
 		cli_warn("sizes count only with --weighted; each entry weighs 1");
 }
 
@@ -289,4 +314,5 @@ void replay_parse(int argc, char **argv, struct replay_options *options)
 	/* Entries that memory pressure took would count as the policy's misses. */
 	options->config.no_reclaim = 1;
 	check_options(options);
+	options->max_value = options->max_value ?: KLRU_VALUE_MAX;
 }

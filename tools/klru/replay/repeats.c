@@ -5,7 +5,6 @@
  * every second key, then every fourth, chosen by hash, so that its size is bounded.
  */
 #include <stdlib.h>
-#include <xxhash.h>
 
 #include "replay/replay.h"
 
@@ -48,15 +47,13 @@ static void make_room(struct replay_repeats *repeats)
 	free(old);
 }
 
-void replay_repeats_note(struct replay_repeats *repeats, const struct trace_request *request)
+void replay_repeats_note(struct replay_repeats *repeats, uint64_t hash)
 {
-	uint64_t hash;
-
 	if (repeats->found)
 		return;
 	if (repeats->used >= repeats->slot_count / 4 * 3)
 		make_room(repeats);
-	hash = XXH3_64bits(request->key, request->key_len) ?: 1;
+	hash = hash ?: 1;
 	if (is_followed(repeats, hash) && !insert(repeats, hash)) {
 		repeats->found = true;
 		replay_repeats_free(repeats);

@@ -7,12 +7,14 @@ static void json_summary(const struct replay *replay)
 	const struct trace_summary *summary = replay->summary;
 
 	json_string("format", trace_format_name(summary->format));
-	json_string("key", summary->key);
+	json_string("key", summary->sources[ROLE_KEY]);
 	json_number("writes", summary->ops[TRACE_WRITE]);
 	json_number("deletes", summary->ops[TRACE_DELETE]);
 	json_number("skipped", summary->ops[TRACE_OTHER] + summary->empty + summary->invalid);
 	if (replay->options.trace.sizes)
-		json_number("sizeless", summary->sizeless);
+		json_number("sizeless", replay->sizeless);
+	if (replay_has_clock(replay))
+		json_number("span_ms", (replay->last_us - replay->first_us) / 1000);
 }
 
 static void print_json(const struct replay *replay, const struct replay_cache *cache)
@@ -42,7 +44,7 @@ static void print_json(const struct replay *replay, const struct replay_cache *c
 
 static double percent(uint64_t part, uint64_t whole)
 {
-	return 100.0 * (double)part / (double)whole;
+	return whole ? 100.0 * (double)part / (double)whole : 0;
 }
 
 static int wider(int width, uint64_t count)
@@ -95,9 +97,13 @@ void replay_report_skipped(const struct replay *replay, FILE *out)
 			cli_count(summary->empty).s);
 	if (summary->invalid)
 		fprintf(out, "Invalid lines, skipped: %s\n", cli_count(summary->invalid).s);
-	if (summary->sizeless)
-		fprintf(out, "Rows without a size, weighed as 1: %s (--min-size raises it)\n",
-			cli_count(summary->sizeless).s);
+	if (replay->sizeless)
+		fprintf(out, "Requests for objects of unknown size, counted as misses: %s (%s)\n",
+			cli_count(replay->sizeless).s, "--min-size gives them one");
+	if (replay->over_max_value)
+		fprintf(out, "Requests over the %s limit on a value, counted as misses: %s (%s)\n",
+			cli_size(replay->options.max_value).s, cli_count(replay->over_max_value).s,
+			"--max-value sets another");
 }
 
 static void print_summary(const struct replay *replay)
@@ -107,23 +113,32 @@ static void print_summary(const struct replay *replay)
 	bool only_reads = !ops[TRACE_WRITE] && !ops[TRACE_DELETE] && !ops[TRACE_OTHER];
 
 	printf("\nFormat: %s", trace_format_name(summary->format));
-	print_source("key", summary->key);
-	print_source("size", summary->size);
-	print_source("operation", summary->operation);
+	print_source("key", summary->sources[ROLE_KEY]);
+	print_source("query", summary->sources[ROLE_QUERY]);
+	print_source("size", summary->sources[ROLE_SIZE]);
+	print_source("operation", summary->sources[ROLE_OP]);
+	print_source("time", summary->sources[ROLE_TIME]);
+	print_source("TTL", summary->sources[ROLE_TTL]);
 	putchar('\n');
-	if (*summary->operation || !only_reads)
+	if (*summary->sources[ROLE_OP] || !only_reads)
 		printf("Reads: %s; writes: %s; deletes: %s; others, skipped: %s\n",
 		       cli_count(ops[TRACE_READ]).s, cli_count(ops[TRACE_WRITE]).s,
 		       cli_count(ops[TRACE_DELETE]).s, cli_count(ops[TRACE_OTHER]).s);
-	if (*summary->operation && !only_reads && summary->format != TRACE_MONITOR)
+	if (*summary->sources[ROLE_OP] && !only_reads && summary->format != TRACE_MONITOR)
 		puts("Only reads are requests; --op-column none makes each row one.");
+	if (ops[TRACE_EXPIRE] || ops[TRACE_FLUSH])
+		printf("Changes of a TTL: %s; flushes: %s\n", cli_count(ops[TRACE_EXPIRE]).s,
+		       cli_count(ops[TRACE_FLUSH]).s);
+	if (replay_has_clock(replay))
+		printf("The reads span %s by the log's clock.\n",
+		       cli_time((replay->last_us - replay->first_us) / 1000).s);
 	replay_report_skipped(replay, stdout);
 }
 
 /* What depends on the capacity alone is shown once, whatever the number of policies. */
 static void print_details(const struct replay *replay, const struct replay_cache *cache)
 {
-	if (cache->too_large)
+	if (cache->too_large && cache->capacity < replay->options.max_value)
 		printf("\nRequests larger than the whole capacity of %s, counted as misses: %s\n",
 		       cli_count(cache->capacity).s, cli_count(cache->too_large).s);
 	if (replay->options.config.mrc) {
