@@ -1,6 +1,6 @@
 #!/usr/bin/python3
 # SPDX-License-Identifier: GPL-2.0
-"""The check of the module's layers, on small planted trees. Needs no guest."""
+"""The check of the module's layers and the command's, on small planted trees. Needs no guest."""
 
 import subprocess
 import sys
@@ -10,7 +10,7 @@ from pathlib import Path
 from lib.tap import ROOT, case, cases, equal, main
 
 sys.path.insert(0, str(ROOT / "scripts"))
-from harness import layers  # noqa: E402
+from harness import layers, layers_user  # noqa: E402
 
 TOP_FIRST = ["lru_module.c", "dev/a.h", "lru_core.h", "lru_debugfs.h", "cache/a.h",
              "lru_shard.h", "shard/a.h", "policy/a.h", "store/a.h", "include/a.h"]
@@ -22,16 +22,16 @@ def function(name, *callees):
     return f"{declarations}void {name}(void) {{ {''.join(f'{c}(); ' for c in callees)}}}\n"
 
 
-def findings(tree, compiled=True):
+def findings(tree, compiled=True, check=layers.check):
     root = Path(tempfile.mkdtemp(dir="."))
     for name, text in tree.items():
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         (root / name).write_text(text)
     for name in tree:
         if compiled and name.endswith(".c"):
-            subprocess.run(["gcc", "-c", "-I.", "-Iinclude", name, "-o", f"{name[:-2]}.o"],
-                           cwd=root, check=True)
-    return layers.check(root, [Path(name) for name in tree], root)
+            subprocess.run(["gcc", "-c", "-I.", "-Iinclude", "-Iklru", name,
+                            "-o", f"{name[:-2]}.o"], cwd=root, check=True)
+    return check(root, [Path(name) for name in tree], root)
 
 
 @case
@@ -103,6 +103,28 @@ def a_file_in_no_layer():
 def a_source_without_an_object_does_not_pass_unchecked():
     equal(findings({"cache/get.c": function("get")}, compiled=False),
           ["cache/get.c: was not compiled, so its calls are unknown"])
+
+
+@cases({
+    "a clean tree": ({
+        "klru/main.c": '#include "cli.h"\n' + function("start", "replay"), "klru/cli.h": "",
+        "klru/replay/run.c": '#include "trace/trace.h"\n' + function("replay", "next", "die"),
+        "klru/output/error.c": function("die"), "trace/trace.c": function("next"),
+        "trace/trace.h": ""}, []),
+    "a call up": ({"klru/main.c": function("usage"), "klru/output/a.c": function("a", "usage")},
+                  [f"klru/output/a.c: uses usage of klru/main.c{UP}"]),
+    "an include up": ({"klru/dump/a.h": "", "klru/client/b.h": '#include "dump/a.h"\n'},
+                      [f"klru/client/b.h:1: includes klru/dump/a.h{UP}"]),
+    "a reader that prints": ({"klru/output/a.c": function("a"), "trace/row.c": function("b", "a")},
+                             [f"trace/row.c: uses a of klru/output/a.c{UP}"]),
+    "a circle": ({"trace/arc.c": function("a", "b"), "trace/list.c": function("b", "a")},
+                 ["a circle of 2 files:\n    trace/arc.c: uses b of trace/list.c\n"
+                  "    trace/list.c: uses a of trace/arc.c"]),
+    "no layer": ({"klru/misc/a.h": ""}, ["klru/misc/a.h: is in no layer"]),
+})
+def the_command_has_layers_too(item):
+    tree, expected = item
+    equal(findings(tree, check=layers_user.check), expected)
 
 
 main()
