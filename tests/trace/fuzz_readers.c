@@ -81,7 +81,7 @@ static void read_all(struct trace *trace, size_t file_size)
 	ops[TRACE_OTHER] = summary->ops[TRACE_OTHER];
 	assert((ret < 0) == (trace_error(trace)[0] != '\0'));
 	assert(!memcmp(ops, summary->ops, sizeof(ops)));
-	assert(!count || (summary->format != TRACE_DETECT && summary->sources[ROLE_KEY][0]));
+	assert(ret < 0 || (summary->format != TRACE_DETECT && summary->sources[ROLE_KEY][0]));
 	/* Success means that there were requests, and that no byte was left unread. */
 	assert(ret || (ops[TRACE_READ] && trace_position(trace) == file_size));
 }
