@@ -43,6 +43,9 @@ install-tools: tools
 	$(INSTALL_DATA) -t '$(DESTDIR)$(LIBDIR)/pkgconfig' $(BUILD)/tools/klru.pc
 	$(INSTALL_DATA) -t '$(DESTDIR)$(INCLUDEDIR)' tools/libklru/libklru.h include/klru.bpf.h
 	$(INSTALL_DATA) -t '$(DESTDIR)$(INCLUDEDIR)/linux' include/uapi/linux/klru.h
+	$(call fill,packaging/klru-metrics.service.in,'$(DESTDIR)$(UNITDIR)/klru-metrics.service')
+	$(INSTALL_DATA) -t '$(DESTDIR)$(UNITDIR)' packaging/klru-metrics.timer
+	$(INSTALL_DATA) -t '$(DESTDIR)$(DATADIR)/klru' packaging/alerts.yml
 	$(INSTALL_DATA) tools/klru/klru.bash '$(DESTDIR)$(COMPLETIONDIR)/klru'
 	$(call fill,packaging/klru.service.in,'$(DESTDIR)$(UNITDIR)/klru.service')
 	$(call fill,packaging/$(GATEWAY).service.in,'$(DESTDIR)$(UNITDIR)/$(GATEWAY).service')
@@ -77,6 +80,7 @@ SPARE_DIRECTORIES = $(addprefix $(MANDIR)/man,1 3 4 9) $(LIBDIR)/pkgconfig $(INC
 uninstall:
 	@$(MODULE_SCRIPT) uninstall '$(SOURCEDIR)' '$(UDEVDIR)'
 	$(RM) -r '$(DESTDIR)$(SOURCEDIR)' '$(DESTDIR)$(DATADIR)/klru'
+	$(RM) '$(DESTDIR)$(UNITDIR)'/klru-metrics.*
 	$(RM) '$(DESTDIR)$(BINDIR)/klru' '$(DESTDIR)$(COMPLETIONDIR)/klru'
 	$(RM) '$(DESTDIR)$(LIBDIR)'/libklru.* '$(DESTDIR)$(LIBDIR)/pkgconfig/klru.pc'
 	$(RM) $(addprefix '$(DESTDIR)$(INCLUDEDIR)'/,libklru.h klru.bpf.h linux/klru.h)

@@ -18,6 +18,8 @@ PKG_CONFIG ?= pkg-config
 TRACE_PACKAGES := zlib liblzma libzstd libxxhash yajl
 TRACE_CFLAGS := $(if $(TRACE_PACKAGES),$(shell $(PKG_CONFIG) --cflags $(TRACE_PACKAGES)))
 TRACE_LIBS := $(if $(TRACE_PACKAGES),$(shell $(PKG_CONFIG) --libs $(TRACE_PACKAGES)))
+# This one has no file for pkg-config.
+TRACE_LIBS += -lunistring
 
 KLRU_CPPFLAGS := -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DKLRU_VERSION='"$(VERSION)"' \
 	-I../include/uapi -Ilibklru -Iklru -I. $(TRACE_CFLAGS)

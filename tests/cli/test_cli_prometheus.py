@@ -2,18 +2,12 @@
 # SPDX-License-Identifier: GPL-2.0
 """klru stats --prometheus, made in a guest and judged on the host by Prometheus's promtool."""
 
-import shutil
 import subprocess
-import sys
-import tempfile
 from functools import cache
-from pathlib import Path
 
 from lib.command import in_guest
-from lib.tap import ROOT, case, equal, main, skip
-
-sys.path.append(str(ROOT / "scripts"))
-from harness import apt, host  # noqa: E402
+from lib.promtool import promtool
+from lib.tap import case, equal, main
 
 SCRIPT = r"""
 klru stats --prometheus
@@ -33,20 +27,6 @@ klru stats --prometheus
 @cache
 def exports():
     return in_guest(SCRIPT).split("---\n")
-
-
-def promtool():
-    """Debian's package is only unpacked, as installing it would start a server."""
-    path = Path(shutil.which("promtool") or host.CACHE / "promtool")
-    if not path.exists():
-        package = "prometheus" if host.debian_release() == "bookworm" else "promtool"
-        with tempfile.TemporaryDirectory(dir=host.CACHE) as directory:
-            try:
-                apt.SYSTEM.unpack([package], Path(directory))
-            except host.Failure:
-                skip("promtool is not installed, and its package cannot be downloaded")
-            Path(directory, "usr/bin/promtool").rename(path)
-    return path
 
 
 def check_metrics(text):

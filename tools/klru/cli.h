@@ -92,7 +92,7 @@ __printf(1, 2) struct cli_text cli_format(const char *format, ...);
 /* The width of the terminal on stdout, or @otherwise. */
 int cli_columns(int otherwise);
 
-/* output/escape.c: all but printable UTF-8 becomes \n, \t, \r, \\ or \xHH */
+/* output/escape.c and escaped.c: all but printable UTF-8 becomes \n, \t, \r, \\ or \xHH */
 void cli_put_escaped(FILE *out, const void *bytes, size_t len);
 void cli_put_hex(const void *bytes, size_t len);
 /* Escapes the first character into a string. Returns how many bytes it had. */

@@ -51,7 +51,7 @@ int cmd_top(int argc, char **argv);
 extern const char cmd_keys_help[], cmd_watch_help[], cmd_stats_help[];
 extern const char cmd_mrc_help[], cmd_top_help[], cmd_apply_help[];
 
-/* replay.c */
+/* replay/run.c */
 int cmd_replay(int argc, char **argv);
 extern const char cmd_replay_help[];
 

@@ -36,9 +36,6 @@ static const struct command commands[] = {
 	{ "replay", cmd_replay, cmd_replay_help, "Run a trace of keys through the module" },
 };
 
-const char *cli_command_name;
-const char *cli_command_help;
-
 static void print_overview(FILE *out)
 {
 	fputs("usage: klru COMMAND [ARGUMENT]...\n"

@@ -7,6 +7,8 @@
 
 #include "commands.h"
 
+const char *cli_command_help;
+
 /* The operands seen so far, which are gathered from argv[1] on. */
 static int operands;
 

@@ -9,6 +9,7 @@
 #include "commands.h"
 
 struct cli_place cli_place;
+const char *cli_command_name;
 
 static __printf(1, 0) void report(const char *format, va_list args)
 {
