@@ -6,8 +6,9 @@
 #include "policy/policy.h"
 #include "shard/trylock.h"
 
-/* Entries with pending hits that one hold of the lock saves from eviction. */
+/* Entries that one search for a victim saves: those with hits pending, and those out of place. */
 #define SPARED_MAX		(2 * KLRU_BATCH_MAX)
+#define REFILES_MAX		128
 /* A cache that is within this part of a limit is about to evict. */
 #define FULL_PART		64
 
@@ -33,7 +34,7 @@ static int shard_init(struct klru_set *set, struct klru_shard *s, work_func_t ex
 	spin_lock_init(&s->lock);
 	INIT_LIST_HEAD(&s->order.list);
 	err = klru_table_init(&s->table);
-	if (set->ranking.clock.young_span == S32_MAX)
+	if (set->ranking.ops->generation_shift && !(set->store.layout.flags & KLRU_F_EXACT))
 		s->batches = klru_alloc_percpu(account, sizeof(struct klru_batch), &err);
 	if (!err && (set->store.layout.flags & KLRU_F_EXPIRY)) {
 		struct klru_timers *timers = klru_alloc(account, sizeof(*timers));
@@ -178,13 +179,13 @@ static int init_mirror(struct klru_set *set, const struct klru_config *config)
 
 /*
  * Whether programs can learn nothing of the hashes of a cache with these settings, unless they
- * are root's, or its maker has chosen not to care. A listing shows much of them, and so do the
- * counts of each shard and the curve, which is why dev/ioctl.c keeps those two for root.
+ * are root's, or its maker has chosen not to care. They show in a listing, in the order of
+ * eviction, and in some statistics, which dev/ioctl.c therefore keeps for root.
  */
 static bool hides_hashes(const struct klru_config *config)
 {
 	const u32 for_others = 0044 | KLRU_MODE_STATS_GROUP | KLRU_MODE_STATS_ALL;
-	u32 kind = config->flags & (KLRU_F_MODULE | KLRU_F_SHARED | KLRU_F_MANAGED);
+	u32 kind = config->flags & (KLRU_F_MODULE | KLRU_F_SHARED | KLRU_F_MANAGED | KLRU_F_BPF);
 
 	return (config->flags & KLRU_F_FAST_HASH) ||
 	       (kind == KLRU_F_MODULE && !config->uid && !(config->mode & for_others));
@@ -457,13 +458,14 @@ struct klru_entry *klru_shard_victim(struct klru_shard *s, u64 keep, bool may_re
 {
 	struct klru_entry *e = klru_timers_expired(s->timers);
 	struct klru_ranking *r = &s->set->ranking;
+	unsigned int refiles = REFILES_MAX;
 
 	if (unlikely(e && e->hash != keep)) {
 		*cause = KLRU_EXPIRED;
 		return e;
 	}
 	for (int spared = 0;; spared++) {
-		e = klru_order_victim(r, &s->order, keep, may_repick);
+		e = klru_order_victim(r, &s->order, keep, may_repick, &refiles);
 		if (IS_ERR(e) || spared == SPARED_MAX || likely(!klru_has_hit(s->set, s, e)))
 			return spared && may_repick && !IS_ERR(e) ? ERR_PTR(-EAGAIN) : e;
 		klru_mark_hit(e, false);

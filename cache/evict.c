@@ -178,7 +178,8 @@ size_t klru_evict_oldest(struct klru_cache *c, enum klru_cause cause, u64 keep, 
 		klru_shard_lock(s);
 		e = klru_shard_victim(s, keep, tries < REPICKS_MAX, &cause);
 		err = PTR_ERR_OR_ZERO(e);
-		if (!err && (!before || cause == KLRU_EXPIRED || klru_older(e->stamp, *before)))
+		if (!err && (!before || cause == KLRU_EXPIRED ||
+			     klru_older(READ_ONCE(e->stamp), *before)))
 			bytes = klru_shard_remove(s, e, cause);
 		klru_shard_unlock(s);
 	}

@@ -172,7 +172,9 @@ int klru_fault_in(void __user *buf, size_t len, const struct klru_permit *permit
 	int err;
 
 	klru_user_gets_end();
-	err = fault_in_subpage_writeable(buf, len) ? -EFAULT : klru_resume(permit);
+	err = fault_in_subpage_writeable(buf, len) ? -EFAULT : 0;
+	/* A fault that fails can have lasted too, and a batch goes on after it. */
+	err = klru_resume(permit) ?: err;
 	klru_user_gets_begin();
 	return err;
 }

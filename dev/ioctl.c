@@ -261,17 +261,21 @@ static long do_config(struct klru_file *f, union argument *a)
 	return 0;
 }
 
-static long do_stats(struct klru_file *f, union argument *a)
-{
-	klru_read_stats(f->cache, &a->stats);
-	return 0;
-}
-
-/* The next two views tell of hashes, and the universal hash is safe only if nothing does. */
+/* The counts of the filter, of each shard and of the curve tell of hashes; see hides_hashes(). */
 static bool may_see_hashes(struct klru_file *f)
 {
 	return f->privileged || !f->cache->set.secret.hidden ||
 	       (klru_flags(f->cache) & KLRU_F_FAST_HASH);
+}
+
+static long do_stats(struct klru_file *f, union argument *a)
+{
+	klru_read_stats(f->cache, &a->stats);
+	if (!may_see_hashes(f)) {
+		a->stats.filtered = 0;
+		a->stats.false_positives = 0;
+	}
+	return 0;
 }
 
 static long do_shard_stats(struct klru_file *f, union argument *a)

@@ -102,7 +102,7 @@ static __always_inline int answer(struct klru_cache *c, const struct klru_permit
 	int err = *rights ?: klru_lookup_user(c, probe, u64_to_user_ptr(buf), buf_len, &meta, peek,
 					      permit);
 
-	if (err == -EACCES || err == -EIDRM)
+	if (err == -EACCES || err == -EIDRM || err == -EINTR)
 		*rights = err;
 	if (err && err != -ERANGE)
 		return err;

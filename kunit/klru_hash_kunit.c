@@ -143,6 +143,7 @@ static void caches_that_programs_can_study_get_siphash(struct kunit *test)
 	static const struct klru_config studied[] = {
 		{ .name = "hash-shared", .flags = KLRU_F_SHARED },
 		{ .name = "hash-managed", .flags = KLRU_F_MANAGED },
+		{ .name = "hash-bpf", .flags = KLRU_F_BPF },
 		{ .mask = KLRU_SET_UID, .uid = 1000 },
 		{ .mask = KLRU_SET_MODE, .mode = 0740 },
 		{ .mask = KLRU_SET_MODE, .mode = 0700 | KLRU_MODE_STATS_ALL },

@@ -35,8 +35,8 @@ struct klru_ticks {
 
 /**
  * struct klru_clock - a cache's clock, which ticks once for each stamp
+ * @young_span: constant; so many stamps from @generation on are young: none, all, or those to come
  * @generation: atomic; the first stamp of the present one
- * @young_span: constant; so many stamps from there on are young: none, all, or those to come
  * @step: no lock, as any recent value will do; how many ticks a CPU may hold back
  * @swept: cache's mutex to write; when stamps were last held to KLRU_AGE_MAX
  * @generation_shift: constant; a generation has about as many inserts as entries >> this
@@ -47,8 +47,8 @@ struct klru_ticks {
  * @inserts: atomic; those of the present generation
  */
 struct klru_clock {
+	u64 young_span;
 	u32 generation;
-	u32 young_span;
 	u32 step;
 	u32 swept;
 	u8 generation_shift;

@@ -14,8 +14,6 @@
  */
 #include "policy/order.h"
 
-/* Entries that one search for a victim refiles. */
-#define REFILES_MAX	128
 /* In this last part of the order, a hit moves its entry at once. */
 #define NEAR_PART	3
 
@@ -104,10 +102,9 @@ static struct klru_entry *oldest_of_tails(struct klru_order *o, struct klru_entr
 
 /* klru_order_victim() for a policy with no lists of its own. */
 struct klru_entry *klru_order_oldest(struct klru_ranking *r, struct klru_order *o, u64 keep,
-				     bool may_repick)
+				     bool may_repick, unsigned int *refiles)
 {
 	struct list_head *behind = &o->list;
-	unsigned int refiles = 0;
 
 	klru_order_catch_up(r, o);
 	while (behind->prev != &o->list) {
@@ -126,7 +123,8 @@ struct klru_entry *klru_order_oldest(struct klru_ranking *r, struct klru_order *
 
 			WRITE_ONCE(o->rank, stamp);
 			return repick ? ERR_PTR(-EAGAIN) : e;
-		} else if (refiles++ < REFILES_MAX) {
+		} else if (*refiles) {
+			--*refiles;
 			refile(r, o, e, stamp);
 		} else {
 			return may_repick ? ERR_PTR(-EAGAIN) : oldest_of_tails(o, e, keep);

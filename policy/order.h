@@ -121,7 +121,7 @@ extern const struct klru_policy_ops klru_policy_lru_k, klru_policy_adaptive;
 
 void klru_order_open(struct klru_ranking *r, struct klru_order *o);
 struct klru_entry *klru_order_oldest(struct klru_ranking *r, struct klru_order *o, u64 keep,
-				     bool may_repick);
+				     bool may_repick, unsigned int *refiles);
 void klru_order_hold(struct klru_ranking *r, struct klru_order *o);
 
 /* The last entry of @list other than @keep, or NULL. */
@@ -282,14 +282,15 @@ static __always_inline struct klru_entry *klru_order_tail(struct klru_ranking *r
 
 /*
  * The entry that is next to go, other than @keep; or an ERR_PTR() of -ENOENT if there is none.
- * With @may_repick, -EAGAIN says to choose a shard anew, which may well be this one.
+ * With @may_repick, -EAGAIN says to choose a shard anew, which may well be this one. It
+ * moves at most *@refiles entries on the way, and counts those off.
  */
 static __always_inline struct klru_entry *klru_order_victim(struct klru_ranking *r,
 							    struct klru_order *o, u64 keep,
-							    bool may_repick)
+							    bool may_repick, unsigned int *refiles)
 {
 	if (!r->lists)
-		return klru_order_oldest(r, o, keep, may_repick);
+		return klru_order_oldest(r, o, keep, may_repick, refiles);
 	return (o->entries ? r->lists->victim(o->state, keep) : NULL) ?: ERR_PTR(-ENOENT);
 }
 

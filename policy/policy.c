@@ -40,7 +40,7 @@ int klru_ranking_init(struct klru_ranking *r, struct klru_store *store,
 	r->shard_shift = ilog2(config->shards);
 	r->fenced = r->ops->generation_shift && !r->lists && !exact;
 	r->clock = (struct klru_clock) {
-		.young_span = !r->ops->generation_shift ? U32_MAX : exact ? 0 : S32_MAX,
+		.young_span = !r->ops->generation_shift ? BIT_ULL(32) : exact ? 0 : BIT(31),
 		.generation_shift = r->ops->generation_shift,
 		.ticks = klru_alloc_percpu(&store->account, sizeof(struct klru_ticks), &err),
 		.totals = &store->totals,
