@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from . import build, coverage, kernels, released, suites, tap
+from . import build, coverage, kernels, suites, tap
 from .host import BUILD, ROOT, SCRIPTS, Failure, clean_environment
 
 LOGS = BUILD / "logs"
@@ -60,10 +60,6 @@ class Run:
                 self._tally.skipped += len(self._suite.tests)
                 _print(f"skip  {self._label:24} out of time; run it with "
                        f"make soak SUITE={self._suite.name}")
-            elif self._suite.is_released() and not released.is_present():
-                self._tally.skipped += 1
-                _print(f"skip  {self._label:24} the released commit, "
-                       f"{released.COMMIT[:7]}, is not in this checkout")
             elif self._kernel == suites.HOST:
                 self._follow(self._host_command())
             else:
@@ -91,8 +87,6 @@ class Run:
             "--timeout", self._settings.timeout,
             "--console", self._log.with_suffix(".console"),
             *self._suite.options]
-        if self._suite.is_released():
-            command += released.vm_options(modules)
         if self._settings.soak and self._suite.cpus() > 4:
             # Each CPU is a thread, so it would starve the guest beside it.
             command = ["nice", "-n", "6", *command]
@@ -106,8 +100,6 @@ class Run:
                 *self._build_tests(modules)]
 
     def _build_tests(self, modules: build.Modules) -> list[Path]:
-        if self._suite.is_released():
-            return released.prepare(modules, self._suite.tests)
         if self._suite.name == suites.KUNIT.name:
             modules.build(["kunit"])
             return [modules.output / test for test in self._suite.tests]

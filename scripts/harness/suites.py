@@ -6,15 +6,12 @@ import shlex
 from pathlib import Path
 from typing import NamedTuple
 
-from . import released
 from .host import ROOT, Failure
 from .kernel_source import Recipe
 from .kernels import KERNELS
 
 HOST = "host"
 SOAK = "soak"
-RELEASED = "released"
-RELEASED_KERNEL = "6.12"
 # "all" leaves these out.
 BY_NAME_ONLY = [HOST, "latest"]
 SCALING = re.compile(r"\bscaled\(|FULL_SCALE")
@@ -32,9 +29,6 @@ class Suite(NamedTuple):
 
     def cpus(self) -> int:
         return int(dict(zip(self.options, self.options[1:])).get("--cpus", 2))
-
-    def is_released(self) -> bool:
-        return self.name.partition("/")[0] == RELEASED
 
     def runs_on(self, kernel: str) -> bool:
         return kernel in self.kernels or ("all" in self.kernels
@@ -59,22 +53,6 @@ def _parse(line: str) -> Suite | None:
     return Suite(words[0], kernels, words[2:split], words[split + 1:])
 
 
-def _released() -> list[Suite]:
-    """Return the released commit's suites, less the tests that are left out."""
-    if not released.is_present():
-        return [Suite(RELEASED, [RELEASED_KERNEL], [], [])]
-    suites = list(filter(None, map(_parse, released.read("tests/suites").splitlines())))
-    suites.append(Suite("library", [], [], [released.SHARED_PROGRAM]))
-    left_out = released.left_out()
-    if unknown := ({name.partition(":")[0] for name in left_out}
-                   - {test for suite in suites for test in suite.tests}):
-        raise Failure(f"{released.LEFT_OUT}: no released test is called "
-                      f"{', '.join(sorted(unknown))}")
-    return [Suite(f"{RELEASED}/{suite.name}", [RELEASED_KERNEL], suite.options, tests)
-            for suite in suites
-            if (tests := [test for test in suite.tests if test not in left_out])]
-
-
 def read() -> list[Suite]:
     path = ROOT / "tests/suites"
     suites = [KUNIT]
@@ -84,21 +62,18 @@ def read() -> list[Suite]:
                 suites.append(suite)
         except ValueError as error:
             raise Failure(f"{path}:{number}: {error}") from None
-    return suites + _released()
+    return suites
 
 
 def select(kernels: list[str], names: list[str],
            tests: list[str]) -> list[tuple[Suite, str]]:
     """Pair suites with KERNELS; NAMES and TESTS, if any, narrow the choice."""
     suites = read()
-    if unknown := set(names) - {RELEASED, *(suite.name for suite in suites)}:
+    if unknown := set(names) - {suite.name for suite in suites}:
         raise Failure(f"no suite is called {', '.join(sorted(unknown))}; "
                       "scripts/test --list shows them")
     if names:
-        suites = [suite for suite in suites
-                  if {suite.name, suite.name.partition("/")[0]} & {*names}]
-    elif tests:
-        suites = [suite for suite in suites if not suite.is_released()]
+        suites = [suite for suite in suites if suite.name in names]
     if tests:
         suites = [suite._replace(tests=chosen) for suite in suites
                   if (chosen := [test for test in suite.tests
@@ -138,7 +113,7 @@ def for_soak(runs: list[tuple[Suite, str]]) -> list[tuple[Suite, str]]:
     for suite, kernel in runs:
         fast = SOAK not in suite.kernels and suite.runs_on("6.12")
         tests = list(filter(_scales, suite.tests))
-        if tests and not suite.is_released() and kernel in (HOST, "6.12" if fast else "debug"):
+        if tests and kernel in (HOST, "6.12" if fast else "debug"):
             kept.append((suite._replace(tests=tests), kernel))
     if not kept:
         raise Failure("none of those tests has a full scale")
