@@ -3,6 +3,7 @@
 #include <grp.h>
 #include <poll.h>
 #include <sched.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
 
@@ -196,6 +197,19 @@ static void get_into_the_trap(struct worker *w)
 		 -EACCES);
 }
 
+static void get_two_from_the_trap_on(struct worker *w)
+{
+	const uint64_t key = SAMPLE_KEY;
+	struct klru_item items[2];
+	uint64_t value = 0;
+
+	klru_prep_get(&items[0], &key, sizeof(key), trap.page, PAGE);
+	klru_prep_get(&items[1], &key, sizeof(key), &value, sizeof(value));
+	check_eq(klru_get_many(w->fd, items, 2), 2);
+	check_eq(items[1].status, -EACCES);
+	check_eq(value, 0);
+}
+
 static void put_from_the_trap(struct worker *w)
 {
 	check_eq(put_with(w->fd, SAMPLE_KEY, .value = (uintptr_t)trap.page, .value_len = 8),
@@ -216,7 +230,7 @@ static int attach_as_stranger(void)
 	return device;
 }
 
-static void revoke_during_a_page_fault(void (*run)(struct worker *w))
+static void revoke_during_a_page_fault(void (*run)(struct worker *w), int protection)
 {
 	int admin = create_owned(0706);
 
@@ -225,6 +239,7 @@ static void revoke_during_a_page_fault(void (*run)(struct worker *w))
 	wait_for_trap(&trap);
 	check_ok(tune(admin, KLRU_SET_MODE, .mode = 0700));
 	check_ok(put_number(admin, SAMPLE_KEY, UINT64_MAX));
+	check_sys(mprotect(trap.page, PAGE, protection));
 	release_trap(&trap);
 	join_workers();
 	check_eq(trap.page[0], 0);
@@ -233,12 +248,17 @@ static void revoke_during_a_page_fault(void (*run)(struct worker *w))
 
 TEST(a_get_that_waits_for_a_page_loses_its_right_too)
 {
-	revoke_during_a_page_fault(get_into_the_trap);
+	revoke_during_a_page_fault(get_into_the_trap, PROT_READ | PROT_WRITE);
+}
+
+TEST(a_batch_loses_its_right_during_a_page_fault_that_fails)
+{
+	revoke_during_a_page_fault(get_two_from_the_trap_on, PROT_READ);
 }
 
 TEST(a_put_that_waits_for_a_page_loses_its_right_too)
 {
-	revoke_during_a_page_fault(put_from_the_trap);
+	revoke_during_a_page_fault(put_from_the_trap, PROT_READ | PROT_WRITE);
 }
 
 static void wait_for_a_notice(int fd)
