@@ -146,6 +146,10 @@ static void print_stats(struct seq_file *m)
 	SHOW(m, stats, failed_invalid);
 	SHOW(m, stats, denied_writes);
 	SHOW(m, stats, mapped_hits);
+	SHOW(m, stats, lease_waits);
+	SHOW(m, stats, lease_wait_ms);
+	SHOW(m, stats, lease_takeovers);
+	SHOW(m, stats, lease_timeouts);
 }
 
 DEFINE_VIEW(stats);

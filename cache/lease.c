@@ -1,8 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * Gets that take a lease on a miss, or wait for its holder. However a lease ends,
- * all its waiters look again: they find the value, or the first takes a new lease.
- */
+/* Gets that take a lease on a miss, or wait for its holder. shard/lease.c says who is woken. */
 #include <linux/export.h>
 #include <linux/hrtimer.h>
 
@@ -10,50 +7,61 @@
 #include "cache/reclaim.h"
 #include "cache/yield.h"
 
-/* Sleep until the lease that @w waits for has ended, or @claim allows no more. */
-static int sleep_on(struct klru_waiter *w, const struct klru_claim *claim)
+/* Sleep until @w has news, or @until. */
+static int sleep_on(struct klru_waiter *w, ktime_t until, unsigned int state)
 {
-	ktime_t until = min(w->deadline, claim->until);
 	DEFINE_WAIT(wait);
 
-	prepare_to_wait(&w->wait, &wait, claim->state);
-	if (!READ_ONCE(w->ended))
+	prepare_to_wait(&w->wait, &wait, state);
+	if (!READ_ONCE(w->news))
 		schedule_hrtimeout(&until, HRTIMER_MODE_ABS);
 	finish_wait(&w->wait, &wait);
-	return signal_pending_state(claim->state, current) ? -EINTR : 0;
+	return signal_pending_state(state, current) ? -EINTR : 0;
 }
 
-static int wait_for(struct klru_shard *s, struct klru_lease *lease, const struct klru_claim *claim)
+/* Returns 0 to look at the key again, -ENOENT once the lease is inherited, or an error. */
+static int wait_for(struct klru_shard *s, const struct klru_probe *probe, struct klru_lease *lease,
+		    struct klru_claim *claim, const struct klru_permit *permit)
 	__must_hold(&s->lock)
 {
 	struct klru_waiter w;
-	int err;
+	int err = 0;
 
 	if (lease->holder.owner == current)
 		return -EDEADLK;
 	if (ktime_get() >= claim->until)
 		return -ETIMEDOUT;
-	klru_waiter_add(lease, &w);
-	klru_shard_unlock(s);
-	err = sleep_on(&w, claim);
-	klru_shard_lock(s);
-	list_del(&w.link);
-	return err;
+	klru_waiter_add(&s->leases, lease, &w, &claim->bid);
+	while (w.lease && !err) {
+		ktime_t until = claim->until;
+
+		if (w.lease->heir == &w)
+			until = min(until, w.lease->deadline);
+		w.news = KLRU_LEASE_NO_NEWS;
+		klru_shard_unlock(s);
+		err = sleep_on(&w, until, claim->state) ?: klru_resume(permit);
+		klru_shard_lock(s);
+		/* This also passes on a lease that has run out. */
+		lease = klru_lease_find(&s->leases, probe);
+		if (!err && w.lease && ktime_get() >= claim->until)
+			err = -ETIMEDOUT;
+	}
+	klru_waiter_del(&s->leases, &w, err == -ETIMEDOUT);
+	if (!lease || lease->token != claim->bid.token)
+		return err;
+	if (err)
+		klru_lease_release(&s->leases, lease, KLRU_LEASE_ENDED);
+	return err ?: -ENOENT;
 }
 
 /* Returns -ENOENT once the lease is had. */
-static int grant(struct klru_shard *s, struct klru_lease **spare, struct klru_claim *claim)
+static int take(struct klru_shard *s, struct klru_lease **spare, struct klru_claim *claim)
 {
-	struct klru_lease *lease = *spare;
-	int err = klru_lease_add(&s->leases, lease);
+	int err = klru_lease_add(&s->leases, *spare, &claim->bid);
 
 	if (err)
 		return err;
 	*spare = NULL;
-	lease->holder = claim->holder;
-	lease->deadline = ktime_add_ms(ktime_get(), claim->lease_ms ?: KLRU_LEASE_DEFAULT);
-	lease->token = klru_next_version(&s->version);
-	claim->token = lease->token;
 	return -ENOENT;
 }
 
@@ -74,7 +82,7 @@ static int allocate(struct klru_cache *c, struct klru_shard *s, const struct klr
 
 /* After a miss. Returns 0 to look again, or as klru_get_or_lease(). */
 static int try_claim(struct klru_cache *c, const struct klru_probe *probe, struct klru_claim *claim,
-		     struct klru_lease **spare)
+		     struct klru_lease **spare, const struct klru_permit *permit)
 {
 	struct klru_shard *s = klru_shard_of(&c->set, probe->hash);
 	struct klru_lease *lease;
@@ -86,11 +94,11 @@ static int try_claim(struct klru_cache *c, const struct klru_probe *probe, struc
 	if (s->dead)
 		err = -EIDRM;
 	else if (lease)
-		err = wait_for(s, lease, claim);
+		err = wait_for(s, probe, lease, claim, permit);
 	else if (!*spare)
 		lacks = true;
 	else if (!klru_shard_find(s, probe))
-		err = grant(s, spare, claim);
+		err = take(s, spare, claim);
 	klru_shard_unlock(s);
 	return lacks ? allocate(c, s, probe, spare) : err;
 }
@@ -110,7 +118,7 @@ int klru_get_or_lease(struct klru_cache *c, const void *key, size_t key_len,
 	if (err != -ENOENT)
 		return err;
 	probe = klru_probe_for(&c->set, key, key_len);
-	while (!(err = try_claim(c, &probe, claim, &spare) ?: klru_resume(permit))) {
+	while (!(err = try_claim(c, &probe, claim, &spare, permit) ?: klru_resume(permit))) {
 		err = klru_fetch(c, key, key_len, sink, meta, true, permit);
 		if (err != -ENOENT)
 			break;
@@ -134,7 +142,7 @@ int klru_give_up(struct klru_cache *c, const void *key, size_t key_len, u64 toke
 	klru_shard_lock(s);
 	lease = klru_lease_find(&s->leases, &probe);
 	if (lease && lease->token == token)
-		klru_lease_end(&s->leases, lease);
+		klru_lease_release(&s->leases, lease, KLRU_LEASE_GIVEN_UP);
 	else
 		err = -ESTALE;
 	klru_shard_unlock(s);
@@ -177,8 +185,7 @@ int klru_get_or_load(struct klru_cache *cache, const void *key, size_t key_len,
 		     void *buf, size_t buf_len, const struct klru_loader *loader)
 {
 	struct klru_claim claim = {
-		.holder.owner = current,
-		.lease_ms = loader->lease_ms,
+		.bid = { .holder.owner = current, .lease_ms = loader->lease_ms },
 		.until = ktime_add_ms(ktime_get(), loader->wait_ms ?: KLRU_TIME_MAX),
 		.state = TASK_KILLABLE,
 	};
@@ -197,9 +204,9 @@ int klru_get_or_load(struct klru_cache *cache, const void *key, size_t key_len,
 	if (len > 0 && len > buf_len)
 		len = -ERANGE;
 	opts.flags |= KLRU_IF_LEASE;
-	opts.version = claim.token;
+	opts.version = claim.bid.token;
 	if (len < 0 || klru_put(cache, key, key_len, buf, len, &opts, GFP_KERNEL))
-		klru_give_up(cache, key, key_len, claim.token);
+		klru_give_up(cache, key, key_len, claim.bid.token);
 	return len;
 }
 EXPORT_SYMBOL_GPL(klru_get_or_load);

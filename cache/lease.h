@@ -6,19 +6,15 @@
 #include "cache/get.h"
 
 /**
- * struct klru_claim - a request for a lease
- * @holder: who asks
- * @lease_ms: how long it is to last, or 0 for KLRU_LEASE_DEFAULT
+ * struct klru_claim - a request for a lease, and how to wait for it
+ * @bid: the request; it has the token with -ENOENT
  * @until: when to stop waiting, on CLOCK_MONOTONIC
  * @state: how to sleep
- * @token: out, with -ENOENT
  */
 struct klru_claim {
-	struct klru_holder holder;
-	u64 lease_ms;
+	struct klru_bid bid;
 	ktime_t until;
 	unsigned int state;
-	u64 token;
 };
 
 int klru_get_or_lease(struct klru_cache *c, const void *key, size_t key_len,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reading settings and totals. Nothing here changes the order or a counter. */
 #include <linux/export.h>
+#include <linux/math64.h>
 #include <linux/nospec.h>
 
 #include "cache/cache.h"
@@ -39,6 +40,10 @@ static long add_shard(struct klru_stats *stats, struct klru_shard *s)
 	stats->promotions += s->counts.promotions;
 	stats->batch_drains += s->counts.batch_drains;
 	stats->lock_acquisitions += s->counts.lock_acquisitions;
+	stats->lease_waits += s->leases.waits;
+	stats->lease_wait_ms += div_u64(s->leases.wait_us, USEC_PER_MSEC);
+	stats->lease_takeovers += s->leases.takeovers;
+	stats->lease_timeouts += s->leases.timeouts;
 	unposted = s->retire.unposted;
 	if (s->set->store.layout.flags & KLRU_F_POOL) {
 		stats->spare_bytes += s->retire.spare.bytes;

@@ -28,8 +28,7 @@ long klru_ioctl_lease_get(struct klru_file *f, struct klru_lease_get *get)
 	const struct klru_sink sink = klru_item_sink(&get->item);
 	u64 key[KLRU_KEY_WORDS] __uninitialized;
 	struct klru_claim claim = {
-		.holder = { f, current->files },
-		.lease_ms = get->lease_ms,
+		.bid = { .holder = { f, current->files }, .lease_ms = get->lease_ms },
 		.state = TASK_INTERRUPTIBLE,
 	};
 	const ktime_t start = ktime_get();
@@ -46,13 +45,13 @@ long klru_ioctl_lease_get(struct klru_file *f, struct klru_lease_get *get)
 	get->wait_ms -= min_t(u64, ktime_to_ms(ktime_get()) - ktime_to_ms(start), get->wait_ms);
 	/* As in fcntl_setlk(): if another thread has closed the file, no flush is to come. */
 	if (err == -ENOENT && !iterate_fd(current->files, 0, is_file, f->file)) {
-		klru_give_up(f->cache, key, get->item.key_len, claim.token);
+		klru_give_up(f->cache, key, get->item.key_len, claim.bid.token);
 		return -EBADF;
 	}
 	if (!err || err == -ERANGE)
 		klru_item_set_meta(&get->item, &meta);
 	else if (err == -ENOENT)
-		get->item.version = claim.token;
+		get->item.version = claim.bid.token;
 	if (!err)
 		klru_mirror_item(f, &get->item, key);
 	return err == -EINTR ? -ERESTARTSYS : err;
@@ -73,12 +72,14 @@ void klru_end_leases(struct klru_file *f, fl_owner_t owner)
  * @cache: constant; holds a reference
  * @shard: constant
  * @waiter: see there
- * @timer: wakes @waiter at its deadline
+ * @deadline: constant; that of the lease, at which nobody else may wake @waiter
+ * @timer: wakes @waiter then
  */
 struct poller {
 	struct klru_cache *cache;
 	struct klru_shard *shard;
 	struct klru_waiter waiter;
+	ktime_t deadline;
 	struct hrtimer timer;
 };
 
@@ -90,17 +91,23 @@ static enum hrtimer_restart wake_poller(struct hrtimer *timer)
 
 static __poll_t poller_poll(struct file *file, poll_table *wait)
 {
-	struct klru_waiter *w = &((struct poller *)file->private_data)->waiter;
+	struct poller *p = file->private_data;
+	enum klru_lease_news news;
 
-	poll_wait(file, &w->wait, wait);
-	return READ_ONCE(w->ended) || ktime_get() >= w->deadline ? EPOLLIN | EPOLLRDNORM : 0;
+	poll_wait(file, &p->waiter.wait, wait);
+	news = READ_ONCE(p->waiter.news);
+	if (news == KLRU_LEASE_GIVEN_UP)
+		return EPOLLIN | EPOLLRDNORM | EPOLLPRI;
+	return news || ktime_get() >= p->deadline ? EPOLLIN | EPOLLRDNORM : 0;
 }
 
 static void free_poller(struct poller *p)
 {
 	hrtimer_cancel(&p->timer);
 	klru_shard_lock(p->shard);
-	list_del(&p->waiter.link);
+	if (p->waiter.lease && ktime_get() >= p->deadline)
+		klru_lease_release(&p->shard->leases, p->waiter.lease, KLRU_LEASE_ENDED);
+	klru_waiter_del(&p->shard->leases, &p->waiter, true);
 	klru_shard_unlock(p->shard);
 	klru_cache_put(p->cache);
 	klru_free(NULL, p, sizeof(*p));
@@ -122,6 +129,7 @@ long klru_ioctl_lease_fd(struct klru_file *f, const struct klru_item *item)
 {
 	u64 key[KLRU_KEY_WORDS] __uninitialized;
 	struct klru_cache *c = f->cache;
+	struct klru_lease *lease;
 	struct klru_probe probe;
 	struct poller *p;
 	int fd = klru_item_key(f, item, 0, KLRU_MAY_BOTH, key) ?:
@@ -140,10 +148,12 @@ long klru_ioctl_lease_fd(struct klru_file *f, const struct klru_item *item)
 	p->cache = c;
 	p->shard = klru_shard_of(&c->set, probe.hash);
 	klru_shard_lock(p->shard);
-	klru_waiter_add(klru_lease_find(&p->shard->leases, &probe), &p->waiter);
+	lease = klru_lease_find(&p->shard->leases, &probe);
+	p->deadline = lease ? lease->deadline : 0;
+	klru_waiter_add(&p->shard->leases, lease, &p->waiter, NULL);
 	klru_shard_unlock(p->shard);
 	hrtimer_setup(&p->timer, wake_poller, CLOCK_MONOTONIC, HRTIMER_MODE_ABS_SOFT);
-	hrtimer_start(&p->timer, p->waiter.deadline, HRTIMER_MODE_ABS_SOFT);
+	hrtimer_start(&p->timer, p->deadline, HRTIMER_MODE_ABS_SOFT);
 
 	fd = anon_inode_getfd("[klru-lease]", &poller_fops, p, O_RDONLY | O_CLOEXEC);
 	if (fd < 0)

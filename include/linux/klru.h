@@ -132,7 +132,7 @@ int klru_keys_next(struct klru_key_iter *iter, const void **key);
 void klru_keys_end(struct klru_key_iter *iter);
 
 /* The structures of these two have grown. The plain symbols fill them as far as they first went. */
-#define klru_read_stats	klru_read_stats_v2
+#define klru_read_stats	klru_read_stats_v3
 #define klru_read_mrc	klru_read_mrc_v2
 
 void klru_read_config(struct klru_cache *cache, struct klru_config *config);

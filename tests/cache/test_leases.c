@@ -5,6 +5,7 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 
 #include "lib/test.h"
@@ -17,7 +18,7 @@ static const uint64_t key = 1;
 /* What children tell. */
 static struct {
 	_Atomic pid_t holder;
-	atomic_int holders, answers;
+	atomic_int holders, answers, sleeps;
 	atomic_bool go;
 } *shared;
 
@@ -276,6 +277,104 @@ TEST(the_time_left_of_a_wait_runs_down_to_nothing)
 		check_eq(call(fd, KLRU_IOC_LEASE_GET, &get), -ETIMEDOUT);
 		check_eq(get.wait_ms, 0);
 	}
+}
+
+static void fail_in_turn(int fd)
+{
+	struct rusage before, after;
+	uint64_t lease;
+
+	check_sys(getrusage(RUSAGE_SELF, &before));
+	check_eq(ask(fd, key, HOUR_MS, KLRU_WAIT_FOREVER, &lease), -ENOENT);
+	check_sys(getrusage(RUSAGE_SELF, &after));
+	shared->sleeps += (int)(after.ru_nvcsw - before.ru_nvcsw);
+	/* Whoever was woken for nothing goes back to sleep meanwhile. */
+	sleep_ms(10);
+	check_ok(klru_lease_drop(fd, &key, 8, lease));
+	shared->answers++;
+}
+
+TEST(a_release_wakes_only_the_next_in_line)
+{
+	int fd = create_default();
+	uint64_t lease = take_lease(fd, HOUR_MS);
+
+	for (int i = 0; i < CROWD; i++)
+		start_child(fail_in_turn, fd);
+	wait_until(stats(fd).lease_waits == CROWD);
+	check_ok(klru_lease_drop(fd, &key, 8, lease));
+	wait_until(shared->answers == CROWD);
+	/* Each sleeps once in the line, and once at its head; waking all would be CROWD / 2. */
+	note("%d sleeps of %d waiters", shared->sleeps, CROWD);
+	check_le(shared->sleeps, 5 * CROWD);
+	check_eq(stats(fd).lease_takeovers, CROWD);
+	check_eq(stats(fd).lease_waits, CROWD);
+}
+
+static pid_t queue_up(int fd, uint64_t lease_ms)
+{
+	uint64_t waits = stats(fd).lease_waits;
+	pid_t pid;
+
+	child_lease_ms = lease_ms;
+	pid = start_child(get_or_load, fd);
+	child_lease_ms = HOUR_MS;
+	wait_until(stats(fd).lease_waits > waits);
+	return pid;
+}
+
+TEST(whoever_is_first_in_line_minds_the_deadline)
+{
+	int fd = create_default();
+	uint64_t lease = take_lease(fd, HOUR_MS);
+	pid_t gone, last;
+
+	gone = queue_up(fd, HOUR_MS);
+	queue_up(fd, 100);
+	last = queue_up(fd, HOUR_MS);
+	check(kill_child(gone));
+	/* The heir's lease ends an hour before the one that the last in line went to sleep on. */
+	check_ok(klru_lease_drop(fd, &key, 8, lease));
+	wait_until(shared->holders == 2);
+	check_eq(klru_lease_drop(fd, &key, 8, lease), -ESTALE);
+	check(kill_child(last));
+	take_lease(fd, HOUR_MS);
+}
+
+TEST(a_poller_learns_whether_the_holder_gave_up)
+{
+	int fd = create_default();
+
+	for (enum end end = DELETE; end < ENDS; end++) {
+		uint64_t lease = take_lease(fd, end == DEADLINE ? 200 : HOUR_MS);
+		struct pollfd poller = { check_ok(klru_lease_fd(fd, &key, 8)), POLLIN | POLLPRI };
+
+		end_lease(fd, end, lease);
+		check_eq(poll(&poller, 1, DEADLINE_MS), 1);
+		check_eq(poller.revents, end == DROP ? POLLIN | POLLPRI : POLLIN);
+		del(fd, key);
+	}
+}
+
+TEST(waits_their_time_takeovers_and_time_outs_are_counted)
+{
+	int poller, fd = create_default();
+	uint64_t none, start = now_ms(), lease = take_lease(fd, HOUR_MS);
+	struct klru_stats got;
+
+	check_eq(ask(fd, key, 0, 0, &none), -ETIMEDOUT);
+	check_eq(stats(fd).lease_waits, 0);
+	wait_until(ask(fd, key, 0, 100, &none) == -ETIMEDOUT && stats(fd).lease_waits);
+	close(check_ok(klru_lease_fd(fd, &key, 8)));
+	poller = check_ok(klru_lease_fd(fd, &key, 8));
+	check_ok(klru_lease_drop(fd, &key, 8, lease));
+	close(poller);
+	check_ok(klru_lease_drop(fd, &key, 8, take_lease(fd, HOUR_MS)));
+	got = stats(fd);
+	check_eq(got.lease_waits, 3);
+	check_eq(got.lease_timeouts, 2);
+	check_eq(got.lease_takeovers, 1);
+	check(got.lease_wait_ms > 0 && got.lease_wait_ms <= now_ms() - start + 1);
 }
 
 static void *ask_in_thread(void *fd)

@@ -18,7 +18,7 @@ TEST(every_put_that_fails_at_the_ceiling_is_counted)
 
 	change_setting(PARAMETERS "max_memory", "512K");
 	for (uint64_t key = 0; key < 5; key++)
-		check_eq(put_bytes(fd, key, KLRU_VALUE_MAX), -EDQUOT);
+		check_eq(put_bytes(fd, key, MIB), -EDQUOT);
 	check_eq(stats(fd).failed_ceiling, 5);
 	check_eq(read_field(DEBUGFS "/klru/c/stats", "failed_ceiling"), 5);
 }

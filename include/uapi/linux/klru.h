@@ -29,11 +29,11 @@
 #include <linux/ioctl.h>
 #include <linux/types.h>
 
-#define KLRU_ABI_VERSION	2
+#define KLRU_ABI_VERSION	3
 
 #define KLRU_NAME_MAX		63		/* bytes of a name, less its NUL */
 #define KLRU_KEY_MAX		255
-#define KLRU_VALUE_MAX		(1U << 20)
+#define KLRU_VALUE_MAX		(1U << 24)
 #define KLRU_CAPACITY_MAX	(1ULL << 62)	/* also of a weight or a size */
 #define KLRU_TIME_MAX		(1ULL << 40)	/* milliseconds: 34 years */
 #define KLRU_SHARDS_MAX		256
@@ -390,6 +390,9 @@ struct klru_add {
  * deadline, and when the process that took it exits or closes the descriptor. Any
  * other put or delete of the key, and a clear, voids it. A signal ends the wait as
  * it does a read(). At KLRU_LEASES_MAX the call gives ENOLCK.
+ *
+ * A lease that is given up, runs out or loses its holder passes to the caller who
+ * has waited longest in this call. The others sleep on.
  */
 struct klru_lease_get {
 	struct klru_item item;
@@ -565,9 +568,15 @@ struct klru_purge {
  * @failed_invalid: ... with EINVAL, EOPNOTSUPP, EFAULT or E2BIG
  * @denied_writes: calls that lacked the right to write: puts, deletes and batches
  * @mapped_hits: the part of @hits that took no system call, as the readers report it
+ * @lease_waits: waits for another caller's lease, in a get or on a descriptor
+ * @lease_wait_ms: the total time of those that have ended
+ * @lease_takeovers: leases that were given up, ran out or lost their holder while
+ *	others waited
+ * @lease_timeouts: waits that reached their own limit, or whose descriptor was
+ *	closed, before the lease ended
  *
- * In ABI version 1 the structure ends before @held_bytes, and a module of that
- * version gives zeros from there on.
+ * The structure ends before @held_bytes in ABI version 1, and before @lease_waits
+ * in version 2. A module of such a version gives zeros from there on.
  */
 struct klru_stats {
 	__aligned_u64 capacity;
@@ -609,6 +618,10 @@ struct klru_stats {
 	__aligned_u64 failed_invalid;
 	__aligned_u64 denied_writes;
 	__aligned_u64 mapped_hits;
+	__aligned_u64 lease_waits;
+	__aligned_u64 lease_wait_ms;
+	__aligned_u64 lease_takeovers;
+	__aligned_u64 lease_timeouts;
 };
 
 /**
@@ -826,8 +839,8 @@ struct klru_info {
  * which the caller has some right: begin with "", and stop at ENOENT.
  *
  * CREATE and ATTACH give EISCONN on a descriptor that is attached. CREATE gives
- * EEXIST for a name in use and ENOSPC at a limit on caches. ATTACH gives ENOENT,
- * or EACCES if the caller has no right at all.
+ * EEXIST for a name in use, with a reason that ends in the owner's uid, and ENOSPC at
+ * a limit on caches. ATTACH gives ENOENT, or EACCES if the caller has no right at all.
  *
  * SURVEY and OBSERVE are as NEXT and ATTACH, but also find anonymous caches and
  * those that are private to a module. OBSERVE gives no right beyond the views.
@@ -859,7 +872,8 @@ struct klru_info {
  * that take or touch, need the right to read as well.
  *
  * LEASE_FD returns a new close-on-exec descriptor, which polls as readable once the
- * lease that is now on the item's key has ended; at once if there is none.
+ * lease that is now on the item's key has ended; at once if there is none. It
+ * also polls as POLLPRI if the holder gave the lease up, as after a failed computation.
  */
 #define KLRU_IOC_TOUCH		_IOW(KLRU_IOC_MAGIC, 0x18, struct klru_item)
 #define KLRU_IOC_INCR		_IOWR(KLRU_IOC_MAGIC, 0x19, struct klru_incr)

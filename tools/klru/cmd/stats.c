@@ -76,6 +76,10 @@ static const struct statistic statistics[] = {
 	FAILED(invalid, NULL),
 	COUNTER(denied_writes, "Calls that lacked the right to write."),
 	COUNTER(mapped_hits, "Hits that took no system call."),
+	COUNTER(lease_waits, "Waits for another caller's lease."),
+	STAT(lease_wait_ms, "lease_wait_seconds_total", "The time of those waits."),
+	COUNTER(lease_takeovers, "Leases that their holder left to those who waited."),
+	COUNTER(lease_timeouts, "Waits that stopped before the lease ended."),
 };
 
 _Static_assert(ARRAY_SIZE(statistics) == sizeof(struct klru_stats) / sizeof(__u64),
@@ -84,6 +88,13 @@ _Static_assert(ARRAY_SIZE(statistics) == sizeof(struct klru_stats) / sizeof(__u6
 static uint64_t value_of(const struct statistic *statistic, const struct klru_stats *stats)
 {
 	return *(const __u64 *)((const char *)stats + statistic->offset);
+}
+
+static enum view_unit unit_of(const struct statistic *statistic)
+{
+	if (strstr(statistic->name, "_ms"))
+		return UNIT_MS;
+	return strstr(statistic->name, "bytes") ? UNIT_BYTES : UNIT_COUNT;
 }
 
 static void view_cache(struct view *view, const struct survey *survey,
@@ -97,7 +108,7 @@ static void view_cache(struct view *view, const struct survey *survey,
 	view_ratio(view, "fill", survey_fill(cache), KLRU_MRC_ONE);
 	for (size_t i = 0; i < ARRAY_SIZE(statistics); i++) {
 		const struct statistic *row = &statistics[i];
-		enum view_unit unit = strstr(row->name, "bytes") ? UNIT_BYTES : UNIT_COUNT;
+		enum view_unit unit = unit_of(row);
 
 		if (!survey_has_statistic(survey, row->offset))
 			view_unknown(view, row->name);
@@ -122,11 +133,16 @@ static void export_statistic(const struct survey *survey, const struct statistic
 	if (row->help)
 		begin_metric(row->metric, row->help);
 	for (size_t i = 0; i < survey->count; i++) {
+		uint64_t value = value_of(row, &survey->caches[i].stats);
+
 		/* A cache's name has no character that a label would have to escape. */
 		printf("klru_%s{cache=\"%s\"", row->metric, survey->caches[i].config.name);
 		if (row->cause)
 			printf(",cause=\"%s\"", row->cause);
-		printf("} %" PRIu64 "\n", value_of(row, &survey->caches[i].stats));
+		if (unit_of(row) == UNIT_MS)
+			printf("} %" PRIu64 ".%03" PRIu64 "\n", value / 1000, value % 1000);
+		else
+			printf("} %" PRIu64 "\n", value);
 	}
 }
 
