@@ -14,6 +14,14 @@
 #define load(field)	__atomic_load_n(&(field), __ATOMIC_RELAXED)
 #define round_up(len)	(((len) + 7) & ~(size_t)7)
 
+#define COUNTER_BYTES	(KLRU_MAP_NR_COUNTERS * sizeof(struct klru_map_counter))
+/* Bytes of marks for a bucket. */
+#define MARKS		8
+/* The buckets are an eighth of a mirror, so its log is no longer than this for each. */
+#define LOG_PER_BUCKET	(8 * sizeof(struct klru_map_bucket))
+/* How far a record can seem to reach. */
+#define RECORD_MAX	(sizeof(struct klru_map_record) + KLRU_KEY_MAX + 1 + UINT16_MAX)
+
 /* Zeroed by fork(), since the child may be in another time namespace. */
 struct clock {
 	int64_t offset;
@@ -21,50 +29,129 @@ struct clock {
 };
 
 /**
- * struct klru_map - a handle; constant but for what @clock points to
- * @base: the mapping, or NULL if every get goes to the ioctl
- * @seed: of its hash
+ * struct window - as much of the mapping as a mirror of some size uses; constant
+ * @marks: these three are mapped each by itself, so that the gaps between them take no
+ *	address space
+ * @buckets: see above
+ * @log: see above
+ * @nr_buckets: how many it shows
+ * @log_bytes: a record that begins below this lies within it, whatever its lengths
+ * @smaller: the one that it replaced, which other threads may still be reading
+ */
+struct window {
+	uint8_t *marks;
+	struct klru_map_bucket *buckets;
+	char *log;
+	uint32_t nr_buckets;
+	uint32_t log_bytes;
+	struct window *smaller;
+};
+
+/**
+ * struct klru_map - a handle; constant but for @window, @tried and what @clock points to
+ * @header: the mirror's number of buckets, or NULL if every get goes to the ioctl
+ * @window: atomic; the largest so far
+ * @seed: of the hash
+ * @counters: those of hits
  * @clock: see there
+ * @tried: atomic; the most buckets for which a window was wanted
  * @fd: its descriptor
  */
 struct klru_map {
-	char *base;
+	uint32_t *header;
+	struct window *window;
 	uint64_t seed;
+	struct klru_map_counter *counters;
 	struct clock *clock;
+	uint32_t tried;
 	int fd;
 };
 
-static void unmap(struct klru_map *map)
-{
-	if (map->base)
-		munmap(map->base, KLRU_MAP_END);
-	if (map->clock)
-		munmap(map->clock, sizeof(*map->clock));
-	map->base = NULL;
-	map->clock = NULL;
-}
+/* Shows nothing, and is never written. */
+static struct window no_window;
 
-static void *map_or_null(void *at, size_t len, int protection, int flags, int fd)
+static void *map_part(int fd, size_t offset, size_t len)
 {
-	void *memory = mmap(at, len, protection, flags, fd, 0);
+	void *memory = mmap(NULL, len, PROT_READ | (offset < KLRU_MAP_HEADER ? PROT_WRITE : 0),
+			    fd < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED, fd, (off_t)offset);
 
 	return memory == MAP_FAILED ? NULL : memory;
 }
 
-static bool try_mapping(struct klru_map *map)
+static void unmap_part(void *part, size_t len)
 {
-	const int writable = PROT_READ | PROT_WRITE;
+	if (part)
+		munmap(part, len);
+}
+
+static void close_window(struct window *w)
+{
+	unmap_part(w->marks, (size_t)w->nr_buckets * MARKS);
+	unmap_part(w->buckets, w->nr_buckets * sizeof(*w->buckets));
+	unmap_part(w->log, w->log_bytes + RECORD_MAX);
+	free(w);
+}
+
+static struct window *open_window(int fd, uint32_t nr_buckets)
+{
+	struct window *w = calloc(1, sizeof(*w));
+
+	if (!w)
+		return NULL;
+	w->nr_buckets = nr_buckets;
+	w->log_bytes = nr_buckets * LOG_PER_BUCKET;
+	w->marks = map_part(fd, KLRU_MAP_MARKS, (size_t)nr_buckets * MARKS);
+	w->buckets = map_part(fd, KLRU_MAP_BUCKETS, nr_buckets * sizeof(*w->buckets));
+	w->log = map_part(fd, KLRU_MAP_LOG, w->log_bytes + RECORD_MAX);
+	if (w->marks && w->buckets && w->log)
+		return w;
+	close_window(w);
+	return NULL;
+}
+
+/*
+ * The mirror has @nr_buckets, and has outgrown the window. Each power of two is tried once,
+ * by one thread. If it cannot be mapped, the ioctl answers for what lies outside.
+ */
+static __attribute__((noinline, cold)) void widen(struct klru_map *map, uint32_t nr_buckets)
+{
+	uint32_t wanted = 1, tried = load(map->tried);
+	struct window *w;
+
+	while (wanted < nr_buckets && wanted < KLRU_MAP_BYTES_MAX / LOG_PER_BUCKET)
+		wanted *= 2;
+	if (nr_buckets <= tried || wanted == tried ||
+	    !__atomic_compare_exchange_n(&map->tried, &tried, wanted, false, __ATOMIC_RELAXED,
+					 __ATOMIC_RELAXED))
+		return;
+	w = open_window(map->fd, wanted);
+	if (!w)
+		return;
+	w->smaller = __atomic_load_n(&map->window, __ATOMIC_ACQUIRE);
+	do {
+		if (w->smaller->nr_buckets > wanted) {
+			close_window(w);
+			return;
+		}
+	} while (!__atomic_compare_exchange_n(&map->window, &w->smaller, w, false, __ATOMIC_ACQ_REL,
+					      __ATOMIC_ACQUIRE));
+}
+
+static void try_mapping(struct klru_map *map)
+{
 	struct klru_map_info info = {};
 
 	if (klru_ioctl(map->fd, KLRU_IOC_MAP_INFO, &info) || info.layout != KLRU_MAP_LAYOUT)
-		return false;
+		return;
 	map->seed = info.seed;
-	map->clock = map_or_null(NULL, sizeof(*map->clock), writable, MAP_PRIVATE | MAP_ANONYMOUS,
-				 -1);
-	map->base = map_or_null(NULL, KLRU_MAP_END, PROT_READ, MAP_SHARED, map->fd);
-	return map->clock && !madvise(map->clock, sizeof(*map->clock), MADV_WIPEONFORK) &&
-	       map->base &&
-	       map_or_null(map->base, KLRU_MAP_HEADER, writable, MAP_SHARED | MAP_FIXED, map->fd);
+	map->clock = map_part(-1, 0, sizeof(*map->clock));
+	map->counters = map_part(map->fd, KLRU_MAP_COUNTERS, COUNTER_BYTES);
+	if (!map->counters || !map->clock ||
+	    madvise(map->clock, sizeof(*map->clock), MADV_WIPEONFORK))
+		return;
+	map->header = map_part(map->fd, KLRU_MAP_HEADER, sizeof(*map->header));
+	if (map->header)
+		widen(map, load(*map->header));
 }
 
 int klru_map_open(int cache, struct klru_map **map)
@@ -80,18 +167,24 @@ int klru_map_open(int cache, struct klru_map **map)
 		return -ENOMEM;
 	}
 	(*map)->fd = fd;
-	if (!try_mapping(*map))
-		unmap(*map);
+	(*map)->window = &no_window;
+	try_mapping(*map);
 	return 0;
 }
 
 void klru_map_close(struct klru_map *map)
 {
-	if (map) {
-		unmap(map);
-		close(map->fd);
-		free(map);
+	if (!map)
+		return;
+	for (struct window *smaller, *w = map->window; w != &no_window; w = smaller) {
+		smaller = w->smaller;
+		close_window(w);
 	}
+	unmap_part(map->header, sizeof(*map->header));
+	unmap_part(map->counters, COUNTER_BYTES);
+	unmap_part(map->clock, sizeof(*map->clock));
+	close(map->fd);
+	free(map);
 }
 
 static __attribute__((noinline)) bool is_before(const struct klru_map *map, uint64_t deadline)
@@ -109,11 +202,8 @@ static __attribute__((noinline)) bool is_before(const struct klru_map *map, uint
 	       now.tv_sec * 1000000000ULL + now.tv_nsec - load(map->clock->offset) < deadline;
 }
 
-static inline void count_hit(char *base, uint32_t bucket, int way)
+static inline void count_hit(struct klru_map_counter *counters, uint8_t *mark)
 {
-	struct klru_map_counter *counters = (void *)(base + KLRU_MAP_COUNTERS);
-	uint8_t *mark = (uint8_t *)base + KLRU_MAP_MARKS + bucket * 8UL + way;
-
 	if (!load(*mark))
 		__atomic_store_n(mark, 1, __ATOMIC_RELAXED);
 	__atomic_fetch_add(&counters[sched_getcpu() & (KLRU_MAP_NR_COUNTERS - 1)].hits, 1,
@@ -124,24 +214,34 @@ static inline void count_hit(char *base, uint32_t bucket, int way)
  * Returns the value's length, or -1 if the ioctl must answer. Until the stamp has
  * been read again, nothing here can be trusted but to lie within the mapping.
  */
-static inline __attribute__((always_inline)) int try_get(const struct klru_map *map,
-							 const void *key, size_t key_len,
-							 void *buf, size_t buf_len,
+static inline __attribute__((always_inline)) int try_get(struct klru_map *map, const void *key,
+							 size_t key_len, void *buf, size_t buf_len,
 							 unsigned int *type)
 {
-	char *base = map->base;
+	const struct window *w = __atomic_load_n(&map->window, __ATOMIC_ACQUIRE);
 	uint64_t deadline, stamp, hash = klru_map_hash(map->seed, key, key_len);
-	uint32_t index = klru_map_bucket_of(hash, load(*(uint32_t *)(base + KLRU_MAP_HEADER)));
-	const struct klru_map_bucket *b = (void *)(base + KLRU_MAP_BUCKETS + index * sizeof(*b));
+	uint32_t offset, nr_buckets = load(*map->header);
+	uint32_t index = klru_map_bucket_of(hash, nr_buckets);
+	const struct klru_map_bucket *b;
 	const struct klru_map_record *r;
 	size_t len;
 	int way = 0;
 
+	if (index >= w->nr_buckets) {
+		widen(map, nr_buckets);
+		return -1;
+	}
+	b = &w->buckets[index];
 	stamp = __atomic_load_n(&b->stamp, __ATOMIC_ACQUIRE);
 	while (load(b->tags[way]) != klru_map_tag(hash))
 		if (++way == KLRU_MAP_WAYS)
 			return -1;
-	r = (void *)(base + KLRU_MAP_LOG + load(b->records[way]));
+	offset = load(b->records[way]);
+	if (offset >= w->log_bytes) {
+		widen(map, nr_buckets);
+		return -1;
+	}
+	r = (void *)(w->log + offset);
 	len = load(r->value_len);
 	deadline = load(r->deadline);
 	if (type)
@@ -156,7 +256,7 @@ static inline __attribute__((always_inline)) int try_get(const struct klru_map *
 	__atomic_thread_fence(__ATOMIC_ACQUIRE);
 	if (load(b->stamp) != stamp || (deadline && !is_before(map, deadline)))
 		return -1;
-	count_hit(base, index, way);
+	count_hit(map->counters, &w->marks[index * MARKS + way]);
 	return (int)len;
 }
 
@@ -165,12 +265,12 @@ static inline bool overlap(const void *a, size_t a_len, const void *b, size_t b_
 	return (uintptr_t)a - (uintptr_t)b < b_len || (uintptr_t)b - (uintptr_t)a < a_len;
 }
 
-static inline __attribute__((always_inline)) int get(const struct klru_map *map, const void *key,
+static inline __attribute__((always_inline)) int get(struct klru_map *map, const void *key,
 						     size_t key_len, void *buf, size_t buf_len,
 						     unsigned int *type)
 {
 	/* A try that fails may have written to the buffer. */
-	if (!map->base || overlap(key, key_len, buf, buf_len))
+	if (!map->header || overlap(key, key_len, buf, buf_len))
 		return -1;
 	if (key_len == sizeof(uint64_t))
 		return try_get(map, key, sizeof(uint64_t), buf, buf_len, type);
