@@ -101,7 +101,15 @@ def a_create_that_fails_undoes_those_before_it():
 def another_users_cache_is_not_adopted_unasked():
     klru("create c --owner 1000")
     says("it belongs to user 1000", "apply -", data=b"[c]")
-    equal(apply("[c]\nowner = 0"), ["c: tuned uid"])
+    says("it belongs to user 1000", "apply -", data=b"[c]\nowner = 0")
+    says("it belongs to user 1000", "create c --update")
+    equal(apply("[c]\nowner = 1000\nttl = 1h"), ["c: tuned ttl_ms"])
+
+
+@case
+def a_conflict_names_the_setting():
+    klru("create c")
+    says("differs in mapped", "apply -", data=b"[c]\nmapped")
 
 
 @case

@@ -125,7 +125,7 @@ TEST(ensure_names_what_it_cannot_do_and_changes_nothing)
 static void ensure_as_a_stranger(int admin)
 {
 	become(USER, USER);
-	check_refusal(try_ensure(.capacity = 8), -EACCES, "no permission to open");
+	check_refusal(try_ensure(.capacity = 8), -EACCES, "'sudo klru tune c --owner 1001'");
 	check_ok(tune(admin, KLRU_SET_MODE, .mode = 0706));
 	check_ok(put(ensure(.capacity = 8), 1));
 	check_refusal(try_ensure(.capacity = 9), -EACCES, "no permission to change");
@@ -135,6 +135,35 @@ TEST(ensure_says_when_it_lacks_permission_and_needs_none_to_change_nothing)
 {
 	open_device_to_all();
 	run_child(ensure_as_a_stranger, ensure(.capacity = 8));
+}
+
+static void ensure_as_a_neighbour(int squatter)
+{
+	become(USER + 1, USER + 1);
+	check_refusal(try_ensure(.capacity = 8), -EACCES, "belongs to user 1001");
+	check_ok(tune(squatter, KLRU_SET_MODE, .mode = 0777));
+	check_refusal(try_ensure(.capacity = 9), -EACCES, "belongs to user 1001");
+	check_refusal(try_ensure(.capacity = 9, .uid = USER + 1), -EACCES, "belongs to user 1001");
+	check_ok(put(ensure(.capacity = 8, .uid = USER), 1));
+	check(has(attach("c"), 1));
+}
+
+TEST(ensure_refuses_another_users_cache_unless_it_names_that_user)
+{
+	int fd = ensure(.capacity = 8, .uid = USER);
+
+	open_device_to_all();
+	run_child(ensure_as_a_neighbour, fd);
+	check_refusal(try_ensure(.capacity = 9), -EACCES, "belongs to user 1001");
+	check_refusal(try_ensure(.capacity = 9, .uid = 7), -EACCES, "belongs to user 1001");
+	check_eq(settings(fd).capacity, 8);
+}
+
+TEST(ensure_takes_a_mapping_and_a_limit_of_1_mib_that_it_did_not_ask_for)
+{
+	ensure(.capacity = 8, .flags = KLRU_F_MAPPED, .max_value = MIB);
+	check_eq(settings(ensure(.capacity = 9)).capacity, 9);
+	check_refusal(try_ensure(.capacity = 9, .flags = KLRU_F_EXACT), -EEXIST, "in exact");
 }
 
 static void ensure_and_put(struct worker *w)

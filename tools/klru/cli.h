@@ -29,6 +29,7 @@ struct cli_place {
 extern struct cli_place cli_place;
 /* Also points to the subcommand's --help. */
 __printf(1, 2) __noreturn void cli_die_usage(const char *format, ...);
+bool cli_may_open_device(void);
 /* What the negative errno of a libklru call means, and what to do about it. */
 const char *cli_explain(int err, const char *name);
 /* Explains the negative errno of a libklru call: "cannot ACTION 'NAME': ...". NAME may be NULL. */

@@ -1,24 +1,23 @@
 // SPDX-License-Identifier: MIT
-/* Bringing a cache to the wanted settings, with no mask to get wrong. */
+/*
+ * Opening or making a cache, and bringing it to the wanted settings with no mask to get
+ * wrong. C programs, the command and Python all come here.
+ */
 #include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "ensure.h"
 
 #define FIXED		0
 #define ENSURE_TRIES	16
-
-struct field {
-	const char *name;
-	size_t offset;
-	size_t size;
-	uint64_t bit;	/* its KLRU_SET_* bit, or FIXED */
-};
+/* A max_value that suits a caller who names none. Restored dumps of version 1 can have it. */
+#define ROOMY_VALUE	(1U << 20)
 
 #define FIELD(name, bit) \
 	{ #name, offsetof(struct klru_config, name), sizeof(((struct klru_config *)0)->name), bit }
 
-static const struct field fields[] = {
+const struct klru_setting klru_settings[] = {
 	FIELD(flags, FIXED),
 	FIELD(policy, FIXED),
 	FIELD(shards, FIXED),
@@ -47,6 +46,14 @@ static const struct field fields[] = {
 	{}
 };
 
+/* By bit, as the command and Python name them. */
+static const char *const flag_names[32] = {
+	"exact", "weights", "expiry", "versions", "fixed", "pool", "fast_hash", "shared", "module",
+	"managed", "mapped", "bpf",
+};
+
+#define say(config, ...)	snprintf((config)->reason, sizeof((config)->reason), __VA_ARGS__)
+
 /* Puts the reason for @err in @config, unless there is one, and returns @err. */
 static int explain(struct klru_config *config, int err, const char *if_denied)
 {
@@ -63,20 +70,26 @@ static int explain(struct klru_config *config, int err, const char *if_denied)
 		reason = if_denied;
 	else
 		reason = strerror_r(-err, buf, sizeof(buf));
-	snprintf(config->reason, sizeof(config->reason), "%s", reason);
+	say(config, "%s", reason);
 	return err;
 }
 
 /* Names in the mask of @wanted what differs from @now. */
 static int compare(const struct klru_config *now, struct klru_config *wanted)
 {
+	uint32_t flags = now->flags ^ wanted->flags;
+
+	if (flags) {
+		say(wanted, "the cache exists, and differs in %s, one of its fixed flags",
+		    flag_names[__builtin_ctz(flags)] ?: "an unknown bit");
+		return -EEXIST;
+	}
 	wanted->mask = 0;
-	for (const struct field *f = fields; f->name; f++) {
+	for (const struct klru_setting *f = klru_settings; f->name; f++) {
 		if (!memcmp((const char *)now + f->offset, (char *)wanted + f->offset, f->size))
 			continue;
 		if (f->bit == FIXED) {
-			snprintf(wanted->reason, sizeof(wanted->reason),
-				 "the cache exists, and differs in %s, which is fixed", f->name);
+			say(wanted, "the cache exists, and differs in %s, which is fixed", f->name);
 			return -EEXIST;
 		}
 		wanted->mask |= f->bit;
@@ -119,12 +132,14 @@ static void complete(struct klru_config *wanted, struct klru_config *now)
 {
 	if (now->flags & KLRU_F_MODULE)
 		wanted->flags |= now->flags & KLRU_MODULE_FLAGS;
+	/* The mapping changes no result, so one that was not asked for is no conflict. */
+	wanted->flags |= now->flags & KLRU_F_MAPPED;
 	wanted->shards = wanted->shards ?: now->shards;
 	wanted->map_bytes = wanted->map_bytes ?: now->map_bytes;
 	wanted->map_value = wanted->map_value ?: now->map_value;
 	wanted->max_key = wanted->max_key ?: KLRU_KEY_MAX;
-	if (!(wanted->flags & (KLRU_F_FIXED | KLRU_F_POOL)))
-		wanted->max_value = wanted->max_value ?: KLRU_VALUE_MAX;
+	if (!(wanted->flags & (KLRU_F_FIXED | KLRU_F_POOL)) && !wanted->max_value)
+		wanted->max_value = now->max_value < ROOMY_VALUE ? KLRU_VALUE_MAX : now->max_value;
 	wanted->batch = wanted->batch ?: KLRU_BATCH_DEFAULT;
 	if (wanted->policy == KLRU_POLICY_LRU_K)
 		wanted->admit_k = wanted->admit_k ?: KLRU_ADMIT_DEFAULT;
@@ -142,63 +157,119 @@ static void complete(struct klru_config *wanted, struct klru_config *now)
 	wanted->mode = wanted->mask & KLRU_SET_MODE ? wanted->mode : now->mode;
 }
 
-int klru_plan_update(int fd, struct klru_config *wanted)
+/*
+ * Anybody who can open the device can take a name first, and then read and forge what
+ * is stored. The rule is that of the kernel's protected_regular.
+ */
+int klru_check_owner(uint32_t owner, struct klru_config *wanted)
+{
+	if (!owner || owner == geteuid() || (wanted->mask & KLRU_SET_UID && wanted->uid == owner))
+		return 0;
+	say(wanted, "it belongs to user %u; name that owner if you trust them, or destroy it",
+	    owner);
+	return -EACCES;
+}
+
+/* Gives @wanted the bits of @now that are clear in @given. */
+static void keep_others(struct klru_config *wanted, const struct klru_config *now,
+			const struct klru_config *given)
+{
+	for (const struct klru_setting *f = klru_settings; f->name; f++) {
+		for (size_t at = f->offset; at < f->offset + f->size; at++) {
+			uint8_t *byte = (uint8_t *)wanted + at, ours = ((const uint8_t *)given)[at];
+
+			*byte = (*byte & ours) | (((const uint8_t *)now)[at] & ~ours);
+		}
+	}
+}
+
+int klru_plan_update(int fd, struct klru_config *wanted, const struct klru_config *given)
 {
 	struct klru_config now;
-	int err = klru_read_config(fd, &now);
+	int err = klru_read_config(fd, &now) ?: klru_check_owner(now.uid, wanted);
 
 	if (err)
 		return err;
+	if (given)
+		keep_others(wanted, &now, given);
 	complete(wanted, &now);
 	return compare(&now, wanted);
 }
 
 const char *klru_setting_name(uint64_t bit)
 {
-	const struct field *f = fields;
+	const struct klru_setting *f = klru_settings;
 
 	while (f->name && f->bit != bit)
 		f++;
 	return f->name;
 }
 
-static int update(struct klru_config *wanted)
+/* The cache of this name is closed to the caller, and a create has said whose it is. */
+static int explain_lockout(struct klru_config *wanted)
 {
-	int err, fd;
+	const char *last_word = strrchr(wanted->reason, ' ');
+	uint32_t owner = last_word ? strtoul(last_word, NULL, 10) : 0;
+	char mend[sizeof(wanted->reason) - 16];
 
-	/* A create then takes an empty name, and explains a bad one. */
-	if (!memchr(wanted->name, '\0', sizeof(wanted->name)))
-		return -ENOENT;
-	fd = klru_attach(wanted->name);
+	if (owner && owner != geteuid()) {
+		say(wanted, "no permission to open it; it belongs to user %u", owner);
+		return -EACCES;
+	}
+	snprintf(mend, sizeof(mend), "sudo klru tune %.*s --owner %u", KLRU_NAME_MAX, wanted->name,
+		 geteuid());
+	/* A command that is cut short would name another user. */
+	if (say(wanted, "no permission to open root's cache; run '%s'", mend) >=
+	    (int)sizeof(wanted->reason))
+		say(wanted, "run '%s'", mend);
+	return -EACCES;
+}
+
+/* One attempt. Gives -EAGAIN if others have made or destroyed the cache meanwhile. */
+static int open_or_create(struct klru_config *wanted, const struct klru_config *given)
+{
+	int err, fd = memchr(wanted->name, '\0', sizeof(wanted->name)) ? klru_attach(wanted->name) :
+									 -EINVAL;
+
+	/* A create takes an empty name, explains a bad one, and names the owner of one in use. */
+	if (fd == -ENOENT || fd == -EINVAL || fd == -EACCES) {
+		int made = klru_create(wanted);
+
+		if (made != -EEXIST)
+			return made;
+		return fd == -EACCES ? explain_lockout(wanted) : -EAGAIN;
+	}
 	if (fd < 0)
-		return fd == -EINVAL ? -ENOENT : fd;
-	err = klru_plan_update(fd, wanted) ?: tune_difference(fd, wanted);
+		return fd;
+	err = klru_plan_update(fd, wanted, given) ?: tune_difference(fd, wanted);
 	if (!err)
 		return fd;
 	close(fd);
-	return err;
+	return err == -EIDRM ? -EAGAIN : err;
+}
+
+int klru_ensure_given(struct klru_config *config, const struct klru_config *given)
+{
+	const struct klru_config *named = given ?: config;
+	struct klru_config request = *config, wanted;
+	int fd = -EAGAIN;
+
+	request.reason[0] = '\0';
+	request.mask |= (named->uid ? KLRU_SET_UID : 0) | (named->gid ? KLRU_SET_GID : 0) |
+			(named->mode ? KLRU_SET_MODE : 0);
+	/* A module may also keep the name to itself, and then no try succeeds. */
+	for (int tries = 0; fd == -EAGAIN && tries < ENSURE_TRIES; tries++) {
+		wanted = request;
+		fd = open_or_create(&wanted, given);
+	}
+	if (fd == -EAGAIN)
+		fd = -EEXIST;
+	explain(&wanted, fd, "no permission to open " KLRU_DEVICE);
+	memcpy(config->reason, wanted.reason, sizeof(config->reason));
+	return fd;
 }
 
 int klru_ensure(struct klru_config *config)
 {
-	struct klru_config request = *config, wanted;
-	int fd;
-
-	request.reason[0] = '\0';
-	request.mask |= (request.uid ? KLRU_SET_UID : 0) | (request.gid ? KLRU_SET_GID : 0) |
-			(request.mode ? KLRU_SET_MODE : 0);
-	/* Others may create and destroy it meanwhile; a module may keep the name to itself. */
-	for (int tries = 0; tries < ENSURE_TRIES; tries++) {
-		wanted = request;
-		fd = update(&wanted);
-		if (fd != -ENOENT && fd != -EIDRM)
-			break;
-		wanted = request;
-		fd = klru_create(&wanted);
-		if (fd != -EEXIST)
-			break;
-	}
-	explain(&wanted, fd, "no permission to open " KLRU_DEVICE ", or the cache of this name");
-	memcpy(config->reason, wanted.reason, sizeof(config->reason));
-	return fd;
+	return klru_ensure_given(config, NULL);
 }

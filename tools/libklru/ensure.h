@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The steps of klru_ensure() that the command needs alone. The shared library hides them. */
+/* The parts of klru_ensure() that the command and Python need. The shared library hides them. */
 #ifndef KLRU_ENSURE_H
 #define KLRU_ENSURE_H
 
@@ -8,11 +8,29 @@
 /* The flags that are a module's own choice. A plan takes them over from its cache. */
 #define KLRU_MODULE_FLAGS (KLRU_F_FAST_HASH | KLRU_F_SHARED | KLRU_F_MODULE | KLRU_F_MANAGED)
 
+/* A field of struct klru_config. */
+struct klru_setting {
+	const char *name;
+	size_t offset;
+	size_t size;
+	uint64_t bit;	/* its KLRU_SET_* bit, or 0 if it is fixed */
+};
+
+/* Ends with an empty row. */
+extern const struct klru_setting klru_settings[];
+
 /*
- * Completes @wanted from the cache @fd, and names in its mask what klru_ensure() would
- * change. Gives -EEXIST, with a reason, if that is a fixed setting.
+ * As klru_ensure(), but of a cache that exists, only the bits that are set in @given are
+ * compared and changed. A new cache takes all of @config.
  */
-int klru_plan_update(int fd, struct klru_config *wanted);
+int klru_ensure_given(struct klru_config *config, const struct klru_config *given);
+/*
+ * Completes @wanted from the cache @fd, and names in its mask what klru_ensure_given() would
+ * change. Gives -EEXIST for a fixed setting and -EACCES for a stranger's cache, with a reason.
+ */
+int klru_plan_update(int fd, struct klru_config *wanted, const struct klru_config *given);
+/* Gives -EACCES, with a reason, unless @owner is root, the caller or the one that @wanted names. */
+int klru_check_owner(uint32_t owner, struct klru_config *wanted);
 /* The field that one KLRU_SET_* bit stands for. */
 const char *klru_setting_name(uint64_t bit);
 

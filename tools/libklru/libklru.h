@@ -32,7 +32,8 @@ int klru_attach(const char *name);
 
 /*
  * Opens the cache and brings it to these settings, or makes it. Needs no mask, and
- * explains every failure in @config->reason; -EEXIST if a fixed setting differs.
+ * explains every failure in @config->reason; -EEXIST if a fixed setting differs, and
+ * -EACCES if its owner is not the caller, root or the one that @config names.
  */
 int klru_ensure(struct klru_config *config);
 
@@ -93,7 +94,8 @@ int klru_add_item(int fd, struct klru_item *item, void *old, size_t old_len);
  * klru_lease_get() is klru_get(), but on a miss it waits for whoever has the key's
  * lease, or takes that: then it gives -ENOENT and sets *@lease, and either of the next
  * two must follow. After @wait_ms it gives -ETIMEDOUT; klru_lease_fd() then returns
- * a descriptor to poll() and close before trying again.
+ * a descriptor to poll() and close before trying again. That has POLLPRI if the holder
+ * gave up.
  */
 #define KLRU_WAIT_FOREVER UINT64_MAX
 int klru_lease_get(int fd, const void *key, size_t key_len, void *buf, size_t buf_len,
@@ -116,7 +118,7 @@ int klru_map_get(struct klru_map *map, const void *key, size_t key_len, void *bu
 void klru_map_close(struct klru_map *map);
 
 /*
- * Its two halves. The first never makes a system call, gives the value's type unless @type
+ * Its two halves. The first never asks the cache itself, gives the value's type unless @type
  * is NULL, and gives -EAGAIN if it cannot answer. The second has a hit copied to the map.
  */
 int klru_map_try(struct klru_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,

@@ -63,7 +63,7 @@ int cli_ensure(struct klru_config *config)
 {
 	int fd = klru_ensure(config);
 
-	if (fd == -ENODEV || fd == -EACCES)
+	if (fd == -ENODEV || (fd == -EACCES && !cli_may_open_device()))
 		cli_die_errno(fd, "create or update", config->name);
 	if (fd < 0)
 		cli_die("cannot create or update %s: %s", cli_quote(config->name).s,

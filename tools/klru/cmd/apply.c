@@ -114,13 +114,9 @@ static void check_existing(struct section *s, int fd)
 
 	settings_keep_mode(&s->wanted, fd);
 	plan = s->wanted.config;
-	err = klru_plan_update(fd, &plan);
+	err = klru_plan_update(fd, &plan, NULL);
 	if (err)
 		refuse(s, err, plan.reason);
-	/* Names are first come, first served: do not adopt a stranger's cache unasked. */
-	if (!(s->wanted.config.mask & KLRU_SET_UID) && plan.uid != geteuid())
-		refuse(s, 0, cli_format("it belongs to user %u; name its owner, or destroy it",
-					plan.uid).s);
 	if (s->cgroup)
 		warn_of_other_payer(s, fd);
 	s->changes = plan.mask;

@@ -8,6 +8,7 @@
 #include "commands.h"
 #include "dump/dump.h"
 #include "ensure.h"
+#include "ensure.h"
 
 const char cmd_dump_help[] =
 	"usage: klru dump NAME FILE|-\n"
@@ -108,15 +109,19 @@ static void choose_owner(const struct request *r, struct klru_config *config)
 		config->mode &= ~(070 | KLRU_MODE_STATS_GROUP);
 }
 
-/* The dump's settings, changed by the options, and less those that followed from the old ones. */
-static struct klru_config choose_settings(const struct request *r, const struct klru_config *dumped)
+static struct klru_config overridden(const struct request *r, const struct klru_config *dumped)
 {
-	struct klru_config config;
-
 	settings_begin_from(dumped);
 	for (size_t i = 0; i < r->count; i++)
 		settings_set(r->overrides[i].option, r->overrides[i].text);
-	config = settings_end(false).config;
+	return settings_end(false).config;
+}
+
+/* The dump's settings, changed by the options, and less those that followed from the old ones. */
+static struct klru_config choose_settings(const struct request *r, const struct klru_config *dumped)
+{
+	struct klru_config config = overridden(r, dumped);
+
 	config.flags &= ~KLRU_MODULE_FLAGS;
 	if (names(r, "exact") && !names(r, "shards"))
 		config.shards = 0;
@@ -136,9 +141,10 @@ static void check_existing(const struct request *r, int fd)
 	struct klru_stats stats;
 
 	cli_check(fd, "restore", r->name);
-	if (r->count)
-		cli_die("cannot restore '%s': it exists, so --%s does not apply; use klru tune",
-			r->name, r->overrides[0].option);
+	for (size_t i = 0; i < r->count; i++)
+		if (strcmp(r->overrides[i].option, "owner") != 0)
+			cli_die("cannot restore '%s': it exists, so --%s does not apply; %s",
+				r->name, r->overrides[i].option, "use klru tune");
 	if (r->merge)
 		return;
 	cli_check(klru_read_stats(fd, &stats), "restore", r->name);
@@ -150,12 +156,13 @@ static void check_existing(const struct request *r, int fd)
 /* Names are first come, first served: a stranger must not get a private dump's entries. */
 static void check_owner(const struct request *r, int fd, const struct klru_config *dumped)
 {
-	struct klru_config config;
+	struct klru_config config, named = overridden(r, dumped);
 
+	named.mask = KLRU_SET_UID;
 	cli_check(klru_read_config(fd, &config), "restore", r->name);
-	if (!r->merge && config.uid != geteuid() && config.uid != dumped->uid)
+	if (klru_check_owner(config.uid, &named) || (r->count && config.uid != named.uid))
 		cli_die("cannot restore '%s': it exists and belongs to user %u; %s", r->name,
-			config.uid, "use --as or --merge");
+			config.uid, "use --as, or name that owner with --owner");
 }
 
 static void report(const char *name, const struct dump_tally *tally, int fd)

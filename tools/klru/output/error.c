@@ -53,13 +53,18 @@ void cli_die_usage(const char *format, ...)
 	exit(STATUS_ERROR);
 }
 
+bool cli_may_open_device(void)
+{
+	return !faccessat(AT_FDCWD, KLRU_DEVICE, R_OK | W_OK, AT_EACCESS);
+}
+
 /* Why a call on the cache @name, which may be NULL, was denied. */
 static const char *explain_denial(const char *name)
 {
 	struct klru_config config;
 	int fd;
 
-	if (faccessat(AT_FDCWD, KLRU_DEVICE, R_OK | W_OK, AT_EACCESS))
+	if (!cli_may_open_device())
 		return "no permission to open " KLRU_DEVICE
 		       "; run 'sudo usermod -aG klru $USER' and log in again";
 	fd = name ? klru_observe(name) : -ENOENT;
