@@ -28,7 +28,7 @@ LIVE_SETTINGS = dict(
 def the_defaults_take_weights_ttls_and_versions():
     klru("create c")
     fields("info c", policy="lru", capacity=0, max_bytes=64 << 20, weights=True, expiry=True,
-           versions=True, exact=False, max_key=255, max_value=1 << 20, uid=0, mode="0700")
+           versions=True, exact=False, max_key=255, max_value=16 << 20, uid=0, mode="0700")
 
 
 @case

@@ -6,7 +6,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from lib.command import eventually, fields, klru, main, run, says, start
+from lib.command import PATIENCE_S, eventually, fields, klru, main, run, says, start
 from lib.tap import case, equal
 
 
@@ -71,7 +71,7 @@ def memo_stores_only_a_success():
 @case
 def memo_prints_what_it_cannot_store():
     klru("create c")
-    for line, size, why in [(["-- head -c 3000000 /dev/zero"], 3000000, "longer than"),
+    for line, size, why in [(["-- head -c 17000000 /dev/zero"], 17000000, "longer than"),
                             (["--lease 1ms", *shell("sleep 0.1; echo")], 1, "ran out")]:
         done = run("memo c k", *line)
         equal((done.returncode, len(done.stdout)), (0, size))
@@ -89,7 +89,7 @@ def memo_runs_once_for_all_and_outlives_a_killed_caller():
         first = start("memo c k", *shell(f"echo $$ >> {runs}; exec sleep 1000"))
         eventually(runs.read_text)
         others = [start("memo c k", *shell(f"echo >> {runs}; cat {gate}")) for _ in range(4)]
-        eventually(lambda: fields("stats c")["misses"] == 5)
+        eventually(lambda: fields("stats c")["lease_waits"] == 4)
         says("still computing", "memo c k --wait 0 -- true", status=1)
         first.kill()
         gate.write_text("value")
@@ -97,6 +97,23 @@ def memo_runs_once_for_all_and_outlives_a_killed_caller():
         equal(runs.read_text().count("\n"), 2)
         os.kill(int(runs.read_text().split()[0]), 9)
         first.communicate()
+
+
+@case
+def after_a_failed_command_the_others_run_theirs_together():
+    klru("create c")
+    with tempfile.TemporaryDirectory() as folder:
+        runs, gate = Path(folder, "runs"), Path(folder, "gate")
+        os.mkfifo(gate)
+        runs.touch()
+        first = start("memo c k", *shell(f"echo >> {runs}; cat {gate}; exit 3"))
+        eventually(runs.read_text)
+        together = f"echo >> {runs}; until [ $(wc -l < {runs}) = 4 ]; do sleep 0.2; done; exit 4"
+        others = [start("memo c k", *shell(together)) for _ in range(3)]
+        eventually(lambda: fields("stats c")["lease_waits"] == 3)
+        gate.write_text("")
+        equal([caller.wait(PATIENCE_S) for caller in (first, *others)], [3, 4, 4, 4])
+    fields("stats c", lease_takeovers=1, lease_timeouts=0)
 
 
 main()

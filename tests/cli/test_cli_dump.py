@@ -73,7 +73,7 @@ def settings_come_back(options):
 
 @case
 def the_longest_key_and_value_come_back():
-    key, value = "k" * 255, os.urandom(1 << 20)
+    key, value = "k" * 255, os.urandom(4096) * 4096
     klru("create c")
     klru("put c --value-file -", key, data=value)
     klru("restore - --as d", data=klru("dump c -"))
@@ -134,6 +134,9 @@ def an_existing_cache_keeps_its_settings_and_a_bad_dump_leaves_it_alone():
 def a_stranger_who_took_the_name_gets_no_entries():
     klru("create sample --owner 99")
     says("it exists and belongs to user 99", "restore -", data=SAMPLE)
+    says("it exists and belongs to user 99", "restore - --merge", data=SAMPLE)
+    klru("restore - --owner 99", data=SAMPLE)
+    fields("stats sample", entries=3)
 
 
 @case

@@ -6,6 +6,7 @@ import json
 import random
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 from lib.command import (PATIENCE_S, Terminal, entries, eventually, fields, fill, keys, klru, main,
@@ -106,11 +107,11 @@ def lru_k_says_when_it_does_not_admit():
 
 @case
 def the_longest_binary_key_and_value_come_back_whole():
-    value = random.Random(1).randbytes(1 << 20)
+    value = random.Random(1).randbytes(4096) * 4096
     Path("key").write_bytes(EVERY_BYTE[:255])
     klru("create c")
     klru("put c --key-file key --value-file -", data=value)
-    says("longer than the limit of 1 MiB", "put c --key-file key --value-file /dev/zero")
+    says("longer than the limit of 16 MiB", "put c --key-file key --value-file /dev/zero")
     assert klru("get c --key-file -", data=EVERY_BYTE[:255]) == value
     listed = klru("keys c")[:-1]
     assert listed.isascii() and listed.decode().isprintable(), listed
@@ -181,7 +182,7 @@ def a_malformed_line_stops_the_run_and_a_refused_one_does_not():
     for line, cause in {b"b": "no tab", b"b\t1\t2": "a tab too many", b"\t1": "bad key ''",
                         b"b\t\\q": "bad escape '\\q'", b"b\0": "a NUL byte"}.items():
         says(f"stdin, line 2: {cause}", "put c --lines -", data=b"a\t1\n" + line + b"\nz\t1\n")
-    says("line 1: longer than any", "put c --lines -", data=b"k" * (5 << 20))
+    says("line 1: longer than any", "put c --lines -", data=b"k" * (65 << 20))
     equal(keys("c"), ["a"])
     says("line 1: cannot put into 'c': the value has 5 bytes", "put c --lines -",
          data=b"b\t12345\nz\t1\n")
@@ -253,6 +254,40 @@ def watch_accounts_for_notices_that_overflowed():
     lost = [int(count) for cause, count in notices if cause == "lost"]
     assert lost
     equal(sum(lost) + len(notices) - len(lost), 1000)
+
+
+@case
+def a_value_must_be_of_the_type_that_put_gives_it():
+    klru("create c")
+    for kind, good, number, bads in [("json", b'{"a": 1}', 4, [b"{a: 1}", b"1 2", b""]),
+                                     ("number", b"-7", 1, [b"07", b"9223372036854775808"]),
+                                     ("text", "\u00e9".encode(), 2, [b"\xe9"])]:
+        klru("put c k --type", kind, "--", good)
+        for bad in bads:
+            says(f"--type {kind} takes", "put c k --type", kind, bad)
+        entry = fields("get c k", value=good.decode())
+        equal(entry["version"] % 8, number)
+    says("line 2: bad value 'x'", "put c --lines - --type number", data=b"a\t1\nb\tx\n")
+    equal(fields("get c a")["version"] % 8, 1)
+    says("expected bytes, text, number or json", "put c k v --type xml")
+
+
+@case
+def keys_shows_sizes_ttls_idle_times_and_the_largest():
+    klru("create c")
+    klru("put c --lines -", data=b"a\t\nb\\n\t" + b"v" * 2048 + b"\nc\tvv\n")
+    klru("put c d vvv --ttl 10h")
+    time.sleep(0.3)
+    listed = objects("keys c --long")
+    equal([(entry["key"], entry["length"], round(entry["ttl_ms"] / 3600000)) for entry in listed],
+          [("a", 0, 0), ("b\\n", 2048, 0), ("c", 2, 0), ("d", 3, 10)])
+    assert all(entry["idle_ms"] >= 100 for entry in listed), listed
+    head, *rows = (line.split() for line in klru("keys c --largest 2").decode().splitlines())
+    equal((head, [row[:3] + row[4:] for row in rows]),
+          (["SIZE", "TTL", "IDLE", "KEY"], [["2", "KiB", "none", "b\\n"], ["3", "B", "9h", "d"]]))
+    equal(klru("keys c --long --raw --prefix c").split(b"\t")[::3], [b"2", b"c\n"])
+    says("--null goes with neither", "keys c --long --null")
+    fields("stats c", hits=0, misses=0)
 
 
 main()

@@ -34,6 +34,7 @@ _klru_value() {
 	--group) mapfile -t words < <(compgen -g) ;;
 	--policy) words=(lru fifo lru-k adaptive) ;;
 	--cause) words=(evicted expired replaced deleted cleared reclaimed) ;;
+	--type) words=(bytes text number json) ;;
 	--print) words=(value length version weight ttl_ms) ;;
 	--format) words=(keys csv tsv columns jsonl access w3c monitor twitter lirs arc oracle) ;;
 	--stats-for) words=(readers group all) ;;

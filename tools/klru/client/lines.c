@@ -5,11 +5,14 @@
  */
 #include <errno.h>
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "client/request.h"
+#include "client/value.h"
 
 #define BATCH_ITEMS	256
 #define GET_ROOM	4096	/* for each value of a batch; a longer one is fetched by itself */
+#define BATCH_BYTES	(4 << 20)	/* of text, after which a batch is sent */
 #define ESCAPED_MAX	(4 * (KLRU_KEY_MAX + KLRU_VALUE_MAX) + sizeof("\t\r"))
 
 struct operation {
@@ -29,7 +32,7 @@ struct batch {
 		char *value;
 	} lines[BATCH_ITEMS];
 	size_t count;
-	char text[2 * ESCAPED_MAX];	/* the lines, and the room of the gets */
+	char *text;	/* the lines, and the room of the gets */
 	size_t used;
 	uint64_t total, unmet, refused;
 };
@@ -43,12 +46,11 @@ static struct cli_text place(const struct batch *batch, uint64_t line)
 static int finish_get(const struct request *request, struct klru_item *item, const char *key,
 		      const char *value)
 {
-	static char large[KLRU_VALUE_MAX];
 	int err = item->status;
 
 	if (err == -ERANGE) {
-		value = large;
-		klru_prep_get(item, key, item->key_len, large, sizeof(large));
+		value = request_room();
+		klru_prep_get(item, key, item->key_len, request_room(), KLRU_VALUE_MAX);
 		item->flags = request->item.flags;
 		item->ttl_ms = request->item.ttl_ms;
 		err = klru_get_item(request->fd, item);
@@ -134,6 +136,8 @@ static bool add_line(struct batch *batch, char *line, uint64_t number, const cha
 	    !request_check_key(line, item->key_len, where) ||
 	    (put && !cli_decode(value, &item->value_len, where)))
 		return false;
+	if (put && !value_check(batch->request->type, value, item->value_len, where))
+		return false;
 	if (batch->operation->submit == klru_get_many) {
 		value = &batch->text[batch->used];
 		item->buf_len = GET_ROOM;
@@ -154,6 +158,7 @@ static int run(const struct request *request, const struct operation *operation)
 	FILE *file = request_open(request->lines, &batch.source);
 	bool sound = true;
 
+	batch.text = cli_realloc(NULL, BATCH_BYTES + ESCAPED_MAX + GET_ROOM, 1);
 	batch.request = request;
 	batch.operation = operation;
 	for (uint64_t number = 1; sound && !feof(file); number++) {
@@ -165,12 +170,13 @@ static int run(const struct request *request, const struct operation *operation)
 			line = cli_skip_bom(line);
 		if (sound && *line)
 			sound = add_line(&batch, line, number, where.s);
-		if (batch.count == BATCH_ITEMS || batch.used > ESCAPED_MAX - GET_ROOM)
+		if (batch.count == BATCH_ITEMS || batch.used > BATCH_BYTES)
 			submit(&batch);
 	}
 	fclose(file);
 	if (batch.count)
 		submit(&batch);
+	free(batch.text);
 	if (batch.unmet)
 		cli_warn("%s: %s of %s", operation->unmet, cli_count(batch.unmet).s,
 			 cli_count(batch.total).s);

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "client/request.h"
+#include "client/value.h"
 
 #define CONDITIONS (KLRU_IF_ABSENT | KLRU_IF_PRESENT | KLRU_IF_VERSION | KLRU_IF_MISS)
 
@@ -106,6 +107,9 @@ static void take_option(struct request *request, struct sources *sources, int op
 		break;
 	case OPT_WAIT:
 		request->wait_ms = cli_parse_time("wait", optarg, 0, KLRU_TIME_MAX);
+		break;
+	case OPT_TYPE:
+		request->type = value_parse_type(optarg);
 		break;
 	case OPT_JSON:
 		request->json = true;
@@ -238,9 +242,21 @@ void request_prepare(struct request *request, int argc, char **argv,
 	else if (from.value_file)
 		item->value_len = read_file("value", from.value_file, KLRU_VALUE_MAX,
 					    &request->value);
+	if (!request->lines && !value_check(request->type, request->value, item->value_len, ""))
+		exit(STATUS_ERROR);
+	item->flags |= KLRU_PUT_TYPE(request->type);
 	item->key = (uintptr_t)request->key;
 	item->value = (uintptr_t)request->value;
 	request->fd = cli_attach(request->name);
+}
+
+char *request_room(void)
+{
+	static char *room;
+
+	if (!room)
+		room = cli_realloc(NULL, KLRU_VALUE_MAX + 1, 1);
+	return room;
 }
 
 static struct cli_text explain_length(const struct klru_item *item,

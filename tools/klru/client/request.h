@@ -28,6 +28,7 @@ enum {
 	OPT_INITIAL,
 	OPT_LEASE,
 	OPT_WAIT,
+	OPT_TYPE,
 };
 
 /* What a get prints. */
@@ -47,6 +48,7 @@ struct request {
 	char *key;
 	char *value;		/* of a put */
 	struct klru_item item;
+	uint32_t type;		/* of a put's value */
 	enum request_field field;
 	bool json;
 	bool or_get;		/* a put that finds the key prints its value */
@@ -79,6 +81,9 @@ void request_prepare(struct request *request, int argc, char **argv,
 		     const struct option *options, enum request_operands form);
 /* Reports the result @err of the operation @action, and returns the exit status. */
 int request_status(const struct request *request, int err, const char *action);
+
+/* Room for the longest value and one byte more; always the same. */
+char *request_room(void);
 
 /* These serve lines.c as well. A message begins with @where. */
 FILE *request_open(const char *path, struct cli_text *label);

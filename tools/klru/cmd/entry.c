@@ -5,8 +5,6 @@
 #include "commands.h"
 #include "client/request.h"
 
-static char found[KLRU_VALUE_MAX];
-
 static void print_value(const char *value, size_t len)
 {
 	const char *end = value + len;
@@ -33,12 +31,13 @@ const char cmd_put_help[] =
 	"usage: klru put NAME KEY VALUE [OPTION]...\n"
 	"       klru put NAME --lines FILE [OPTION]...\n"
 	"\n"
-	"Store a value of up to 1 MiB under a key of 1 to 255 bytes. The exit status\n"
+	"Store a value of up to 16 MiB under a key of 1 to 255 bytes. The exit status\n"
 	"is 1 if a condition does not hold, or if lru-k has not admitted the key yet.\n"
 	"Write -- before a key or a value that begins with two dashes.\n"
 	"\n"
 	"  --weight N          What the entry counts against the capacity (default 1)\n"
 	"  --ttl TIME          Expire after this time, not the cache's; 0 for never\n"
+	"  --type TYPE         For Python: bytes (default), text, number or json\n"
 	"  --keep-ttl          If the key is there, let its TTL run on\n"
 	"  --or-get            If the key is there, store nothing and print its value\n"
 	"  --if-absent         Only if the key is not there\n"
@@ -62,10 +61,10 @@ static int put_or_get(struct request *request)
 		cli_die_usage("--or-get goes with neither --lines nor --keep-ttl");
 	if (item.flags & (KLRU_IF_PRESENT | KLRU_IF_VERSION))
 		cli_die_usage("--or-get stores only if the key is absent");
-	err = klru_add_item(request->fd, &item, found, sizeof(found));
+	err = klru_add_item(request->fd, &item, request_room(), KLRU_VALUE_MAX);
 	if (err != -EEXIST)
 		return request_status(request, err, "put into");
-	print_value(found, item.value_len);
+	print_value(request_room(), item.value_len);
 	return STATUS_UNMET;
 }
 
@@ -74,6 +73,7 @@ int cmd_put(int argc, char **argv)
 	static const struct option options[] = {
 		{ "weight", required_argument, NULL, OPT_WEIGHT },
 		{ "ttl", required_argument, NULL, OPT_TTL },
+		{ "type", required_argument, NULL, OPT_TYPE },
 		{ "keep-ttl", no_argument, NULL, OPT_KEEP_TTL },
 		{ "or-get", no_argument, NULL, OPT_OR_GET },
 		{ "if-absent", no_argument, NULL, OPT_IF_ABSENT },
@@ -162,11 +162,11 @@ int cmd_get(int argc, char **argv)
 		cli_die_usage("give only one of --peek, --take, and --touch or --ttl");
 	if (request.lines)
 		return lines_get(&request);
-	request.item.value = (uintptr_t)found;
-	request.item.buf_len = sizeof(found);
+	request.item.value = (uintptr_t)request_room();
+	request.item.buf_len = KLRU_VALUE_MAX;
 	err = klru_get_item(request.fd, &request.item);
 	if (!err)
-		print_entry(&request, found);
+		print_entry(&request, request_room());
 	return request_status(&request, err, "get from");
 }
 

@@ -12,7 +12,7 @@
 #define DUMP_MAGIC		"\x89klru\r\n\x1a"
 #define DUMP_MAGIC_BYTES	8
 #define DUMP_VERSION		1
-#define DUMP_BLOCK_MAX		(2U << 20)
+#define DUMP_BLOCK_MAX		(KLRU_VALUE_MAX + (1U << 20))
 #define DUMP_SETTINGS_BYTES	(KLRU_NAME_MAX + 1 + 8 + 16 * 4 + 9 * 8)
 #define DUMP_ENTRY_HEAD		31
 
