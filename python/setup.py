@@ -1,15 +1,27 @@
 # SPDX-License-Identifier: MIT
-"""The extension has libklru compiled in, so a wheel needs nothing else."""
+"""The extension has libklru compiled in, so a wheel needs nothing else.
 
+Where the extension cannot be built, the package installs without it, for the local backend.
+"""
+
+import sys
+import sysconfig
 from glob import glob
 
 from setuptools import Extension, setup
 
-setup(
-    ext_modules=[Extension(
-        "klru._klru", sorted(glob("src/*.c") + glob("src/libklru/*.c")),
-        include_dirs=["src/libklru", "src/uapi"], depends=glob("src/**/*.h", recursive=True),
-        define_macros=[("_GNU_SOURCE", "1"), ("Py_LIMITED_API", "0x030a0000")],
-        extra_compile_args=["-fvisibility=hidden"], py_limited_api=True)],
-    options={"bdist_wheel": {"py_limited_api": "cp310"}},
-)
+# A free-threaded Python has no stable ABI, and gets a wheel of its own.
+STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
+MACROS = [("_GNU_SOURCE", "1"), *([("Py_LIMITED_API", "0x030a0000")] if STABLE_ABI else [])]
+
+EXTENSION = Extension(
+    "klru._klru", sorted(glob("src/*.c") + glob("src/libklru/*.c")),
+    include_dirs=["src/libklru", "src/uapi"], depends=glob("src/**/*.h", recursive=True),
+    define_macros=MACROS, extra_compile_args=["-fvisibility=hidden"],
+    py_limited_api=STABLE_ABI, optional=True)
+
+if sys.platform == "linux":
+    setup(ext_modules=[EXTENSION],
+          options={"bdist_wheel": {"py_limited_api": "cp310"}} if STABLE_ABI else {})
+else:
+    setup()

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""In a guest whose nanoseconds are instructions: what a get and a set cost from Python.
+"""In a guest whose nanoseconds are instructions: what gets and sets cost from Python.
 
 Prints a JSON object for each subject. The loop counts too, and so does a server.
 """
@@ -27,7 +27,12 @@ Get = Callable[[str], Any]
 Set = Callable[[str, bytes], Any]
 
 
-def measure(subject: str, get: Get, put: Set | None, count: int) -> None:
+def profile(name: str, page: int) -> bytes:
+    return VALUE
+
+
+def measure(subject: str, get: Get, put: Set | None, count: int,
+            memoized: Callable[[str, int], bytes] | None = None) -> None:
     names = [f"user:{number}:profile" for number in range(KEYS)]
     keys = random.Random(1).choices(names, [1 / (rank + 1) for rank in range(KEYS)], k=count)
     for name in names:
@@ -42,6 +47,12 @@ def measure(subject: str, get: Get, put: Set | None, count: int) -> None:
         for key in keys:
             put(key, VALUE)
         figures["set"] = (time.monotonic_ns() - start) / count
+    if memoized:
+        assert all(memoized(name, 1) == VALUE for name in names * 2)
+        start = time.monotonic_ns()
+        for key in keys:
+            memoized(key, 1)
+        figures["memoized"] = (time.monotonic_ns() - start) / count
     print(json.dumps(figures), flush=True)
 
 
@@ -55,8 +66,9 @@ def serve(path: str, program: str, *arguments: str) -> "subprocess.Popen[bytes]"
 
 def main() -> None:
     cache = klru.Cache("bench")
-    measure("klru", cache.get, cache.set, 20000)
-    measure("lru_cache", functools.lru_cache(KEYS)(lambda key: VALUE), None, 20000)
+    measure("klru", cache.get, cache.set, 20000, cache.memoize()(profile))
+    measure("lru_cache", functools.lru_cache(KEYS)(lambda key: VALUE), None, 20000,
+            functools.lru_cache(KEYS)(profile))
 
     server = serve(MEMCACHED, f"{os.environ['KLRU_BUILD']}/bench/memcached", "memcached", "-s",
                    MEMCACHED, "-u", "root", "-t", "1", "-C", "-o", "no_lru_crawler")
@@ -71,7 +83,7 @@ def main() -> None:
     server.kill()
 
     client = diskcache.Cache("/dev/shm/bench-diskcache")
-    measure("diskcache", client.get, client.set, 1000)
+    measure("diskcache", client.get, client.set, 1000, client.memoize()(profile))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,18 @@
 # SPDX-License-Identifier: MIT
 """The exceptions, and what to do about each errno."""
 
+import contextlib
 import errno
+import logging
 import os
+from collections.abc import Iterator
 
 DEVICE = "/dev/klru"
+LOCAL = "set KLRU_BACKEND=local for a cache within this process alone"
+# A put with one of these was right, and found no room.
+_NO_ROOM = (errno.EMSGSIZE, errno.EFBIG, errno.ENOMEM, errno.EDQUOT)
+
+log = logging.getLogger("klru")
 
 
 class Error(OSError):
@@ -25,17 +33,19 @@ class _DeniedError(Error, PermissionError):
 
 def _advice(error: OSError) -> str:
     if error.errno == errno.ENODEV and os.path.exists("/sys/module/klru"):
-        return f"{DEVICE} is missing; in a container, pass the device in"
+        return f"{DEVICE} is missing; in a container, pass the device in. To develop, {LOCAL}"
+    if error.errno == errno.ENODEV:
+        return f"the klru module is not loaded; run 'sudo modprobe klru'. To develop, {LOCAL}"
     if error.errno == errno.EACCES and not os.access(DEVICE, os.R_OK | os.W_OK, effective_ids=True):
         return (f"no permission to open {DEVICE}; run 'sudo usermod -aG klru $USER' and "
                 "log in again")
     if error.strerror != os.strerror(error.errno):
         return error.strerror
     return {
-        errno.ENODEV: "the klru module is not loaded; run 'sudo modprobe klru'",
+        errno.EBADF: "it has been closed",
         errno.EACCES: "no permission; the cache's owner can give it with 'klru tune --mode'",
         errno.EMSGSIZE: "the key or the value is longer than the cache takes; a value has at "
-                        "most 1 MiB",
+                        "most 16 MiB",
         errno.EFBIG: "the value is larger than the whole cache",
         errno.EOPNOTSUPP: "it was made without versions or expiry; destroy it",
         errno.EDQUOT: "the module is at its memory ceiling; shrink a cache, or raise max_memory",
@@ -47,13 +57,22 @@ def _advice(error: OSError) -> str:
 
 
 def explain(error: OSError, name: str) -> Exception:
-    """Return the exception for an error of the extension."""
+    """Return the exception for an error of a backend."""
     if error.errno == errno.EDOM:
         return ValueError("the value is not a 64-bit integer")
     if error.errno == errno.EOVERFLOW:
         return OverflowError("the sum is beyond 64 bits")
-    if error.errno == errno.ETIMEDOUT:
-        return TimeoutError(errno.ETIMEDOUT, "another caller is still computing the value")
     kind = {errno.EMSGSIZE: TooLargeError, errno.EFBIG: TooLargeError,
             errno.EACCES: _DeniedError}.get(error.errno, Error)
     return kind(error.errno, f"klru cache {name!r}: {_advice(error)}")
+
+
+@contextlib.contextmanager
+def unless_full() -> Iterator[None]:
+    """Turn the error of a put that found no room into a warning."""
+    try:
+        yield
+    except Error as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        log.warning("a value is not stored: %s", error.strerror)

@@ -2,105 +2,217 @@
 """Computing a value once for all processes, under a lease."""
 
 import contextlib
-import logging
-import os
+import errno
+import math
+import threading
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, NamedTuple
 
-from . import _errors, _klru, _values
-from ._store import TIME_MAX_MS, Store, milliseconds
+from . import _abi, _errors, _keys, _wait
+from ._store import MISS, Store
+from ._units import Time, milliseconds, seconds
 
-MISS: Any = object()
-_log = logging.getLogger("klru")
+LEASE = 60.0
+# What a look gives while another caller has the lease.
+_BUSY: Any = object()
+# Without a lease or a watch, a caller can still compute its own value.
+_NO_LEASE = (errno.ENOLCK, errno.ENOMEM, errno.EDQUOT, errno.EMFILE, errno.ENFILE)
+# How many holders may vanish or be overtaken before a caller stops waiting.
+_LOSSES_MAX = 2
+
 # What this thread or task is computing. A task that it starts may outlast that.
 _computing: ContextVar[tuple["Load", ...]] = ContextVar("klru", default=())
+# Who holds a lease, by thread, cache and key.
+_holders: dict[tuple[int, str, bytes], "Load"] = {}
+
+
+class Terms(NamedTuple):
+    """An entry lives for TTL_MS, and is stale during the last STALE_MS of that."""
+
+    ttl_ms: int
+    lease_ms: int
+    wait: float
+    stale_ms: int
+
+
+def terms(ttl: Time | None, lease: Time, wait: Time | None, stale: Time | None = None) -> Terms:
+    ttl_ms, stale_ms = milliseconds(ttl), 0
+    if stale is not None and seconds(stale):
+        if ttl_ms <= 0:
+            raise ValueError("stale is the time after a ttl; give a ttl too")
+        stale_ms = min(milliseconds(stale) or _abi.TIME_MAX_MS, _abi.TIME_MAX_MS - ttl_ms)
+    return Terms(ttl_ms + stale_ms, milliseconds(lease) or _abi.TIME_MAX_MS,
+                 math.inf if wait is None else seconds(wait), stale_ms)
 
 
 class Load:
-    """One caller's attempt to get a key that has missed."""
+    """One caller's attempt to get a key's value, which it may have to compute."""
 
-    def __init__(self, store: Store, key: bytes, ttl: float | None, lease: float,
-                 wait: float | None):
+    # What it holds: the lease on _leased, and during a refresh the old value and its version.
+    _token = 0
+    _old: Any = MISS
+    _version = 0
+    _losses = 0
+    _active = False
+    _in_coroutine = False
+
+    def __init__(self, store: Store, key: bytes, terms: Terms):
         self._store = store
-        self._key = key
-        self._ttl_ms = milliseconds(ttl)
-        self._lease_ms = milliseconds(lease) or TIME_MAX_MS
-        self._end = time.monotonic() + (TIME_MAX_MS / 1000 if wait is None else wait)
-        self._token = 0
+        self._handle = store.handle
+        self._key = self._leased = key
+        self._terms = terms
+        self._until = time.monotonic() + terms.wait
         for load in _computing.get():
-            if load._token and (load._store.name, load._key) == (store.name, key):
+            if load._active and (load._store.name, load._key) == (store.name, key):
                 raise RecursionError(f"computing {key!r} needs its own value")
 
-    def _time_left(self) -> float:
-        return max(self._end - time.monotonic(), 0)
+    def _warn(self, what: str, error: BaseException) -> None:
+        _errors.log.warning("klru cache %r: %r %s: %s", self._store.name, self._key, what,
+                            error if isinstance(error, _errors.Error) else repr(error))
 
-    def _ask(self, wait: float) -> Any:
-        """Return the value, or MISS with the lease."""
-        while True:
-            self._handle, (raw, token) = self._store.fetch(
-                _klru.Handle.lease_get, self._key, self._lease_ms, int(wait * 1000))
-            if raw is None:
-                self._token = token
-                return MISS
-            value = self._store.decode(self._handle, raw, MISS)
-            if value is not MISS:
+    def _lease(self) -> Any:
+        """Return the entry under _leased; or MISS, with the lease if one can be had; or _BUSY."""
+        try:
+            self._handle, entry = self._store.fetch("lease_get", self._leased, self._terms.lease_ms)
+        except _errors.Error as error:
+            if error.errno == errno.ETIMEDOUT:
+                self._handle = self._store.handle
+                return _BUSY
+            if error.errno not in _NO_LEASE:
+                raise
+            self._warn("is computed without a lease", error)
+            return MISS
+        if entry[0] is not None:
+            return entry
+        self._token = entry[1]
+        return MISS
+
+    def _look(self) -> Any:
+        """Return the value; or MISS if this caller is to compute it; or _BUSY."""
+        while (entry := self._lease()) is not MISS:
+            if entry is _BUSY:
+                return _BUSY if self._losses < _LOSSES_MAX else MISS
+            raw, version, left_ms = entry
+            value = self._store.decode(self._handle, self._key, raw)
+            if value is MISS:
+                self._store.call("delete", self._key, _abi.IF_VERSION, version)
+            elif 0 < left_ms <= self._terms.stale_ms and self._begin_refresh(version):
+                self._old, self._version = value, version
+                break
+            else:
                 return value
-            self._store.call(_klru.Handle.delete, self._key)
+        return MISS
+
+    def _begin_refresh(self, version: int) -> bool:
+        """A key that is there has no lease, so that of another key decides who refreshes."""
+        self._leased = _keys.encode(self._key + b"\0refresh", self._store.longest_key)
+        self._lease()
+        # Another caller may have finished its refresh since the look.
+        if self._token and self._store.call("get_and", self._key, _abi.GET_PEEK, -1)[1] != version:
+            self._release(failed=False)
+        return bool(self._token)
+
+    def _release(self, failed: bool) -> None:
+        """After a failure all who wait go on. Otherwise one of them takes over."""
+        token, self._token = self._token, 0
+        if token and not failed:
+            # No entry has this version, so it only voids the lease.
+            with contextlib.suppress(OSError):
+                self._handle.delete(self._leased, _abi.IF_VERSION, 0)
+        if token:
+            with contextlib.suppress(OSError):
+                self._handle.delete(self._leased, _abi.IF_LEASE, token)
+
+    @contextlib.contextmanager
+    def _waiting(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if error.errno in _NO_LEASE:
+                self._losses = _LOSSES_MAX
+            elif error.errno != errno.EIDRM:
+                raise
+
+    def _hear(self, news: int) -> None:
+        if news == _abi.RUNNING:
+            raise TimeoutError(errno.ETIMEDOUT, "another caller is still computing the value")
+        self._losses = _LOSSES_MAX if news == _abi.GIVEN_UP else self._losses + 1
 
     @contextlib.contextmanager
     def _holding(self) -> Iterator[None]:
+        """During a refresh, this swallows an exception: the caller then returns the old value."""
         outer = _computing.set((*_computing.get(), self))
+        self._active, failed, place = True, True, self._place()
+        if self._token and self._old is MISS:
+            _holders[place] = self
         try:
             yield
+        except Exception as error:
+            if self._old is MISS:
+                raise
+            _errors.log.warning("klru cache %r: %r keeps its stale value", self._store.name,
+                                self._key, exc_info=error)
+        except BaseException:
+            # A cancellation says nothing about the computation.
+            failed = False
+            raise
         finally:
-            token, self._token = self._token, 0
-            with contextlib.suppress(OSError):
-                self._handle.delete(self._key, token)
-            _computing.reset(outer)
+            self._active = False
+            if _holders.get(place) is self:
+                del _holders[place]
+            self._release(failed)
+            # A coroutine that is dropped is closed in some other context.
+            with contextlib.suppress(ValueError):
+                _computing.reset(outer)
 
     def _keep(self, value: Any) -> Any:
-        """The caller gets the value, whether or not the cache has room for it."""
-        data, flags = _values.encode(value, self._store.serializer)
+        """Return the value as later callers will get it, whether or not it can be stored."""
+        store = self._store
         try:
-            self._handle.put(self._key, data, flags | _klru.IF_LEASE, self._ttl_ms, self._token)
+            data, flags = store.encode(value)
+            if store.serializer is not None and flags == store.serialized * _abi.PUT_TYPE:
+                value = store.serializer.loads(data)
+        except Exception as error:
+            self._warn("is not stored", error)
+            return value
+        try:
+            if self._old is not MISS:
+                self._handle.put(self._key, data, flags | _abi.IF_VERSION, self._terms.ttl_ms,
+                                 self._version)
+            elif self._token and not self._handle.put(self._key, data, flags | _abi.IF_LEASE,
+                                                      self._terms.ttl_ms, self._token):
+                self._token = 0
         except OSError as error:
-            _log.warning("%r is not stored: %s", self._key,
-                         _errors.explain(error, self._store.name))
+            self._warn("is not stored", _errors.explain(error, store.name))
         return value
 
+    def _place(self) -> tuple[int, str, bytes]:
+        return threading.get_native_id(), self._store.name, self._key
+
+    def _would_stop_holder(self) -> bool:
+        """Whether the holder needs the very thread that a wait would block."""
+        holder = _holders.get(self._place())
+        return holder is not None and (holder._in_coroutine or not _wait.yields())
+
     def run(self, compute: Callable[[], Any]) -> Any:
-        value = self._ask(self._time_left())
-        if value is not MISS:
+        while (value := self._look()) is _BUSY and not self._would_stop_holder():
+            with self._waiting():
+                self._hear(_wait.block(self._handle, self._key, self._until))
+        if value is not MISS and value is not _BUSY:
             return value
         with self._holding():
             return self._keep(compute())
-
-    async def _lease_end(self) -> None:
-        import asyncio  # which takes longer to import than all of this package
-
-        loop, ended = asyncio.get_running_loop(), asyncio.Event()
-        fd = self._store.call(_klru.Handle.lease_fd, self._key)
-        timer = loop.call_later(self._time_left(), ended.set)
-        try:
-            loop.add_reader(fd, ended.set)
-            await ended.wait()
-        finally:
-            timer.cancel()
-            loop.remove_reader(fd)
-            os.close(fd)
+        return self._old
 
     async def run_async(self, compute: Callable[[], Awaitable[Any]]) -> Any:
-        while True:
-            try:
-                value = self._ask(0)
-                break
-            except TimeoutError:
-                if not self._time_left():
-                    raise
-            await self._lease_end()
+        while (value := self._look()) is _BUSY:
+            with self._waiting():
+                self._hear(await _wait.suspend(self._handle, self._key, self._until))
         if value is not MISS:
             return value
+        self._in_coroutine = True
         with self._holding():
             return self._keep(await compute())
+        return self._old

@@ -1,29 +1,35 @@
 // SPDX-License-Identifier: MIT
-/* The calls on entries. A get sleeps only for a page fault, so it keeps the GIL. */
-#include <stdbool.h>
-#include <time.h>
-
+/* The calls on entries. A short get sleeps only for a page fault, so it keeps the GIL. */
 #include "handle.h"
 
 /* Room for a value at the first try. */
 #define ROOM		4096
 #define BATCH_ROOM	1024
 
+static PyObject *to_number(const char *value, size_t len)
+{
+	PyObject *text = PyUnicode_DecodeUTF8(value, (Py_ssize_t)len, NULL);
+	PyObject *number = text ? PyNumber_Long(text) : NULL;
+
+	Py_XDECREF(text);
+	return number;
+}
+
 /* Numbers and text become objects here. Any other value is a pair of its type and its bytes. */
 static PyObject *to_object(const char *value, size_t len, unsigned int type)
 {
-	PyObject *object, *text;
-
 	if (type == KLRU_TYPE_BYTES)
 		return PyBytes_FromStringAndSize(value, (Py_ssize_t)len);
-	if (type != KLRU_TYPE_NUMBER && type != KLRU_TYPE_TEXT)
-		return Py_BuildValue("Iy#", type, value, (Py_ssize_t)len);
-	text = PyUnicode_DecodeUTF8(value, (Py_ssize_t)len, "surrogatepass");
-	if (!text || type == KLRU_TYPE_TEXT)
-		return text;
-	object = PyNumber_Long(text);
-	Py_DECREF(text);
-	return object;
+	if (type == KLRU_TYPE_TEXT || type == KLRU_TYPE_NUMBER) {
+		PyObject *object = type == KLRU_TYPE_NUMBER ? to_number(value, len) :
+				   PyUnicode_DecodeUTF8(value, (Py_ssize_t)len, "surrogatepass");
+
+		/* The writer may have been wrong about the type. */
+		if (object || !PyErr_ExceptionMatches(PyExc_ValueError))
+			return object;
+		PyErr_Clear();
+	}
+	return Py_BuildValue("IN", type, PyBytes_FromStringAndSize(value, (Py_ssize_t)len));
 }
 
 static PyObject *item_to_object(const struct klru_item *item)
@@ -37,32 +43,17 @@ struct fetch {
 	struct klru_item item;
 	struct klru_map *map;
 	uint64_t lease_ms;
-	uint64_t wait_ms;
 };
-
-static uint64_t now_ms(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return now.tv_sec * 1000ULL + now.tv_nsec / 1000000;
-}
 
 static int submit(int fd, struct fetch *f)
 {
-	uint64_t start, waited;
-	int err;
-
 	if (f->map)
 		return klru_map_get_item(f->map, &f->item);
-	if (!f->lease_ms)
-		return f->item.flags & KLRU_GET_TOUCH ? without_gil(klru_get_item(fd, &f->item)) :
-							klru_get_item(fd, &f->item);
-	start = now_ms();
-	err = without_gil(klru_lease_item(fd, &f->item, f->lease_ms, f->wait_ms));
-	waited = now_ms() - start;
-	f->wait_ms -= waited < f->wait_ms ? waited : f->wait_ms;
-	return err;
+	if (f->lease_ms)
+		return without_gil(klru_lease_item(fd, &f->item, f->lease_ms, 0));
+	if (f->item.flags & KLRU_GET_TOUCH || f->item.buf_len > ROOM)
+		return without_gil(klru_get_item(fd, &f->item));
+	return klru_get_item(fd, &f->item);
 }
 
 /* Returns the value, whatever its length, or None on a miss. */
@@ -126,13 +117,21 @@ PyObject *handle_get(struct handle *h, PyObject *key)
 }
 
 /* A negative TTL is the cache's. */
-static void prepare(struct klru_item *item, const char *key, Py_ssize_t len, unsigned int flags,
-		    long long ttl_ms)
+static void prepare(struct klru_item *item, struct bytes key, unsigned int flags, long long ttl_ms)
 {
-	klru_prep_delete(item, key, len);
+	klru_prep_delete(item, key.data, key.len);
 	item->flags = flags;
 	if (ttl_ms >= 0)
 		klru_prep_ttl(item, ttl_ms);
+}
+
+/* The value, with its version and the TTL that is left. */
+static PyObject *fetch_entry(const struct handle *h, struct fetch *f)
+{
+	PyObject *value = fetch(h, f);
+
+	return value ? Py_BuildValue("NKK", value, (unsigned long long)f->item.version,
+				     (unsigned long long)f->item.ttl_ms) : NULL;
 }
 
 PyObject *handle_get_and(struct handle *h, PyObject *args)
@@ -140,41 +139,25 @@ PyObject *handle_get_and(struct handle *h, PyObject *args)
 	struct fetch f = {};
 	unsigned int flags;
 	long long ttl_ms;
-	const char *key;
-	Py_ssize_t len;
+	struct bytes key;
 
-	if (!PyArg_ParseTuple(args, "y#IL", &key, &len, &flags, &ttl_ms))
+	if (!PyArg_ParseTuple(args, "O&IL", to_bytes, &key, &flags, &ttl_ms))
 		return NULL;
-	prepare(&f.item, key, len, flags, ttl_ms);
-	return fetch(h, &f);
+	prepare(&f.item, key, flags, ttl_ms);
+	return fetch_entry(h, &f);
 }
 
 PyObject *handle_lease_get(struct handle *h, PyObject *args)
 {
-	unsigned long long lease_ms, wait_ms;
-	struct fetch f;
-	PyObject *value;
-	const char *key;
-	Py_ssize_t len;
+	unsigned long long lease_ms;
+	struct fetch f = {};
+	struct bytes key;
 
-	if (!PyArg_ParseTuple(args, "y#KK", &key, &len, &lease_ms, &wait_ms))
+	if (!PyArg_ParseTuple(args, "O&K", to_bytes, &key, &lease_ms))
 		return NULL;
-	f = (struct fetch){ .lease_ms = lease_ms ?: KLRU_LEASE_DEFAULT, .wait_ms = wait_ms };
-	klru_prep_get(&f.item, key, len, NULL, 0);
-	value = fetch(h, &f);
-	return value ? Py_BuildValue("NK", value, (unsigned long long)f.item.version) : NULL;
-}
-
-PyObject *handle_lease_fd(struct handle *h, PyObject *args)
-{
-	const char *key;
-	Py_ssize_t len;
-	int fd;
-
-	if (!PyArg_ParseTuple(args, "y#", &key, &len))
-		return NULL;
-	fd = without_gil(klru_lease_fd(h->fd, key, len));
-	return fd < 0 ? raise_errno(fd) : PyLong_FromLong(fd);
+	f.lease_ms = lease_ms ?: KLRU_LEASE_DEFAULT;
+	prepare(&f.item, key, 0, -1);
+	return fetch_entry(h, &f);
 }
 
 static bool is_unmet(int err)
@@ -190,43 +173,46 @@ static PyObject *whether(int err)
 /* PyArg_ParseTuple() would cost a third of the put. */
 PyObject *handle_put(struct handle *h, PyObject *const *args, Py_ssize_t count)
 {
-	Py_ssize_t len, value_len;
+	struct bytes key, value;
 	struct klru_item item;
-	char *key, *value;
+	int err;
 
 	if (count < 4)
 		return raise_errno(-EINVAL);
-	if (PyBytes_AsStringAndSize(args[0], &key, &len) ||
-	    PyBytes_AsStringAndSize(args[1], &value, &value_len))
+	if (!to_bytes(args[0], &key) || !to_bytes(args[1], &value))
 		return NULL;
-	prepare(&item, key, len, PyLong_AsUnsignedLong(args[2]), PyLong_AsLongLong(args[3]));
-	item.value = (uintptr_t)value;
-	item.value_len = klru_len32(value_len);
+	prepare(&item, key, PyLong_AsUnsignedLong(args[2]), PyLong_AsLongLong(args[3]));
+	item.value = (uintptr_t)value.data;
+	item.value_len = klru_len32(value.len);
 	item.version = count > 4 ? PyLong_AsUnsignedLongLong(args[4]) : 0;
-	return PyErr_Occurred() ? NULL : whether(without_gil(klru_put_item(h->fd, &item)));
+	if (PyErr_Occurred())
+		return NULL;
+	err = without_gil(klru_put_item(h->fd, &item));
+	return !err || is_unmet(err) ? PyLong_FromLong(-err) : raise_errno(err);
 }
 
 PyObject *handle_delete(struct handle *h, PyObject *args)
 {
-	unsigned long long lease = 0;
-	const char *key;
-	Py_ssize_t len;
+	unsigned long long version = 0;
+	struct klru_item item;
+	unsigned int flags = 0;
+	struct bytes key;
 
-	if (!PyArg_ParseTuple(args, "y#|K", &key, &len, &lease))
+	if (!PyArg_ParseTuple(args, "O&|IK", to_bytes, &key, &flags, &version))
 		return NULL;
-	return whether(lease ? klru_lease_drop(h->fd, key, len, lease) :
-			       klru_delete(h->fd, key, len));
+	prepare(&item, key, flags, -1);
+	item.version = version;
+	return whether(klru_delete_item(h->fd, &item));
 }
 
 PyObject *handle_touch(struct handle *h, PyObject *args)
 {
 	long long ttl_ms;
-	const char *key;
-	Py_ssize_t len;
+	struct bytes key;
 
-	if (!PyArg_ParseTuple(args, "y#L", &key, &len, &ttl_ms))
+	if (!PyArg_ParseTuple(args, "O&L", to_bytes, &key, &ttl_ms))
 		return NULL;
-	return whether(without_gil(klru_touch(h->fd, key, len,
+	return whether(without_gil(klru_touch(h->fd, key.data, key.len,
 					      ttl_ms < 0 ? KLRU_TTL_DEFAULT : (uint64_t)ttl_ms)));
 }
 
@@ -234,17 +220,16 @@ PyObject *handle_incr(struct handle *h, PyObject *args)
 {
 	long long delta, ttl_ms, initial = 0;
 	int64_t start, sum;
-	const char *key;
-	Py_ssize_t len;
+	struct bytes key;
 	int err, makes;
 
-	if (!PyArg_ParseTuple(args, "y#LLpL", &key, &len, &delta, &ttl_ms, &makes, &initial))
+	if (!PyArg_ParseTuple(args, "O&LLpL", to_bytes, &key, &delta, &ttl_ms, &makes, &initial))
 		return NULL;
 	start = initial;
-	err = without_gil(klru_incr(h->fd, key, len, delta, makes ? &start : NULL,
+	err = without_gil(klru_incr(h->fd, key.data, key.len, delta, makes ? &start : NULL,
 				    ttl_ms < 0 ? KLRU_TTL_DEFAULT : (uint64_t)ttl_ms, &sum));
 	if (err == -ENOENT)
-		Py_RETURN_NONE;
+		return Py_NewRef(Py_None);
 	return err ? raise_errno(err) : PyLong_FromLongLong(sum);
 }
 
@@ -254,17 +239,16 @@ enum operation { GET, PUT, DELETE };
 static bool prepare_many(struct klru_item *items, PyObject *requests, char *room)
 {
 	for (Py_ssize_t i = 0; i < PyTuple_Size(requests); i++) {
-		Py_ssize_t len, value_len = 0;
-		const char *key, *value = NULL;
+		struct bytes key, value = {};
 		long long ttl_ms = -1;
 		unsigned int flags = 0;
 
-		if (!PyArg_ParseTuple(PyTuple_GetItem(requests, i), "y#|y#IL", &key, &len, &value,
-				      &value_len, &flags, &ttl_ms))
+		if (!PyArg_ParseTuple(PyTuple_GetItem(requests, i), "O&|O&IL", to_bytes, &key,
+				      to_bytes, &value, &flags, &ttl_ms))
 			return false;
-		prepare(&items[i], key, len, flags, ttl_ms);
-		items[i].value = (uintptr_t)(room ? room + i * BATCH_ROOM : value);
-		items[i].value_len = klru_len32(value_len);
+		prepare(&items[i], key, flags, ttl_ms);
+		items[i].value = (uintptr_t)(room ? room + i * BATCH_ROOM : value.data);
+		items[i].value_len = klru_len32(value.len);
 		items[i].buf_len = room ? BATCH_ROOM : 0;
 	}
 	return true;
@@ -278,7 +262,7 @@ static PyObject *result_of(const struct handle *h, const struct klru_item *item,
 	if (item->status == -ERANGE)
 		return fetch(h, &(struct fetch){ .item = *item });
 	if (item->status == -ENOENT)
-		Py_RETURN_NONE;
+		return Py_NewRef(Py_None);
 	return item->status ? raise_errno(item->status) : item_to_object(item);
 }
 

@@ -1,40 +1,16 @@
 // SPDX-License-Identifier: MIT
 /* The module, and the calls on a cache as a whole. */
-#include <stddef.h>
+#include <ensure.h>
 #include <unistd.h>
 
 #include "handle.h"
 
-struct field {
-	const char *name;
-	size_t offset;
-	size_t size;
-};
-
-#define FIELD(type, name) { #name, offsetof(struct type, name), sizeof(((struct type *)0)->name) }
-#define SETTING(name)	FIELD(klru_config, name)
-#define STATISTIC(name)	FIELD(klru_stats, name)
-
-static const struct field settings[] = {
-	SETTING(flags), SETTING(policy), SETTING(max_key), SETTING(max_value), SETTING(capacity),
-	SETTING(max_bytes), SETTING(ttl_ms), SETTING(idle_ms), SETTING(uid), SETTING(gid),
-	SETTING(mode), {}
-};
-
-static const struct field statistics[] = {
-	STATISTIC(capacity), STATISTIC(max_bytes), STATISTIC(entries), STATISTIC(bytes),
-	STATISTIC(held_bytes), STATISTIC(hits), STATISTIC(mapped_hits), STATISTIC(misses),
-	STATISTIC(inserts), STATISTIC(replacements), STATISTIC(evictions), STATISTIC(expirations),
-	STATISTIC(deletions), STATISTIC(cleared), STATISTIC(reclaimed), STATISTIC(failed_ceiling),
-	STATISTIC(failed_memory), STATISTIC(failed_size), {}
-};
-
-static PyObject *to_dict(const struct field *fields, const void *from)
+static PyObject *to_dict(const struct klru_config *config)
 {
 	PyObject *dict = PyDict_New();
 
-	for (const struct field *f = fields; dict && f->name; f++) {
-		const void *at = (const char *)from + f->offset;
+	for (const struct klru_setting *f = klru_settings; dict && f->name; f++) {
+		const void *at = (const char *)config + f->offset;
 		PyObject *number = PyLong_FromUnsignedLongLong(f->size == sizeof(__u64) ?
 							       *(__u64 *)at : *(__u32 *)at);
 
@@ -45,27 +21,24 @@ static PyObject *to_dict(const struct field *fields, const void *from)
 	return dict;
 }
 
-/* Sets the fields that @dict names. Returns -1 after an exception. */
-static int from_dict(struct klru_config *config, PyObject *dict)
+/* Sets the fields that @dict names, and their bits of the mask. -1 is all ones. */
+static bool from_dict(struct klru_config *config, PyObject *dict)
 {
-	for (const struct field *f = settings; f->name; f++) {
+	for (const struct klru_setting *f = klru_settings; f->name; f++) {
 		PyObject *number = PyDict_GetItemString(dict, f->name);
 		void *at = (char *)config + f->offset;
-		unsigned long long value;
 
 		if (!number)
 			continue;
-		value = PyLong_AsUnsignedLongLong(number);
-		if (PyErr_Occurred() || (f->size == sizeof(__u32) && value > UINT32_MAX)) {
-			PyErr_Format(PyExc_ValueError, "%s cannot be %R", f->name, number);
-			return -1;
-		}
 		if (f->size == sizeof(__u64))
-			*(__u64 *)at = value;
+			*(__u64 *)at = PyLong_AsUnsignedLongLongMask(number);
 		else
-			*(__u32 *)at = value;
+			*(__u32 *)at = PyLong_AsUnsignedLongMask(number);
+		if (PyErr_Occurred())
+			return false;
+		config->mask |= f->bit;
 	}
-	return 0;
+	return true;
 }
 
 static PyObject *raise_refusal(int err, const struct klru_config *config)
@@ -81,26 +54,21 @@ static PyObject *raise_refusal(int err, const struct klru_config *config)
 	return NULL;
 }
 
-/* Handle(name) attaches, and Handle(name, settings) creates. */
 static PyObject *handle_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
 {
-	struct klru_config config = {};
-	PyObject *wanted = NULL;
+	struct klru_config config = {}, given = {};
+	PyObject *values, *bits;
 	struct handle *h;
 	const char *name;
 	int fd;
 
 	(void)keywords;
-	if (!PyArg_ParseTuple(args, "s|O!", &name, &PyDict_Type, &wanted) ||
-	    (wanted && from_dict(&config, wanted)))
+	if (!PyArg_ParseTuple(args, "sO!O!", &name, &PyDict_Type, &values, &PyDict_Type, &bits) ||
+	    !from_dict(&config, values) || !from_dict(&given, bits))
 		return NULL;
-	if (strlen(name) > KLRU_NAME_MAX)
-		return raise_errno(-ENAMETOOLONG);
-	memcpy(config.name, name, strlen(name) + 1);
-	if (wanted)
-		config.mask = (PyDict_GetItemString(wanted, "mode") ? KLRU_SET_MODE : 0) |
-			      (PyDict_GetItemString(wanted, "gid") ? KLRU_SET_GID : 0);
-	fd = without_gil(wanted ? klru_create(&config) : klru_attach(name));
+	/* One that is too long has no end there, and the module explains that. */
+	memcpy(config.name, name, strnlen(name, sizeof(config.name)));
+	fd = without_gil(klru_ensure_given(&config, &given));
 	if (fd < 0)
 		return raise_refusal(fd, &config);
 	h = (struct handle *)PyType_GenericAlloc(type, 0);
@@ -130,7 +98,7 @@ static PyObject *handle_config(struct handle *h, PyObject *unused)
 	int err = klru_read_config(h->fd, &config);
 
 	(void)unused;
-	return err ? raise_errno(err) : to_dict(settings, &config);
+	return err ? raise_errno(err) : to_dict(&config);
 }
 
 static PyObject *handle_access(struct handle *h, PyObject *unused)
@@ -142,41 +110,35 @@ static PyObject *handle_access(struct handle *h, PyObject *unused)
 	return err ? raise_errno(err) : Py_BuildValue("II", config.uid, config.mode);
 }
 
-static PyObject *handle_tune(struct handle *h, PyObject *args)
-{
-	struct klru_config config;
-	PyObject *wanted;
-	int err = klru_read_config(h->fd, &config);
-
-	if (err)
-		return raise_errno(err);
-	if (!PyArg_ParseTuple(args, "O!", &PyDict_Type, &wanted) || from_dict(&config, wanted))
-		return NULL;
-	err = without_gil(klru_reconfigure(h->fd, &config));
-	return err ? raise_refusal(err, &config) : Py_NewRef(Py_None);
-}
-
 static PyObject *handle_stats(struct handle *h, PyObject *unused)
 {
-	struct klru_stats stats;
-	int err = without_gil(klru_read_stats(h->fd, &stats));
+	union {
+		struct klru_stats stats;
+		__u64 numbers[sizeof(struct klru_stats) / sizeof(__u64)];
+	} got;
+	const Py_ssize_t count = sizeof(got) / sizeof(__u64);
+	int err = without_gil(klru_read_stats(h->fd, &got.stats));
+	PyObject *list = err ? raise_errno(err) : PyList_New(count);
 
 	(void)unused;
-	return err ? raise_errno(err) : to_dict(statistics, &stats);
+	for (Py_ssize_t i = 0; list && i < count; i++) {
+		PyObject *number = PyLong_FromUnsignedLongLong(got.numbers[i]);
+
+		if (!number || PyList_SetItem(list, i, number))
+			Py_CLEAR(list);
+	}
+	return list;
 }
 
-static PyObject *handle_keys(struct handle *h, PyObject *args)
+static PyObject *handle_keys(struct handle *h, PyObject *unused)
 {
 	struct klru_key_iter iter;
 	const void *key = NULL;
-	const char *prefix;
-	Py_ssize_t prefix_len;
 	PyObject *keys;
 	int len = 0;
 
-	if (!PyArg_ParseTuple(args, "y#", &prefix, &prefix_len))
-		return NULL;
-	klru_keys_start_prefix(&iter, h->fd, prefix, prefix_len);
+	(void)unused;
+	klru_keys_start(&iter, h->fd);
 	keys = PyList_New(0);
 	/* Only a call that finds the buffer empty goes to the kernel. */
 	while (keys && (len = iter.offset < iter.used ? klru_keys_next(&iter, &key) :
@@ -195,14 +157,13 @@ static PyObject *handle_keys(struct handle *h, PyObject *args)
 
 static PyObject *handle_delete_prefix(struct handle *h, PyObject *args)
 {
-	const char *prefix;
+	struct bytes prefix;
 	uint64_t removed;
-	Py_ssize_t len;
 	int err;
 
-	if (!PyArg_ParseTuple(args, "y#", &prefix, &len))
+	if (!PyArg_ParseTuple(args, "O&", to_bytes, &prefix))
 		return NULL;
-	err = without_gil(klru_delete_prefix(h->fd, prefix, len, &removed));
+	err = without_gil(klru_delete_prefix(h->fd, prefix.data, prefix.len, &removed));
 	return err ? raise_errno(err) : PyLong_FromUnsignedLongLong(removed);
 }
 
@@ -229,7 +190,9 @@ static PyMethodDef methods[] = {
 	METHOD(get, METH_O),
 	METHOD(get_and, METH_VARARGS),
 	METHOD(lease_get, METH_VARARGS),
-	METHOD(lease_fd, METH_VARARGS),
+	METHOD(watch, METH_VARARGS),
+	METHOD(news, METH_VARARGS),
+	METHOD(unwatch, METH_VARARGS),
 	METHOD(put, METH_FASTCALL),
 	METHOD(delete, METH_VARARGS),
 	METHOD(touch, METH_VARARGS),
@@ -237,16 +200,13 @@ static PyMethodDef methods[] = {
 	METHOD(many, METH_VARARGS),
 	METHOD(config, METH_NOARGS),
 	METHOD(access, METH_NOARGS),
-	METHOD(tune, METH_VARARGS),
 	METHOD(stats, METH_NOARGS),
-	METHOD(keys, METH_VARARGS),
+	METHOD(keys, METH_NOARGS),
 	METHOD(delete_prefix, METH_VARARGS),
 	METHOD(clear, METH_NOARGS),
 	METHOD(destroy, METH_NOARGS),
 	{}
 };
-
-#define CONSTANT(name)	PyModule_AddIntConstant(module, #name, KLRU_##name)
 
 static int fill_module(PyObject *module)
 {
@@ -261,18 +221,20 @@ static int fill_module(PyObject *module)
 	int err = PyModule_AddObjectRef(module, "Handle", type);
 
 	Py_XDECREF(type);
-	return err ?: CONSTANT(F_DEFAULT) ?: CONSTANT(F_MAPPED) ?: CONSTANT(GET_PEEK) ?:
-	       CONSTANT(GET_TAKE) ?: CONSTANT(GET_TOUCH) ?: CONSTANT(IF_ABSENT) ?:
-	       CONSTANT(IF_LEASE) ?: CONSTANT(PUT_KEEP_TTL) ?: CONSTANT(ITEMS_MAX) ?:
-	       CONSTANT(TYPE_BYTES) ?: CONSTANT(TYPE_NUMBER) ?: CONSTANT(TYPE_TEXT) ?:
-	       PyModule_AddIntConstant(module, "PUT_TYPE", KLRU_PUT_TYPE(1));
+	return err;
 }
 
 PyMODINIT_FUNC PyInit__klru(void);
 
 PyMODINIT_FUNC PyInit__klru(void)
 {
-	static PyModuleDef_Slot slots[] = { { Py_mod_exec, fill_module }, {} };
+	static PyModuleDef_Slot slots[] = {
+		{ Py_mod_exec, fill_module },
+#ifdef Py_GIL_DISABLED
+		{ Py_mod_gil, Py_MOD_GIL_NOT_USED },
+#endif
+		{}
+	};
 	static struct PyModuleDef module = {
 		PyModuleDef_HEAD_INIT, .m_name = "klru._klru", .m_slots = slots,
 	};

@@ -1,19 +1,23 @@
 #!/usr/bin/python3
 # SPDX-License-Identifier: GPL-2.0
-"""For test_django.py, in a guest: Django's own tests of cache backends, found in argv[1]."""
+"""For test_django.py: Django's own tests of cache backends, and ours. argv has their folders."""
 
+import asyncio
 import importlib
 import sys
 import unittest
-
-import django
-from django.conf import settings
+from datetime import timedelta
+from pathlib import Path
 
 from lib import tap
-from package import klru
+from package import LOCAL, klru, warnings
+
+sys.path[:0], sys.argv[1:] = sys.argv[1:], []
+django = importlib.import_module("django")
+settings = importlib.import_module("django.conf").settings
+KlruCache = importlib.import_module("klru.django").KlruCache
 
 BACKEND = {"BACKEND": "klru.django.KlruCache", "LOCATION": "django"}
-sys.path.insert(0, sys.argv.pop(1))
 settings.configure(
     SECRET_KEY="test", INSTALLED_APPS=["cache"], CACHES={"default": BACKEND}, ALLOWED_HOSTS=["*"],
     DATABASES={"default": {"ENGINE": "django.db.backends.sqlite3", "NAME": ":memory:"}},
@@ -65,8 +69,66 @@ def sessions_and_cached_pages_work():
 @tap.case
 def a_value_that_is_too_large_leaves_no_older_one():
     theirs.cache.set("k", "old")
-    theirs.cache.set("k", bytes(2 << 20))
+    theirs.cache.set("k", bytes(17 << 20))
     tap.equal(theirs.cache.get("k"), None)
+
+
+@tap.case
+def a_store_that_finds_no_memory_is_no_error_and_leaves_no_older_value():
+    if LOCAL:
+        tap.skip("only the module has a ceiling")
+    ceiling, cache = Path("/sys/module/klru/parameters/max_memory"), theirs.cache
+    before = ceiling.read_text()
+    for store, refusal in ((lambda value: cache.set("k", value), None),
+                           (lambda value: cache.set_many({"k": value}), ["k"]),
+                           (lambda value: cache.delete("k") and cache.add("k", value), False)):
+        cache.set("k", "old")
+        ceiling.write_text("4M")
+        try:
+            tap.equal(store(bytes(8 << 20)), refusal)
+        finally:
+            ceiling.write_text(before)
+        tap.equal(cache.get("k"), None)
+    assert cache.cache.stats()["failed_ceiling"] >= 3
+
+
+@tap.case
+def sessions_work_under_lru_k():
+    caches = {"default": {**BACKEND, "LOCATION": "door", "OPTIONS": {"policy": "lru-k"}}}
+    with django.test.override_settings(CACHES=caches):
+        client = django.test.Client()
+        tap.equal([client.get("/visit").content for _ in range(2)], [b"1", b"2"])
+
+
+@tap.case
+def timeouts_take_a_timedelta():
+    cache = KlruCache("times", {"TIMEOUT": timedelta(hours=2)})
+    cache.set("a", 1), cache.set("b", 1, timedelta(hours=3)), cache.set("c", 1, timedelta(-1))
+    tap.equal({key: round(cache.cache.ttl(key) / 3600) for key in cache.cache},
+              {":1:a": 2, ":1:b": 3})
+
+
+@tap.case
+def the_async_methods_are_atomic_compute_once_and_report_failures():
+    cache, runs = KlruCache("async", {"OPTIONS": {"max_bytes": "1M"}}), []
+
+    async def compute():
+        runs.append(1)
+        await asyncio.sleep(0.05)
+        return "page"
+
+    async def scene():
+        await cache.aset("count", 0, 7200)
+        await asyncio.gather(*(cache.aincr("count") for _ in range(50)))
+        tap.equal((await cache.adecr("count"), round(cache.cache.ttl(":1:count") / 3600)), (49, 2))
+        pages = await asyncio.gather(*(cache.aget_or_set("page", compute) for _ in range(10)))
+        tap.equal((pages, runs), (["page"] * 10, [1]))
+        tap.equal(await cache.aset_many({"page": bytes(2 << 20), "small": 1}), ["page"])
+        tap.equal(await cache.aget_many(["page", "small"]), {"small": 1})
+        with warnings("not stored"):
+            tap.equal(await cache.aadd("page", bytes(2 << 20)), False)
+
+    asyncio.run(scene())
 
 
 tap.main()

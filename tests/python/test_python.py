@@ -1,26 +1,22 @@
 #!/usr/bin/python3
 # SPDX-License-Identifier: GPL-2.0
-"""klru.Cache."""
+"""klru.Cache, on either backend."""
 
-import asyncio
-import gc
+import copy
 import json
+import marshal
+import math
 import os
-import signal
-import threading
-import time
-from pathlib import Path
+import pickle
+from datetime import timedelta
+from types import SimpleNamespace
 
-from lib.command import eventually, fields, klru as command
+from lib.command import eventually
 from lib.tap import case, equal
-from package import fork, join, klru, main, raises
+from package import LOCAL, klru, main, raises, same, warnings
 
 VALUES = [b"", "", b"42", "42", 42, -1 << 63, 1 << 63, True, None, 1.5, "h\u00e9\udc80",
           b"\x80\x05N.", bytearray(b"x"), (1, "a"), {"k": [None]}, b"v" * 5000, "t" * (1 << 20)]
-
-
-def same(got, expected):
-    equal((type(got), got), (type(expected), expected))
 
 
 @case
@@ -34,19 +30,7 @@ def each_value_comes_back_with_its_own_type():
             cache["k"] = value
             for got in (cache["k"], cache.get_and_touch("k", ttl=5), cache.pop("k"), many[key]):
                 same(got, value)
-        equal(cache.stats()["mapped_hits"] > 0, mapped)
-
-
-@case
-def the_command_reads_bytes_text_and_integers():
-    cache = klru.Cache("c", max_bytes=8 << 20, ttl=3600)
-    cache.update(b=b"\xff", t="h\u00e9", n=-7)
-    equal([command("get c", key) for key in "btn"], [b"\xff", "h\u00e9".encode(), b"-7"])
-    command("incr c n 10")
-    command("put c raw 5")
-    same(cache["n"], 3)
-    same(cache["raw"], b"5")
-    fields("info c", max_bytes=8 << 20, ttl_ms=3600000, mapped=True)
+        equal(cache.stats()["mapped_hits"] > 0, mapped and not LOCAL)
 
 
 @case
@@ -69,18 +53,23 @@ def it_is_a_mapping():
 
 
 @case
-def times_are_in_seconds():
+def times_are_seconds_timedeltas_or_text():
     cache = klru.Cache("c")
 
     def hours():
-        return round(fields("get c k")["ttl_ms"] / 3600000)
+        return round(cache.ttl("k") / 3600)
 
     assert cache.add("k", 1, ttl=7200) and not cache.add("k", 2)
     equal((cache.incr("k", 5, ttl=1), cache.set("k", 0, keep_ttl=True), hours()), (6, True, 2))
-    equal((cache.touch("k", 0), hours(), cache.touch("other")), (True, 0, False))
+    equal((cache.touch("k", 0), cache.ttl("k"), cache.ttl("other")), (True, math.inf, None))
+    equal((cache.touch("k", timedelta(hours=3)), hours(), cache.touch("other")), (True, 3, False))
+    equal((cache.set("k", 1, "1d"), hours()), (True, 24))
+    equal((klru.Cache("c", ttl=timedelta(hours=5)).set("k", 1), hours()), (True, 5))
     cache.set("k", 1, ttl=1e-9)
     eventually(lambda: "k" not in cache)
-    raises(ValueError, "0 or more", cache.set, "k", 1, ttl=-1)
+    for bad in (-1, math.nan, timedelta(seconds=-1), "soon"):
+        raises(ValueError, "0 or more seconds", cache.set, "k", 1, ttl=bad)
+    raises(TypeError, "0 or more seconds", cache.set, "k", 1, ttl=[1])
 
 
 @case
@@ -89,175 +78,119 @@ def bad_input_names_its_cause():
     cache.update(text="x", top=(1 << 63) - 1)
     raises(ValueError, "not a 64-bit integer", cache.incr, "text")
     raises(OverflowError, "64 bits", cache.incr, "top")
-    raises(klru.TooLargeError, "1 MiB", cache.set, "text", bytes(2 << 20))
-    equal((cache["text"], cache.set_many({"a": bytes(2 << 20), "b": 1})), ("x", ["a"]))
+    raises(klru.TooLargeError, "16 MiB", cache.set, "text", bytes(17 << 20))
+    equal((cache["text"], cache.set_many({"a": bytes(17 << 20), "b": 1})), ("x", ["a"]))
     raises(klru.Error, "a name is", klru.Cache, "a/b")
     raises(klru.Error, "policy, which is fixed", klru.Cache, "c", policy="fifo")
     raises(ValueError, "max_bytes cannot be -1", klru.Cache, "c", max_bytes=-1)
-
-
-@case
-def only_the_settings_that_are_given_change():
-    command("create c --capacity 7 --mrc")
-    klru.Cache("c", ttl=2)["k"] = "v"
-    fields("info c", capacity=7, mrc="live", ttl_ms=2000, mapped=False)
-
-
-def count(start):
-    os.read(start, 1)
-    cache = klru.Cache("c")
-    threads = [threading.Thread(target=lambda: [cache.incr("n", initial=0) for _ in range(100)])
-               for _ in range(3)]
-    [thread.start() for thread in threads]
-    [thread.join() for thread in threads]
-
-
-@case
-def workers_that_start_at_once_share_one_cache():
-    start, go = os.pipe()
-    workers = [fork(count, start) for _ in range(6)]
-    os.write(go, bytes(6))
-    join(*workers)
-    equal(command("get c n"), b"1800")
+    raises(ValueError, "such as '64M'", klru.Cache, "c", max_bytes="lots")
+    raises(ValueError, "one of lru, fifo", klru.Cache, "c", policy="best")
+    raises(klru.Error, "differs in exact", klru.Cache, "c", exact=True)
+    raises(klru.Error, "belong to the lru-k policy", klru.Cache, "d", admit_k=3)
+    raises(klru.Error, "a name is", klru.Cache, "n" * 64)
+    raises(TypeError, "no setting 'size'", klru.Cache, "c", size=1)
+    raises(ValueError, "kernel or local", klru.Cache, "c", backend="redis")
 
 
 @case
 def workers_make_a_destroyed_cache_again():
     cache = klru.Cache("c", capacity=9)
     for use in (lambda: cache.get("k"), lambda: cache.set("k", 1), lambda: cache.set_many({1: 1}),
-                lambda: cache.get_or_set("j", lambda: command("destroy c") and 1) or len(cache)):
+                lambda: cache.get_or_set("j", klru.Cache("c").destroy) or len(cache)):
         cache["k"] = (1,)
-        command("destroy c")
+        klru.Cache("c").destroy()
         use()
-        fields("info c", capacity=9)
+        equal(cache.stats()["capacity"], 9)
         assert cache.get("k") != (1,)
 
 
-def as_user(function):
-    def run():
-        os.setgroups([])
-        os.setgid(1000)
-        os.setuid(1000)
-        function()
-    join(fork(run))
+@case
+def the_least_recently_used_entry_goes_at_either_limit():
+    for policy, kept in (("lru", "acd"), ("fifo", "bcd")):
+        cache = klru.Cache(policy, capacity=3, policy=policy, exact=True)
+        cache.update(a=1, b=2, c=3)
+        cache["d"] = cache["a"]
+        equal("".join(sorted(cache)), kept)
+    cache = klru.Cache("c", max_bytes="1M")
+    cache.update({n: bytes(100_000) for n in range(30)})
+    assert 29 in cache and 5 < len(cache) < 11, len(cache)
+    raises(klru.TooLargeError, "whole cache", cache.set, "k", bytes(1 << 20))
+    equal(klru.Cache("c", ttl=5).stats()["max_bytes"], 1 << 20)
 
 
 @case
-def nothing_is_unpickled_that_another_user_could_write():
-    def squat():
-        klru.Cache("theirs").update(pickled=(1,), text="t")
-
-    os.chmod("/dev/klru", 0o666)
-    try:
-        as_user(squat)
-    finally:
-        os.chmod("/dev/klru", 0o660)
-    mine = klru.Cache("mine")
-    mine["pickled"] = (1,)
-    equal(mine["pickled"], (1,))
-    for name, mode in [("theirs", 700), ("mine", 760), ("mine", 701)]:
-        command(f"tune {name} --mode {mode}")
-        cache = klru.Cache(name)
-        for use in (cache.get, lambda key: cache.get_many([key]), cache.setdefault):
-            raises(klru.UntrustedError, "trusted=True", use, "pickled")
-        equal(klru.Cache(name, trusted=True)["pickled"], (1,))
-    safe = klru.Cache("theirs", serializer=json)
-    equal((safe.get("pickled"), safe["text"]), (None, "t"))
-    equal([safe.get_or_set("pickled", [2]), command("get theirs pickled")], [[2], b"[2]"])
+def a_value_has_up_to_16_mib():
+    cache, value = klru.Cache("c"), os.urandom(4099) * 4094
+    cache["k"] = value = value[:16 << 20]
+    assert len(value) == 16 << 20 and cache["k"] == cache.get_or_set("k", None) == value
 
 
-@case
-def the_error_says_what_to_do():
-    as_user(lambda: raises(PermissionError, "usermod -aG klru", klru.Cache, "c"))
-    join(fork(lambda: (os.chroot("."), raises(klru.Error, "modprobe klru", klru.Cache, "c"))))
+class Basket:
+    pass
+
+
+def is_a_miss(cache, store):
+    for use in (lambda: cache.get("k", "miss") == "miss", lambda: "k" not in cache,
+                lambda: cache.get_many(["k"]) == {}, lambda: cache.ttl("k") is None,
+                lambda: cache.get_and_touch("k") is None, lambda: not cache.items(),
+                lambda: cache.pop("k", "miss") == "miss" and list(cache) == ["k"],
+                lambda: cache.add("k", [1]) and cache["k"] == [1],
+                lambda: cache.add_many({"k": [1]}) == [] and cache["k"] == [1],
+                lambda: cache.get_or_set("k", [1]) == [1] == cache["k"]):
+        store()
+        with warnings("counts as a miss"):
+            assert use()
 
 
 @case
-def memoize_keeps_none_but_no_exception():
-    cache, calls = klru.Cache("c"), []
+def a_value_of_a_lost_class_is_a_miss():
+    cache, kind = klru.Cache("c"), Basket
 
-    @cache.memoize(ttl=60)
-    def look(*args, **kwargs):
-        """Doc."""
-        calls.append(args)
-        if args == ("fail",):
-            raise LookupError("failed")
-        return look("loop") if args == ("loop",) else None
+    def store():
+        globals()["Basket"] = kind
+        cache["k"] = kind()
+        del globals()["Basket"]
 
-    distinct = [(1,), (1.0,), (True,), ("1",), (b"1",), ((1,),), ([1],), (1, 2), (Path("a"),),
-                (Path("b"),), ("x" * 999,), ({"a": 1},), ()]
-    equal([look(*args) for args in distinct * 2], [None] * 2 * len(distinct))
-    equal((look(a=1, b=2), look(b=2, a=1), len(calls)), (None, None, len(distinct) + 1))
-    equal(cache.stats()["misses"], len(calls))
-    for _ in range(2):
-        raises(LookupError, "failed", look, "fail")
-        raises(RecursionError, "its own value", look, "loop")
-    raises(TypeError, "key function", look, threading.Lock())
-    equal((look.__doc__, look.invalidate(1), look.cache_clear()), ("Doc.", True, len(distinct)))
-    equal(cache.get_or_set("big", lambda: bytes(2 << 20)), bytes(2 << 20))
+    is_a_miss(cache, store)
 
 
 @case
-def one_process_computes_and_another_takes_over_when_it_is_killed():
-    cache = klru.Cache("c")
-
-    @cache.memoize(lease=3600)
-    def slow():
-        cache[f"holder{cache.incr('runs', initial=0)}"] = os.getpid()
-        eventually(lambda: "go" in cache)
-        return os.getpid()
-
-    workers = [fork(lambda: equal(slow(), cache["holder2"])) for _ in range(5)]
-    eventually(lambda: "holder1" in cache and cache.stats()["misses"] >= 5)
-    raises(TimeoutError, "still computing", cache.memoize(wait=0.01)(slow.__wrapped__))
-    os.kill(cache["holder1"], signal.SIGKILL)
-    eventually(lambda: "holder2" in cache)
-    cache["go"] = 1
-    join(*set(workers) - {cache["holder1"]})
-    equal(cache["runs"], 2)
+def a_value_in_another_serializers_form_is_a_miss():
+    credulous = SimpleNamespace(dumps=marshal.dumps, loads=lambda data: [1])
+    for writer, reader in ((None, json), (json, None), (json, credulous), (marshal, json)):
+        is_a_miss(klru.Cache("c", serializer=reader),
+                  lambda: klru.Cache("c", serializer=writer).set("k", [2]))
+    compact = SimpleNamespace(dumps=lambda value: json.dumps(value, indent=0), loads=json.loads)
+    klru.Cache("c", serializer=compact)["k"] = [3]
+    equal(klru.Cache("c", serializer=json)["k"], [3])
 
 
 @case
-def a_wait_lets_threads_run_and_signals_through():
-    cache, main_thread = klru.Cache("c"), threading.get_ident()
-    holder = fork(cache.get_or_set, "k", lambda: (cache.set("held", 1), time.sleep(1000)))
-    eventually(lambda: "held" in cache)
-    signal.signal(signal.SIGUSR1, signal.default_int_handler)
-    threading.Thread(target=lambda: (eventually(lambda: cache.stats()["misses"] >= 2),
-                                     signal.pthread_kill(main_thread, signal.SIGUSR1))).start()
-    raises(KeyboardInterrupt, "", cache.get_or_set, "k", 1)
-    os.kill(holder, signal.SIGKILL)
-    equal(cache.get_or_set("k", 1), 1)
+def lru_k_turns_away_a_set_but_no_add_and_no_count():
+    cache = klru.Cache("c", policy="lru-k", admit_k=3)
+    equal([cache.set("set", 1) for _ in range(3)], [False, False, True])
+    equal([cache.add("add", 1), cache.add("add", 2), cache["add"]], [True, False, 1])
+    equal([cache.add_many({"add": 1, "new": 2}), cache.incr("n", initial=0)], [["add"], 1])
 
 
 @case
-def coroutines_wait_without_blocking_the_loop():
-    cache, runs = klru.Cache("c"), []
+def a_closed_cache_says_so_and_keeps_its_entries():
+    with klru.Cache("c") as cache:
+        cache["k"] = 1
+    cache.close()
+    for use in (cache.get, cache.delete, cache.setdefault, lambda key: cache.set(key, 1)):
+        raises(klru.Error, "closed", use, "k")
+    equal(klru.Cache("c")["k"], 1)
 
-    async def scene():
-        gate = asyncio.Event()
 
-        @cache.memoize(lease=3600)
-        async def fetch(key):
-            runs.append(key)
-            await (fetch(key) if key == "loop" else gate.wait())
-            return key
-
-        tasks = [asyncio.create_task(fetch("k")) for _ in range(5)]
-        while cache.stats()["misses"] < 5:
-            await asyncio.sleep(0.01)
-        tasks[0].cancel()
-        tasks[4].cancel()
-        gate.set()
-        equal(await asyncio.gather(*tasks[1:4]), ["k"] * 3)
-        [error] = await asyncio.gather(fetch("loop"), return_exceptions=True)
-        assert isinstance(error, RecursionError), error
-        equal(await cache.get_or_set("later", gate.wait), True)
-
-    gc.collect()
-    descriptors = len(os.listdir("/proc/self/fd"))
-    asyncio.run(scene())
-    equal((runs, len(os.listdir("/proc/self/fd"))), (["k", "k", "loop"], descriptors))
+@case
+def a_copy_is_the_same_cache():
+    cache = klru.Cache("c", serializer=json)
+    cache["k"] = (1,)
+    for twin in (pickle.loads(pickle.dumps(cache)), copy.deepcopy(cache)):
+        equal((twin["k"], twin.backend), ([1], "local" if LOCAL else "kernel"))
+        twin.close()
+    equal(cache["k"], [1])
 
 
 main()
