@@ -182,7 +182,7 @@ def a_malformed_line_stops_the_run_and_a_refused_one_does_not():
     for line, cause in {b"b": "no tab", b"b\t1\t2": "a tab too many", b"\t1": "bad key ''",
                         b"b\t\\q": "bad escape '\\q'", b"b\0": "a NUL byte"}.items():
         says(f"stdin, line 2: {cause}", "put c --lines -", data=b"a\t1\n" + line + b"\nz\t1\n")
-    says("line 1: longer than any", "put c --lines -", data=b"k" * (65 << 20))
+    says("line 1: longer than any", "put c --lines -", data=b"k" * (5 << 20))
     equal(keys("c"), ["a"])
     says("line 1: cannot put into 'c': the value has 5 bytes", "put c --lines -",
          data=b"b\t12345\nz\t1\n")

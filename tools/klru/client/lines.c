@@ -109,7 +109,7 @@ static bool read_line(FILE *file, char *text, const char *where)
 	while ((c = getc_unlocked(file)) != EOF && c != '\n') {
 		if (!c)
 			return reject(where, "a NUL byte; write it as \\x00, or convert UTF-16");
-		if (len == ESCAPED_MAX - 1)
+		if (len == ESCAPED_MAX - 1 || (len == BATCH_BYTES && !memchr(text, '\t', len)))
 			return reject(where, "longer than any key and value");
 		text[len++] = (char)c;
 	}
