@@ -4,11 +4,13 @@
 Where the extension cannot be built, the package installs without it, for the local backend.
 """
 
+import os
 import sys
 import sysconfig
 from glob import glob
 
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 # A free-threaded Python has no stable ABI, and gets a wheel of its own.
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
@@ -20,8 +22,17 @@ EXTENSION = Extension(
     define_macros=MACROS, extra_compile_args=["-fvisibility=hidden"],
     py_limited_api=STABLE_ABI, optional=True)
 
+
+class BuildExtension(build_ext):  # type: ignore[misc]
+    def get_ext_filename(self, name: str) -> str:
+        """Python 3.15 would add the platform to the suffix, and no older one looks for that."""
+        if STABLE_ABI:
+            return os.path.join(*name.split(".")) + ".abi3.so"
+        return str(super().get_ext_filename(name))
+
+
 if sys.platform == "linux":
-    setup(ext_modules=[EXTENSION],
+    setup(ext_modules=[EXTENSION], cmdclass={"build_ext": BuildExtension},
           options={"bdist_wheel": {"py_limited_api": "cp310"}} if STABLE_ABI else {})
 else:
     setup()

@@ -9,6 +9,7 @@
 #ifndef KLRU_PYTHON_HANDLE_H
 #define KLRU_PYTHON_HANDLE_H
 
+/* Before any other header, so each file includes this one first. */
 #include <Python.h>
 #include <libklru.h>
 #include <stdbool.h>

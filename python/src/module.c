@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* The module, and the calls on a cache as a whole. */
+#include "handle.h"
+
 #include <ensure.h>
 #include <unistd.h>
-
-#include "handle.h"
 
 static PyObject *to_dict(const struct klru_config *config)
 {

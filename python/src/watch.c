@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* Watching for the end of a lease. A watch is the descriptor of klru_lease_fd(). */
+#include "handle.h"
+
 #include <poll.h>
 #include <unistd.h>
-
-#include "handle.h"
 
 /* As in klru/_abi.py. */
 enum news { RUNNING, ENDED, GIVEN_UP };

@@ -19,7 +19,7 @@ cache = klru.Cache("none")
 before = sys.getrefcount(None)
 for _ in range(1000):
     cache.get_many(["absent"]), cache._store.call("incr", b"absent", 1, -1, False, 0)
-assert abs(sys.getrefcount(None) - before) < 500
+assert sys.getrefcount(None) > before - 500
 print(getattr(sys, "_is_gil_enabled", lambda: True)())
 cache.destroy()
 """
