@@ -4,7 +4,6 @@
  * wrong. C programs, the command and Python all come here.
  */
 #include <stdio.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "ensure.h"
@@ -208,12 +207,13 @@ const char *klru_setting_name(uint64_t bit)
 /* The cache of this name is closed to the caller, and a create has said whose it is. */
 static int explain_lockout(struct klru_config *wanted)
 {
-	const char *last_word = strrchr(wanted->reason, ' ');
-	uint32_t owner = last_word ? strtoul(last_word, NULL, 10) : 0;
+	const char *owner = strrchr(wanted->reason, ' ');
 	char mend[sizeof(wanted->reason) - 16];
 
-	if (owner && owner != geteuid()) {
-		say(wanted, "no permission to open it; it belongs to user %u", owner);
+	/* Only root's entries can be trusted, and so handed over. */
+	if (!owner || strcmp(owner, " 0") != 0) {
+		snprintf(mend, sizeof(mend), "%.100s", wanted->reason);
+		say(wanted, "no permission; %s", mend);
 		return -EACCES;
 	}
 	snprintf(mend, sizeof(mend), "sudo klru tune %.*s --owner %u", KLRU_NAME_MAX, wanted->name,
