@@ -67,7 +67,8 @@ ERRORS = {
     "a long line": ("#" * 4097, ":5: the line is over the limit"),
     "what the module refuses": ("[c]\nno-expiry\nttl = 1s", ":5: cannot create 'c'"),
     "a tune that it refuses": ("[bare]\nno-expiry\nttl = 1s", ":5: cannot tune 'bare'"),
-    "a fixed setting": ("[bare]", ":5: cannot tune 'bare': the cache exists, and differs in expiry"),
+    "a fixed setting": ("[bare]",
+                        ":5: cannot tune 'bare': the cache exists, and differs in expiry"),
     "a missing cgroup": ("[c]\ncgroup = /none", ":6: cannot use the cgroup '/none'"),
     "a relative cgroup": ("[c]\ncgroup = web", ":6: bad cgroup"),
 }
