@@ -67,7 +67,8 @@ ERRORS = {
     "a long line": ("#" * 4097, ":5: the line is over the limit"),
     "what the module refuses": ("[c]\nno-expiry\nttl = 1s", ":5: cannot create 'c'"),
     "a tune that it refuses": ("[bare]\nno-expiry\nttl = 1s", ":5: cannot tune 'bare'"),
-    "a fixed setting": ("[bare]", ":5: cannot tune 'bare': the cache exists, and differs in flags"),
+    "a fixed setting": ("[bare]",
+                        ":5: cannot tune 'bare': the cache exists, and differs in expiry"),
     "a missing cgroup": ("[c]\ncgroup = /none", ":6: cannot use the cgroup '/none'"),
     "a relative cgroup": ("[c]\ncgroup = web", ":6: bad cgroup"),
 }
@@ -101,7 +102,15 @@ def a_create_that_fails_undoes_those_before_it():
 def another_users_cache_is_not_adopted_unasked():
     klru("create c --owner 1000")
     says("it belongs to user 1000", "apply -", data=b"[c]")
-    equal(apply("[c]\nowner = 0"), ["c: tuned uid"])
+    says("it belongs to user 1000", "apply -", data=b"[c]\nowner = 0")
+    says("it belongs to user 1000", "create c --update")
+    equal(apply("[c]\nowner = 1000\nttl = 1h"), ["c: tuned ttl_ms"])
+
+
+@case
+def a_conflict_names_the_setting():
+    klru("create c")
+    says("differs in mapped", "apply -", data=b"[c]\nmapped")
 
 
 @case
