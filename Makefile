@@ -58,6 +58,7 @@ demo:
 test test-matrix soak coverage:
 	@scripts/deps test
 	@scripts/test $(addprefix --,$(filter-out test,$(@:test-%=%))) $(TEST_OPTIONS)
+	$(if $(filter test-matrix,$@$(SUITE)$(KERNEL)$(ONLY)),tests/python/test_python_versions.py)
 
 lint:
 	@scripts/deps lint

@@ -14,7 +14,7 @@ void klru_read_stats(struct klru_cache *cache, void *first)
 {
 	struct klru_stats stats;
 
-	klru_read_stats_v2(cache, &stats);
+	klru_read_stats_v3(cache, &stats);
 	memcpy(first, &stats, offsetof(struct klru_stats, held_bytes));
 }
 EXPORT_SYMBOL_GPL(klru_read_stats);

@@ -58,6 +58,18 @@ static bool clashes(struct klru_cache *c, const struct klru_config *config, bool
 	return same;
 }
 
+/* As with a file, anybody may learn whose name it is. */
+static int refuse_name(struct klru_cache *c, struct klru_config *config)
+{
+	kuid_t owner;
+
+	spin_lock_bh(&c->settings.lock);
+	owner = KUIDT_INIT(c->settings.config.uid);
+	spin_unlock_bh(&c->settings.lock);
+	return klru_refuse(config, -EEXIST, "a cache of this name exists, and belongs to user %u",
+			   from_kuid_munged(current_user_ns(), owner));
+}
+
 static int check(struct klru_config *config, bool module, bool privileged)
 {
 	unsigned int own = 0;
@@ -65,7 +77,7 @@ static int check(struct klru_config *config, bool module, bool privileged)
 
 	list_for_each_entry(c, &caches, listed.link) {
 		if (clashes(c, config, module))
-			return klru_refuse(config, -EEXIST, "a cache of this name exists");
+			return refuse_name(c, config);
 		own += uid_eq(c->listed.creator, current_euid());
 	}
 	if (nr_caches >= READ_ONCE(max_caches))

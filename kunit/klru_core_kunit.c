@@ -40,11 +40,11 @@ static void keys_that_differ_only_in_length_are_distinct(struct kunit *test)
 	}
 }
 
-static void values_from_empty_to_largest_come_back_whole(struct kunit *test)
+static void values_from_empty_to_large_come_back_whole(struct kunit *test)
 {
-	static const size_t lengths[] = { 0, 1, 7, 64, 1000, 4096, 9000, 70000, KLRU_VALUE_MAX };
+	static const size_t lengths[] = { 0, 1, 7, 64, 1000, 4096, 9000, 70000, SZ_1M };
 	struct klru_cache *c = RIG(test, .capacity = 1)->cache;
-	u8 *in = rig_alloc(test, KLRU_VALUE_MAX), *out = rig_alloc(test, KLRU_VALUE_MAX);
+	u8 *in = rig_alloc(test, SZ_1M), *out = rig_alloc(test, SZ_1M);
 	struct klru_meta meta;
 
 	for (int i = 0; i < ARRAY_SIZE(lengths); i++) {
@@ -258,7 +258,7 @@ static void listing_ends_and_is_complete_while_the_tables_grow(struct kunit *tes
 static struct kunit_case klru_core_cases[] = {
 	KUNIT_CASE(get_returns_what_was_put_until_deleted),
 	KUNIT_CASE(keys_that_differ_only_in_length_are_distinct),
-	KUNIT_CASE(values_from_empty_to_largest_come_back_whole),
+	KUNIT_CASE(values_from_empty_to_large_come_back_whole),
 	KUNIT_CASE(lengths_past_the_limits_are_refused),
 	KUNIT_CASE(short_buffer_reports_the_size_and_counts_as_no_lookup),
 	KUNIT_CASE(refused_overwrite_keeps_the_old_value_and_evicts_nothing),

@@ -36,7 +36,10 @@
 /* The point of twice the present size. */
 #define DOUBLED		(KLRU_MRC_PRESENT + 4)
 
-static_assert(2 * KLRU_VALUE_MAX < BIT(24), "an entry's bytes must fit klru_ghost.extra");
+/* What klru_ghost.extra holds. The very largest entries lose a page or so by it. */
+#define EXTRA_MAX	(SZ_16M - 1)
+
+static_assert(EXTRA_MAX + PAGE_SIZE > KLRU_VALUE_MAX);
 
 /**
  * struct limits - what bounds a cache
@@ -186,7 +189,7 @@ static void use(struct klru_curve *m, u32 index, u32 hash, u64 weight, u32 bytes
 	u64 value = m->limits.capacity ? weight : bytes;
 	u32 units = clamp_t(u64, value >> m->unit_shift, 1, U32_MAX);
 	struct klru_history *h = m->history;
-	u32 extra = m->both ? bytes : 0;
+	u32 extra = m->both ? min_t(u64, bytes, EXTRA_MAX) : 0;
 	unsigned int end = POINTS;
 
 	if (!index) {

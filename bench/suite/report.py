@@ -85,7 +85,7 @@ def mixed(results: Results) -> Table:
 def python(results: Results) -> Table:
     return Table("Instructions per call from Python", ["Call", *PYTHON_SUBJECTS], _measured(
         [call, *(_cell(results, Key(f"python-{call}", subject)) for subject in PYTHON_SUBJECTS)]
-        for call in ("get", "set")))
+        for call in ("get", "set", "memoized")))
 
 
 def times(results: Results, title: str, races: list[native.Race]) -> Table:

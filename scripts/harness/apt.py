@@ -152,9 +152,9 @@ def with_linux(series: str) -> Archive:
     return SYSTEM
 
 
-def source_folder(package: str, folder: str) -> Path:
-    """Return FOLDER of the upstream source of PACKAGE, in this machine's release of Debian."""
-    if not (release := debian_release()):
+def source_folder(package: str, folder: str, release: str | None = None) -> Path:
+    """Return FOLDER of the upstream source of PACKAGE, in this machine's Debian or RELEASE."""
+    if not (release := release or debian_release()):
         raise Failure(f"fetching the source of {package} needs Debian 12 or 13")
     home = CACHE / "source" / f"{package}-{release}"
     with locked(CACHE / "locks" / home.name):

@@ -224,6 +224,19 @@ TEST(readers_get_whole_and_recent_values_and_miss_none)
 	check_totals(fd);
 }
 
+TEST(a_handle_follows_a_mirror_that_grows_and_shrinks)
+{
+	static const uint64_t sizes[] = { MIB, 64 * MIB, 2 * MIB, 256 * MIB };
+	int fd = mapped(create(.max_bytes = MIB, .flags = MAPPED));
+
+	for (size_t i = 0; i < ARRAY_SIZE(sizes); i++) {
+		check_ok(tune(fd, KLRU_SET_MAX_BYTES, .max_bytes = sizes[i]));
+		fill(fd, 0, 50);
+		for (uint64_t key = 0; key < 50; key++)
+			check_mapped(fd, key);
+	}
+}
+
 TEST(mapped_hits_keep_entries_from_eviction)
 {
 	for_each_policy(policy) {

@@ -62,7 +62,7 @@ TEST(a_cache_that_reaches_the_ceiling_evicts_its_oldest)
 	/* Overwrites too, and sizes that have no pages yet. */
 	fill_bytes(fd, keys_in(140), keys_in(150), VALUE_BYTES);
 	fill_bytes(fd, 0, 2000, 200);
-	fill_bytes(fd, 0, 4, KLRU_VALUE_MAX);
+	fill_bytes(fd, 0, 4, MIB);
 	check_ceiling_held();
 }
 

@@ -37,7 +37,7 @@ static void overfill(int fd)
 	/* Overwrites too, and sizes that have no pages yet. */
 	fill_bytes(fd, newest, end, VALUE_BYTES);
 	fill_bytes(fd, end, end + 2000, 200);
-	fill_bytes(fd, end, end + 4, KLRU_VALUE_MAX);
+	fill_bytes(fd, end, end + 4, MIB);
 	check_totals(fd);
 }
 

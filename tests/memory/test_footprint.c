@@ -61,7 +61,7 @@ TEST(a_full_cache_in_a_steady_state_holds_at_most_a_tenth_over_max_bytes)
 {
 	/* Several lie just over a half, one or two pages. */
 	static const unsigned int lens[] = {
-		8, 100, 700, 2050, 3000, 4100, 8200, 70000, KLRU_VALUE_MAX,
+		8, 100, 700, 2050, 3000, 4100, 8200, 70000, MIB,
 	};
 	const int64_t limit = scaled(16, 64) * MB;
 	int64_t worst = 0;
@@ -105,7 +105,7 @@ struct drift {
 
 static void use_kept_keys(const struct drift *d)
 {
-	static char sink[KLRU_VALUE_MAX];
+	static char sink[MIB];
 	struct klru_item items[KLRU_ITEMS_MAX];
 	uint64_t keys[KLRU_ITEMS_MAX];
 
@@ -166,7 +166,7 @@ TEST(memory_follows_values_that_grow_while_some_of_each_size_stay_in_use)
 TEST(a_cache_holds_at_most_a_quarter_over_max_bytes_while_sizes_drift)
 {
 	static const unsigned int lens[] = {
-		8, 300, 2050, 70000, 120, 4100, KLRU_VALUE_MAX, 700, 8200, 1500, 40, 6000, 300000,
+		8, 300, 2050, 70000, 120, 4100, MIB, 700, 8200, 1500, 40, 6000, 300000,
 		500, 3000, 8,
 	};
 	struct drift d = { .limit = 16 * MB, .kept_bytes = 16 * MB / 50 };

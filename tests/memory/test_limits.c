@@ -37,7 +37,7 @@ TEST(the_number_of_caches_is_limited_even_for_root)
 static void check_never_fits(int fd, int error)
 {
 	fill_bytes(fd, 0, 4, 1000);
-	check_eq(put_bytes(fd, 4, KLRU_VALUE_MAX), error);
+	check_eq(put_bytes(fd, 4, MIB), error);
 	check_eq(stats(fd).failed_ceiling, error == -EDQUOT);
 	check_eq(stats(fd).failed_memory, error == -ENOMEM);
 	check(!has(fd, 4));

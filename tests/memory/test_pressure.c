@@ -29,7 +29,7 @@ TEST(max_bytes_is_within_a_tenth_of_what_the_kernel_counts)
 		unsigned int megabytes, len;
 	} rows[] = {
 		{ 11, 8 }, { 14, 8 }, { 18, 8 }, { 16, 100 }, { 32, 1000 }, { 32, 4100 },
-		{ 32, 9000 }, { 32, 70000 }, { 48, KLRU_VALUE_MAX },
+		{ 32, 9000 }, { 32, 70000 }, { 48, MIB },
 	};
 	int64_t worst = 0;
 

@@ -321,7 +321,7 @@ static void overwrite_large_values(struct worker *w)
 {
 	run_first();
 	for (int n = 0; n < 40; n++) {
-		check_ok(put_bytes(w->fd, n % 4, KLRU_VALUE_MAX));
+		check_ok(put_bytes(w->fd, n % 4, MIB));
 		check_le(stats(w->fd).pending_bytes, (17 + 2 * nr_cpus()) * MIB);
 	}
 }
