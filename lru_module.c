@@ -59,4 +59,5 @@ module_init(klru_init);
 module_exit(klru_exit);
 
 MODULE_DESCRIPTION("Sharded LRU key/value caches");
+MODULE_VERSION(KLRU_VERSION);
 MODULE_LICENSE("GPL");

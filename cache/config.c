@@ -125,7 +125,7 @@ static int merge(struct klru_config *to, struct klru_config *from, u64 mask)
 		return invalid(from, "mask has unknown bits: %#llx", from->mask & ~KLRU_SET_ALL);
 	if ((from->map_bytes && from->map_bytes != to->map_bytes) ||
 	    (from->map_value && from->map_value != to->map_value))
-		return invalid(from, "map_bytes and map_value are reserved for a new mapped cache");
+		return invalid(from, "map_bytes and map_value are only for a new mapped cache");
 
 	for (const struct setting *set = settings; set < settings + ARRAY_SIZE(settings); set++) {
 		const void *field = (void *)from + set->offset;

@@ -42,7 +42,6 @@ static int klru_release(struct inode *inode, struct file *file)
 	if (f->cache) {
 		klru_end_leases(f, NULL);
 		klru_unsubscribe(f);
-		klru_keys_end(f->listing);
 		/* But for observers, such a cache has only the descriptor that created it. */
 		if ((!klru_is_named(f->cache) || klru_is_draft(f->cache)) && !f->observer)
 			klru_destroy_for_user(f->cache);

@@ -27,9 +27,6 @@ static_assert(KLRU_MAY_ALL < KLRU_GENERATION_STEP);
  * @leases: no lock; set for good before the first lease is asked for
  * @mutex: see the other fields
  * @queue: set once under @mutex, with release; the notices
- * @listing: @mutex; the listing under way
- * @key: @mutex; a key that the listing gave, but that the caller has not got
- * @key_len: @mutex; its length, or 0 if there is none
  */
 struct klru_file {
 	struct klru_cache *cache;
@@ -42,9 +39,6 @@ struct klru_file {
 	bool leases;
 	struct mutex mutex; /* see above */
 	struct klru_queue *queue;
-	struct klru_key_iter *listing;
-	const void *key;
-	int key_len;
 };
 
 #endif /* _KLRU_FILE_H */

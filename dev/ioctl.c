@@ -29,7 +29,6 @@ union argument {
 	struct klru_add add;
 	struct klru_load load;
 	struct klru_lease_get lease_get;
-	struct klru_keys keys;
 	struct klru_scan scan;
 	struct klru_prefix prefix;
 	struct klru_origin origin;
@@ -197,11 +196,6 @@ static long do_put_many(struct klru_file *f, union argument *a)
 static long do_delete_many(struct klru_file *f, union argument *a)
 {
 	return klru_ioctl_items(f, KLRU_IOC_DELETE, &a->items);
-}
-
-static long do_keys(struct klru_file *f, union argument *a)
-{
-	return klru_ioctl_keys(f, &a->keys);
 }
 
 static long do_scan(struct klru_file *f, union argument *a)
@@ -399,7 +393,6 @@ static const struct command commands[] = {
 	COMMAND(GET_MANY, KLRU_MAY_READ, RESULT, do_get_many),
 	COMMAND(PUT_MANY, KLRU_MAY_WRITE, RESULT, do_put_many),
 	COMMAND(DELETE_MANY, KLRU_MAY_WRITE, RESULT, do_delete_many),
-	COMMAND(KEYS, KLRU_MAY_READ, CHECKED, do_keys),
 	COMMAND(SUBSCRIBE, KLRU_MAY_READ, RESULT, do_subscribe),
 	COMMAND(TOUCH, KLRU_MAY_WRITE, RESULT, do_touch),
 	COMMAND(INCR, KLRU_MAY_BOTH, RESULT, NULL),
@@ -477,19 +470,6 @@ static noinline long run(struct klru_file *f, const struct command *command, voi
 	return ret;
 }
 
-/* The size that a command's structure had when it was released, and that must keep working. */
-static size_t first_size(unsigned int cmd)
-{
-	switch (cmd) {
-	case KLRU_IOC_STATS:
-		return offsetof(struct klru_stats, held_bytes);
-	case KLRU_IOC_MRC:
-		return offsetof(struct klru_mrc, seen);
-	default:
-		return _IOC_SIZE(cmd);
-	}
-}
-
 long klru_ioctl_any(struct klru_file *f, unsigned int cmd, void __user *arg)
 {
 	const struct command *command;
@@ -502,7 +482,8 @@ long klru_ioctl_any(struct klru_file *f, unsigned int cmd, void __user *arg)
 	if (!command->cmd || ((cmd ^ command->cmd) & ~IOCSIZE_MASK) ||
 	    (size && !_IOC_SIZE(command->cmd)))
 		return -ENOTTY;
-	if (size < first_size(command->cmd))
+	/* A program gets as much of a view as it knows of. */
+	if (size < _IOC_SIZE(command->cmd) && (!size || (_IOC_DIR(cmd) & _IOC_WRITE)))
 		return -EINVAL;
 
 	err = check_rights(f, command);

@@ -5,7 +5,6 @@
 
 #include "dev/file.h"
 
-int klru_ioctl_keys(struct klru_file *f, struct klru_keys *keys);
 int klru_ioctl_scan(struct klru_file *f, struct klru_scan *scan, bool ranked);
 int klru_ioctl_delete_prefix(struct klru_file *f, struct klru_prefix *request);
 

@@ -23,8 +23,8 @@ static const struct bad_setting bad_creates[] = {
 	BAD("unknown flag", .flags = BIT(31)),
 	BAD("unknown mask bit", .mask = BIT_ULL(63)),
 	BAD("unknown policy", .policy = 99),
-	BAD("reserved field", .reserved = 1),
-	BAD("second reserved field", .reserved2 = 1),
+	BAD("map_value with no mapping", .map_value = 1),
+	BAD("map_bytes with no mapping", .map_bytes = 1),
 	BAD("shards not a power of two", .shards = 3),
 	BAD("too many shards", .shards = 2 * KLRU_SHARDS_MAX),
 	BAD("exact with shards", .flags = KLRU_F_EXACT, .shards = 2),
@@ -134,8 +134,8 @@ static void tune_reads_only_the_fields_in_its_mask(struct kunit *test)
 	struct klru_config config;
 
 	memset(&config, 0xff, sizeof(config));
-	config.reserved = 0;
-	config.reserved2 = 0;
+	config.map_value = 0;
+	config.map_bytes = 0;
 	config.mask = KLRU_SET_CAPACITY;
 	config.capacity = 50;
 	rig_tune(rig, &config);

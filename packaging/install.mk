@@ -10,7 +10,7 @@ MANDIR ?= $(DATADIR)/man
 UDEVDIR ?= $(PREFIX)/lib/udev
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 
-VERSION := $(shell sed -n 's/^VERSION := //p' tools/Makefile)
+VERSION := $(shell sed -n 's/^.define KLRU_VERSION\s*"\(.*\)".*/\1/p' include/uapi/linux/klru.h)
 SONAME := $(shell sed -n 's/^SONAME := //p' tools/Makefile)
 SOURCEDIR = $(PREFIX)/src/klru-$(VERSION)
 COMPLETIONDIR = $(DATADIR)/bash-completion/completions

@@ -5,13 +5,16 @@ Where the extension cannot be built, the package installs without it, for the lo
 """
 
 import os
+import re
 import sys
 import sysconfig
 from glob import glob
+from pathlib import Path
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
+VERSION = re.findall(r'KLRU_VERSION\s+"(.*?)"', Path("src/uapi/linux/klru.h").read_text())[0]
 # A free-threaded Python has no stable ABI, and gets a wheel of its own.
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
 MACROS = [("_GNU_SOURCE", "1"), *([("Py_LIMITED_API", "0x030a0000")] if STABLE_ABI else [])]
@@ -32,7 +35,7 @@ class BuildExtension(build_ext):  # type: ignore[misc]
 
 
 if sys.platform == "linux":
-    setup(ext_modules=[EXTENSION], cmdclass={"build_ext": BuildExtension},
+    setup(version=VERSION, ext_modules=[EXTENSION], cmdclass={"build_ext": BuildExtension},
           options={"bdist_wheel": {"py_limited_api": "cp310"}} if STABLE_ABI else {})
 else:
-    setup()
+    setup(version=VERSION)

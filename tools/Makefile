@@ -4,7 +4,7 @@
 O ?= ../build
 OUT := $(abspath $(O))/tools
 
-VERSION := 1.0.0
+VERSION := $(shell sed -n 's/^.define KLRU_VERSION\s*"\(.*\)".*/\1/p' ../include/uapi/linux/klru.h)
 SONAME := libklru.so.1
 
 PREFIX ?= /usr/local
@@ -21,7 +21,7 @@ TRACE_LIBS := $(if $(TRACE_PACKAGES),$(shell $(PKG_CONFIG) --libs $(TRACE_PACKAG
 # This one has no file for pkg-config.
 TRACE_LIBS += -lunistring
 
-KLRU_CPPFLAGS := -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DKLRU_VERSION='"$(VERSION)"' \
+KLRU_CPPFLAGS := -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
 	-I../include/uapi -Ilibklru -Iklru -I. $(TRACE_CFLAGS)
 KLRU_CFLAGS := -std=gnu11 -Wall -Wextra -Wshadow -Wformat=2 -Wmissing-prototypes
 

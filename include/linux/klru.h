@@ -131,10 +131,6 @@ struct klru_key_iter *klru_keys_start_prefix(struct klru_cache *cache, const voi
 int klru_keys_next(struct klru_key_iter *iter, const void **key);
 void klru_keys_end(struct klru_key_iter *iter);
 
-/* The structures of these two have grown. The plain symbols fill them as far as they first went. */
-#define klru_read_stats	klru_read_stats_v3
-#define klru_read_mrc	klru_read_mrc_v2
-
 void klru_read_config(struct klru_cache *cache, struct klru_config *config);
 void klru_read_stats(struct klru_cache *cache, struct klru_stats *stats);
 int klru_read_shard_stats(struct klru_cache *cache, struct klru_shard_stats *stats);

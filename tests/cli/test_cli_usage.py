@@ -28,9 +28,6 @@ def help_has_an_example_and_the_manual_has_every_option(name):
 def the_library_exports_and_its_manual_describes_every_function():
     header = (ROOT / "tools/libklru/libklru.h").read_text()
     declared = set(re.findall(r"^(?!static)\w.*?\b(klru_\w+)\(", header, re.M))
-    # These are inline now, and stay exported for the programs built before.
-    declared |= set(re.findall(r"^int (klru_\w+)\(", (ROOT / "tools/libklru/abi.h").read_text(),
-                               re.M))
     symbols = subprocess.check_output(["nm", "-D", KLRU.with_name("libklru.so")], text=True)
     equal(set(re.findall(r" T (\w+)@@LIBKLRU_", symbols)), declared)
     described = re.findall(r"klru_\w+", (ROOT / "man/libklru.3").read_text())

@@ -1,10 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Dump and restore against the module: the order of eviction, other users of the cache, drafts. */
-#include <linux/filter.h>
-#include <linux/seccomp.h>
 #include <stdatomic.h>
-#include <sys/prctl.h>
-#include <sys/syscall.h>
 
 #include "dump/format.h"
 #include "spawn.h"
@@ -300,34 +296,6 @@ TEST(a_killed_restore_leaves_no_cache)
 	check_sys(waitpid(restorer, NULL, 0));
 	check_eq(klru_attach("b"), -ENOENT);
 	check_eq(info().caches, 1);
-}
-
-static void dump_without_ranks(int unused)
-{
-	struct sock_filter refusal[] = {
-		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_ioctl, 0, 3),
-		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, args[1])),
-		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, KLRU_IOC_RANK, 0, 1),
-		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | ENOTTY),
-		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-	};
-	const struct sock_fprog program = { ARRAY_SIZE(refusal), refusal };
-
-	(void)unused;
-	check_sys(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program));
-	check_eq(call(attach("a"), KLRU_IOC_RANK, NULL), -ENOTTY);
-	run_klru("dump", "a", FILE_NAME);
-}
-
-/* An upgrade leaves the old module loaded, and the new command must dump from that. */
-TEST(a_module_that_gives_no_ranks_is_dumped_all_the_same)
-{
-	skip_unless(prctl(PR_GET_SECCOMP) >= 0, "seccomp");
-	fill(create(.name = "a", .capacity = 100), 0, 100);
-	run_child(dump_without_ranks, 0);
-	run_klru("restore", FILE_NAME, "--as", "b");
-	check_eq(count_present(attach("b"), 0, 100), 100);
 }
 
 TEST(a_load_refuses_what_it_does_not_know)

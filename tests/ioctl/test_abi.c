@@ -3,9 +3,6 @@
 #include "lib/test.h"
 
 #define EXTRA	24
-/* KLRU_IOC_STATS and KLRU_IOC_MRC in ABI version 1. */
-#define FIRST_STATS	0x80e8bd21
-#define FIRST_MRC	0x81e8bd23
 
 /* A number changes only as its structure grows, and is the same in a 32-bit program. */
 TEST(command_numbers_and_sizes_are_fixed)
@@ -16,7 +13,7 @@ TEST(command_numbers_and_sizes_are_fixed)
 		0xc120bd08, 0xc018bd09, 0x8290bd25,
 		0x4040bd18, 0xc030bd19, 0xc048bd1a, 0xc050bd1b, 0x4040bd1c, 0x0000bd1d,
 		0xc040bd10, 0x4010bd13,
-		0x4040bd12, 0x4040bd11, 0x4010bd15, 0x4010bd14, 0xc018bd16, 0x4010bd17,
+		0x4040bd12, 0x4040bd11, 0x4010bd15, 0x4010bd14, 0x4010bd17,
 		0x8150bd20, 0x8158bd21, 0xc040bd22, 0x81f0bd23, 0x8288bd24, 0xc150bd30,
 		0xc010bd31, 0x0000bd34, 0x0000bd32, 0x0000bd33,
 	};
@@ -163,33 +160,33 @@ TEST(a_longer_output_is_filled_with_zeros)
 	}
 }
 
-TEST(the_statistics_are_given_at_their_first_size_too)
+TEST(a_shorter_output_gets_the_fields_that_it_has_room_for)
 {
-	const size_t size = _IOC_SIZE(FIRST_STATS);
+	const size_t size = offsetof(struct klru_stats, lease_waits);
 	int fd = create_sample();
 	union argument arg;
 
-	check_eq(size, offsetof(struct klru_stats, held_bytes));
 	memset(&arg, 0xff, sizeof(arg));
-	check_ok(call(fd, FIRST_STATS, &arg));
+	check_ok(call(fd, with_size(KLRU_IOC_STATS, size), &arg));
 	check_eq(arg.stats.entries, 1);
-	check_eq(arg.stats.tuner_shrinks, 0);
+	check_eq(arg.stats.mapped_hits, 0);
 	for (size_t i = size; i < sizeof(arg); i++)
 		check_eq(arg.bytes[i], 0xff);
 }
 
-TEST(a_structure_shorter_than_the_first_version_is_refused)
+TEST(a_shorter_input_is_refused)
 {
 	create_sample();
 	for_each_command(c) {
-		size_t size = _IOC_SIZE(c->number == KLRU_IOC_STATS ? FIRST_STATS :
-					c->number == KLRU_IOC_MRC ? FIRST_MRC : c->number);
+		size_t size = _IOC_SIZE(c->number);
 		union argument arg = good_argument(c);
 
 		if (!size)
 			continue;
 		context("%s", c->name);
-		check_eq(call(descriptor_for(c), with_size(c->number, size - 1), &arg), -EINVAL);
+		if (c->number & IOC_IN)
+			check_eq(call(descriptor_for(c), with_size(c->number, size - 1), &arg),
+				 -EINVAL);
 		check_eq(call(descriptor_for(c), with_size(c->number, 0), &arg), -EINVAL);
 	}
 }
@@ -266,7 +263,7 @@ TEST(unused_bytes_of_every_output_are_zero)
 	arg = read_over_ones(fd, KLRU_IOC_CONFIG);
 	check(all_zero(arg.config.name + sizeof(SAMPLE_NAME), KLRU_NAME_MAX - strlen(SAMPLE_NAME)));
 	check(all_zero(arg.config.reason, sizeof(arg.config.reason)));
-	check_eq(arg.config.reserved2, 0);
+	check_eq(arg.config.map_bytes, 0);
 
 	arg.name = (struct klru_name){ "" };
 	check_ok(klru_next_cache(fd, &arg.name));
@@ -289,16 +286,13 @@ TEST(reserved_fields_must_be_zero)
 {
 	struct klru_shard_stats shard = { .reserved = 1 };
 	int fd = create_sample();
-	char buf[64];
 
-	check_eq(try_create(.capacity = 1, .reserved = 1), -EINVAL);
-	check_eq(try_create(.capacity = 1, .reserved2 = 1), -EINVAL);
-	check_eq(tune(fd, KLRU_SET_CAPACITY, .capacity = 1, .reserved = 1), -EINVAL);
-	check_eq(tune(fd, KLRU_SET_CAPACITY, .capacity = 1, .reserved2 = 1), -EINVAL);
+	check_eq(try_create(.capacity = 1, .map_value = 1), -EINVAL);
+	check_eq(try_create(.capacity = 1, .map_bytes = 1), -EINVAL);
+	check_eq(tune(fd, KLRU_SET_CAPACITY, .capacity = 1, .map_value = 1), -EINVAL);
+	check_eq(tune(fd, KLRU_SET_CAPACITY, .capacity = 1, .map_bytes = 1), -EINVAL);
 	check_eq(subscribe(fd, .reserved = 1), -EINVAL);
 	check_eq(call(fd, KLRU_IOC_SHARD_STATS, &shard), -EINVAL);
-	check_eq(call(fd, KLRU_IOC_KEYS,
-		      &(struct klru_keys){ (uintptr_t)buf, sizeof(buf), .reserved = 1 }), -EINVAL);
 	for_each_command(c) {
 		union argument arg = good_argument(c);
 

@@ -172,8 +172,8 @@ TEST(a_tune_reads_only_the_fields_in_its_mask)
 	int fd = check_ok(klru_create(&config));
 
 	memset(&config, 0xff, sizeof(config));
-	config.reserved = 0;
-	config.reserved2 = 0;
+	config.map_value = 0;
+	config.map_bytes = 0;
 	config.mask = KLRU_SET_BATCH;
 	config.batch = 9;
 	check_ok(klru_tune(fd, &config));

@@ -24,7 +24,7 @@ TEST(a_tune_with_new_values_and_an_empty_mask_is_refused)
 	config.ttl_ms = 0;
 	check_eq(klru_tune(fd, &config), -EINVAL);
 	check_ok(tune(fd, 0, .capacity = 5));
-	check_eq(tune(fd, 0, .reserved = 1), -EINVAL);
+	check_eq(tune(fd, 0, .map_value = 1), -EINVAL);
 	check_eq(settings(fd).max_bytes, MIB);
 }
 

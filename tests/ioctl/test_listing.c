@@ -5,30 +5,38 @@
 #define KEYS	600
 #define RECORD	(1 + sizeof(uint64_t))
 
-static int list(int fd, void *buf, size_t len, uint32_t flags)
-{
-	struct klru_keys request = { (uintptr_t)buf, len, flags };
+/* Its room is for a few keys, so that it takes many calls. */
+struct listing {
+	int fd;
+	struct klru_scan scan;
+	uint32_t taken;
+	unsigned char records[4 * RECORD];
+};
 
-	return call(fd, KLRU_IOC_KEYS, &request) ?: (int)request.used;
+static int list(struct listing *l)
+{
+	l->scan.buf = (uintptr_t)l->records;
+	l->scan.buf_len = sizeof(l->records);
+	l->taken = 0;
+	return call(l->fd, KLRU_IOC_SCAN, &l->scan) ?: (int)l->scan.used;
 }
 
 /* Returns false at the end. */
-static bool next_key(int fd, uint64_t *key)
+static bool next_key(struct listing *l, uint64_t *key)
 {
-	unsigned char record[RECORD];
-
-	if (!check_ok(list(fd, record, sizeof(record), 0)))
+	if (l->taken == l->scan.used && !check_ok(list(l)))
 		return false;
-	check_eq(record[0], sizeof(*key));
-	memcpy(key, record + 1, sizeof(*key));
+	check_eq(l->records[l->taken], sizeof(*key));
+	memcpy(key, &l->records[l->taken + 1], sizeof(*key));
+	l->taken += RECORD;
 	return true;
 }
 
-static uint64_t count_rest(int fd)
+static uint64_t count_rest(struct listing *l)
 {
 	uint64_t count = 0, key;
 
-	while (next_key(fd, &key))
+	while (next_key(l, &key))
 		count++;
 	return count;
 }
@@ -49,7 +57,7 @@ TEST(keys_of_every_length_are_listed_once)
 	const void *key;
 	int len;
 
-	check_eq(count_rest(fd), 0);
+	check_eq(count_rest(&(struct listing){ .fd = fd }), 0);
 	for (len = 1; len <= KLRU_KEY_MAX; len++) {
 		bytes[len - 1] = len - 1;
 		check_ok(klru_put(fd, bytes, len, "", 0));
@@ -63,61 +71,18 @@ TEST(keys_of_every_length_are_listed_once)
 		check_eq(seen[len], 1);
 }
 
-TEST(a_small_buffer_is_told_the_room_needed_and_loses_no_key)
+TEST(a_listing_may_be_cleared_or_destroyed)
 {
-	int fd = create_filled(3);
-	struct klru_keys request = { (uintptr_t)before_guard(RECORD - 1), RECORD - 1 };
-
-	check_eq(call(fd, KLRU_IOC_KEYS, &request), -ERANGE);
-	check_eq(request.used, RECORD);
-	check_eq(count_rest(fd), 3);
-}
-
-TEST(a_bad_buffer_or_flag_loses_no_key)
-{
-	int fd = create_filled(3);
-	char buf[RECORD];
-
-	check_eq(list(fd, bad_pointer(), 100, 0), -EFAULT);
-	check_eq(list(fd, buf, sizeof(buf), 2 * KLRU_KEYS_START), -EINVAL);
-	check_eq(count_rest(fd), 3);
-}
-
-TEST(a_listing_begins_anew_on_request_and_after_its_end)
-{
-	int fd = create_filled(10);
-	char buf[3 * RECORD + 1];
-
-	check_eq(list(fd, buf, sizeof(buf), 0), 3 * RECORD);
-	check_eq(list(fd, buf, sizeof(buf), KLRU_KEYS_START), 3 * RECORD);
-	check_eq(count_rest(fd), 7);
-	check_eq(count_rest(fd), 10);
-}
-
-TEST(each_descriptor_has_a_listing_of_its_own)
-{
-	int fd = create_filled(10);
+	int fd = create_filled(KEYS);
+	struct listing cleared = { .fd = fd }, destroyed = { .fd = fd };
 	uint64_t key;
 
-	check(next_key(fd, &key));
-	check_eq(count_rest(attach("listed")), 10);
-	check_eq(count_rest(fd), 9);
-}
-
-TEST(a_listing_may_be_abandoned_cleared_or_destroyed)
-{
-	int fd = create_filled(KEYS), other = attach("listed");
-	uint64_t key;
-
-	check(next_key(other, &key));
-	close(other);
-	check(next_key(fd, &key));
+	check(next_key(&cleared, &key));
+	check(next_key(&destroyed, &key));
 	check_ok(klru_clear(fd));
-	check_le(count_rest(fd), KEYS - 1);
-	fill(fd, 0, KEYS);
-	check(next_key(fd, &key));
+	check_le(count_rest(&cleared), 3);
 	check_ok(klru_destroy(fd));
-	check_eq(list(fd, &key, sizeof(key), 0), -EIDRM);
+	check_eq(list(&destroyed), -EIDRM);
 }
 
 TEST(expired_keys_are_not_listed)
@@ -126,7 +91,7 @@ TEST(expired_keys_are_not_listed)
 
 	check_ok(put_ttl(fd, 3, 1));
 	wait_until(!has(fd, 3));
-	check_eq(count_rest(fd), 3);
+	check_eq(count_rest(&(struct listing){ .fd = fd }), 3);
 }
 
 /* Fills the tables and drains them, so that they grow and shrink. */
@@ -142,11 +107,12 @@ static void resize_tables(struct worker *w)
 static void list_during_resizes(bool delete_each)
 {
 	int fd = create_filled(KEYS);
+	struct listing listing = { .fd = fd };
 	unsigned char seen[KEYS] = { 0 };
 	uint64_t key;
 
 	start_workers(1, resize_tables, fd);
-	repeat_until(!next_key(fd, &key)) {
+	repeat_until(!next_key(&listing, &key)) {
 		if (key < KEYS) {
 			seen[key]++;
 			check_ok(delete_each ? del(fd, key) : put(fd, (key * 7) % KEYS));
@@ -171,10 +137,11 @@ TEST(overwriting_keys_during_a_listing_repeats_none)
 TEST(a_listing_ends_though_keys_are_added_faster_than_it_reads)
 {
 	int fd = create(.capacity = 2000, .shards = 2);
+	struct listing listing = { .fd = fd };
 	uint64_t key, next = 100;
 
 	fill(fd, 0, next);
-	while (next_key(fd, &key)) {
+	while (next_key(&listing, &key)) {
 		fill(fd, next, next + 2);
 		next += 2;
 		check_le(next, 20000);

@@ -30,7 +30,6 @@ const struct command commands[NR_COMMANDS] = {
 	COMMAND(PUT, KLRU_MAY_WRITE),
 	COMMAND(DELETE_MANY, KLRU_MAY_WRITE),
 	COMMAND(PUT_MANY, KLRU_MAY_WRITE),
-	COMMAND(KEYS, KLRU_MAY_READ),
 	COMMAND(SUBSCRIBE, KLRU_MAY_READ),
 	COMMAND(CONFIG, ANY_RIGHT),
 	COMMAND(STATS, KLRU_MAY_READ),
@@ -125,9 +124,6 @@ union argument good_argument(const struct command *c)
 		break;
 	case KLRU_IOC_DELETE_PREFIX:
 		arg.prefix = (struct klru_prefix){ (uintptr_t)"none", 4 };
-		break;
-	case KLRU_IOC_KEYS:
-		arg.keys = (struct klru_keys){ (uintptr_t)keys, sizeof(keys), KLRU_KEYS_START };
 		break;
 	}
 	return arg;

@@ -33,7 +33,6 @@ union argument {
 	struct klru_add add;
 	struct klru_load load;
 	struct klru_lease_get lease;
-	struct klru_keys keys;
 	struct klru_scan scan;
 	struct klru_prefix prefix;
 	struct klru_origin origin;
@@ -46,7 +45,7 @@ union argument {
 	unsigned char bytes[1024];
 };
 
-#define NR_COMMANDS	37
+#define NR_COMMANDS	36
 
 /* KLRU_IOC_DESTROY is the last. */
 extern const struct command commands[NR_COMMANDS];

@@ -6,7 +6,7 @@ GATEWAY_PARTS := $(filter-out %/main.c %/listen.c %/connection.c, \
 
 $(BUILD)/fuzz/fuzz_gateway: memcached/fuzz_gateway.c $(GATEWAY_PARTS)
 	@mkdir -p $(@D)
-	clang $(TEST_CPPFLAGS) -DKLRU_VERSION='"0"' -std=gnu11 -O1 -g \
+	clang $(TEST_CPPFLAGS) -std=gnu11 -O1 -g \
 		-fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Wl,--wrap=ioctl \
 		-o $@ $(filter %.c,$^) $$(pkg-config --cflags --libs libevent) -lresolv
 

@@ -261,12 +261,6 @@ static void make_argument(struct fuzzer *f, unsigned int number, union argument 
 		arg->lease.lease_ms = mostly(f, below(f, 200));
 		arg->lease.wait_ms = one_in(f, 60) ? UINT64_MAX : below(f, 2);
 		break;
-	case KLRU_IOC_KEYS:
-		arg->keys.buf_len = mostly(f, below(f, 600));
-		arg->keys.buf = pointer(f, f->output - 600, arg->keys.buf_len);
-		arg->keys.flags = maybe(f, 4, 2);
-		arg->keys.reserved = mostly(f, 0);
-		break;
 	case KLRU_IOC_LOAD:
 		arg->load.item = make_item(f, KLRU_IOC_PUT, 0);
 		arg->load.idle_ms = mostly(f, below(f, 500));

@@ -56,7 +56,8 @@ static int get_into_the_trap(int fd)
 
 static int list_into_the_trap(int fd)
 {
-	return call(fd, KLRU_IOC_KEYS, &(struct klru_keys){ (uintptr_t)trap.page, PAGE });
+	return call(fd, KLRU_IOC_SCAN,
+		    &(struct klru_scan){ .buf = (uintptr_t)trap.page, .buf_len = PAGE });
 }
 
 static int read_into_the_trap(int fd)

@@ -54,9 +54,7 @@ int klru_attach(const char *name)
 
 int klru_observe(const char *name)
 {
-	int fd = open_named(KLRU_IOC_OBSERVE, name);
-
-	return fd == -ENOTTY ? klru_attach(name) : fd;
+	return open_named(KLRU_IOC_OBSERVE, name);
 }
 
 int klru_read_info(int fd, struct klru_info *info)
@@ -71,9 +69,7 @@ int klru_next_cache(int fd, struct klru_name *name)
 
 int klru_survey(int fd, struct klru_name *name)
 {
-	int err = klru_ioctl(fd, KLRU_IOC_SURVEY, name);
-
-	return err == -ENOTTY ? klru_next_cache(fd, name) : err;
+	return klru_ioctl(fd, KLRU_IOC_SURVEY, name);
 }
 
 int klru_read_origin(int fd, struct klru_origin *origin)

@@ -181,7 +181,7 @@ static inline void klru_prep_version(struct klru_item *item, uint64_t version)
 /* All the state of a listing, so any number can share a descriptor. Its fields are private. */
 struct klru_key_iter {
 	int fd;
-	uint32_t flags;
+	uint32_t ended;
 	uint32_t offset;
 	uint32_t used;
 	uint32_t cursor[64];

@@ -10,8 +10,8 @@
  * Every structure has the same layout for 32-bit and 64-bit programs, and may
  * grow at its end. The kernel takes the size from the command number: it
  * accepts a longer input whose extra bytes are zero (otherwise E2BIG), and
- * fills the extra bytes of a longer output with zeros. Unknown flags and
- * nonzero reserved fields get EINVAL, unknown commands ENOTTY.
+ * gives as much of an output as there is room for, with zeros beyond its end.
+ * Unknown flags and nonzero reserved fields get EINVAL, unknown commands ENOTTY.
  *
  * Errors that any call on a cache may give:
  *
@@ -29,6 +29,7 @@
 #include <linux/ioctl.h>
 #include <linux/types.h>
 
+#define KLRU_VERSION		"2.0.0" /* the Makefiles and Python read it here */
 #define KLRU_ABI_VERSION	3
 
 #define KLRU_NAME_MAX		63		/* bytes of a name, less its NUL */
@@ -158,7 +159,6 @@ enum klru_cause {
  *	with KLRU_F_FIXED or KLRU_F_POOL, where it means that values are empty.
  * @map_value: with KLRU_F_MAPPED, the longest value that is got with no system call,
  *	or 0 for KLRU_MAP_VALUE_DEFAULT; fixed
- * @reserved: the same field; zero without that flag
  * @capacity: the most total weight, or 0 if only @max_bytes bounds the cache
  * @max_bytes: the most memory for entries, or 0 if only @capacity bounds it
  * @ttl_ms: the TTL of a put that names none; 0 for no expiry
@@ -186,7 +186,6 @@ enum klru_cause {
  *	bits; by default 0700
  * @map_bytes: with KLRU_F_MAPPED, the memory for copies of such entries, or 0 to follow
  *	the limits; fixed. It comes out of @max_bytes, and is at most half of that.
- * @reserved2: the same field; zero without that flag
  */
 struct klru_config {
 	char name[KLRU_NAME_MAX + 1];
@@ -197,10 +196,7 @@ struct klru_config {
 	__u32 shards;
 	__u32 max_key;
 	__u32 max_value;
-	union {
-		__u32 map_value;
-		__u32 reserved;
-	};
+	__u32 map_value;
 	__aligned_u64 capacity;
 	__aligned_u64 max_bytes;
 	__aligned_u64 ttl_ms;
@@ -219,10 +215,7 @@ struct klru_config {
 	__u32 uid;
 	__u32 gid;
 	__u32 mode;
-	union {
-		__u32 map_bytes;
-		__u32 reserved2;
-	};
+	__u32 map_bytes;
 };
 
 /**
@@ -414,35 +407,11 @@ struct klru_map_info {
 	__s64 clock_offset;
 };
 
-/* klru_keys.flags */
-#define KLRU_KEYS_START		(1U << 0) /* begin anew, dropping a listing under way */
-
-/**
- * struct klru_keys - the next piece of the descriptor's listing of keys
- * @buf: pointer to a buffer, which gets whole keys, each after one byte that
- *	gives its length
- * @buf_len: the room at @buf
- * @flags: KLRU_KEYS_* bits
- * @used: out: bytes written, or 0 at the end of the listing, after which the
- *	next call begins anew. With ERANGE, the room that the next key needs.
- * @reserved: zero
- *
- * A listing always ends, and has each key that stayed throughout exactly once,
- * in no particular order. Others may be missing or repeated. All who share the
- * descriptor share this listing; &struct klru_scan has no such limit.
- */
-struct klru_keys {
-	__aligned_u64 buf;
-	__u32 buf_len;
-	__u32 flags;
-	__u32 used;
-	__u32 reserved;
-};
-
 /**
  * struct klru_scan - the next piece of a listing whose state the caller holds
- * @buf: pointer to a buffer, which gets keys as with &struct klru_keys. With
- *	KLRU_SCAN_BYTES of room it is used best; ERANGE if the next key does not fit.
+ * @buf: pointer to a buffer, which gets whole keys, each after one byte that gives its
+ *	length. With KLRU_SCAN_BYTES of room it is used best; ERANGE if the next key
+ *	does not fit.
  * @prefix: pointer to the bytes with which the keys must begin
  * @buf_len: the room at @buf
  * @prefix_len: 0 for every key, up to KLRU_KEY_MAX (otherwise EMSGSIZE)
@@ -450,7 +419,8 @@ struct klru_keys {
  * @reserved: zero
  * @cursor: in and out: zeros to begin, and then what the last call left
  *
- * The listing is as that of &struct klru_keys. The kernel keeps nothing between
+ * A listing always ends, and has each key that stayed throughout exactly once, in no
+ * particular order. Others may be missing or repeated. The kernel keeps nothing between
  * calls, so any number can run on one descriptor, and none needs an ending. After
  * an error the same call can be made again.
  */
@@ -859,7 +829,6 @@ struct klru_info {
 #define KLRU_IOC_GET_MANY	_IOW(KLRU_IOC_MAGIC, 0x13, struct klru_items)
 #define KLRU_IOC_PUT_MANY	_IOW(KLRU_IOC_MAGIC, 0x14, struct klru_items)
 #define KLRU_IOC_DELETE_MANY	_IOW(KLRU_IOC_MAGIC, 0x15, struct klru_items)
-#define KLRU_IOC_KEYS		_IOWR(KLRU_IOC_MAGIC, 0x16, struct klru_keys)
 #define KLRU_IOC_SUBSCRIBE	_IOW(KLRU_IOC_MAGIC, 0x17, struct klru_subscribe)
 
 /* Keys by their prefix. These take the right to read and to write, in that order. */

@@ -18,7 +18,7 @@ static int read_cache(struct cache_state *cache, const char *name, int fd, bool 
 	if (err)
 		return err == -EACCES && !readable_only ? 0 : err;
 	err = klru_read_origin(fd, &cache->origin);
-	if (err && err != -ENOTTY)
+	if (err)
 		return err;
 	err = cache->config.mrc ? klru_read_mrc(fd, &cache->mrc) : 0;
 	return err == -ENODATA ? 0 : err;
@@ -56,9 +56,6 @@ static struct survey survey_all(bool readable_only)
 	if (err != -ENOENT)
 		cli_die_errno(err, "list the caches", NULL);
 	close(device);
-	/* Such a module does not count them. */
-	if (survey.info.abi_version < 2 && survey.info.caches > survey.count)
-		survey.info.hidden_caches = survey.info.caches - survey.count;
 	return survey;
 }
 
@@ -103,11 +100,6 @@ uint64_t survey_failed_puts(const struct klru_stats *stats)
 {
 	return stats->failed_ceiling + stats->failed_memory + stats->failed_size +
 	       stats->failed_busy + stats->failed_invalid + stats->denied_writes;
-}
-
-bool survey_has_statistic(const struct survey *survey, size_t offset)
-{
-	return survey->info.abi_version >= 2 || offset < offsetof(struct klru_stats, held_bytes);
 }
 
 const char *survey_policy(const struct klru_config *config)

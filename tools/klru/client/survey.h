@@ -28,8 +28,6 @@ struct cache_state survey_one(const char *name);
 /* Says on stderr that some caches were not to be seen, if so. */
 void survey_warn_hidden(const struct survey *survey);
 
-/* Whether the loaded module fills the field at this offset of struct klru_stats. */
-bool survey_has_statistic(const struct survey *survey, size_t offset);
 uint64_t survey_failed_puts(const struct klru_stats *stats);
 const char *survey_policy(const struct klru_config *config);
 /* The unit of the size that the self-tuner moves. */

@@ -97,8 +97,7 @@ static enum view_unit unit_of(const struct statistic *statistic)
 	return strstr(statistic->name, "bytes") ? UNIT_BYTES : UNIT_COUNT;
 }
 
-static void view_cache(struct view *view, const struct survey *survey,
-		       const struct cache_state *cache)
+static void view_cache(struct view *view, const struct cache_state *cache)
 {
 	const struct klru_stats *stats = &cache->stats;
 
@@ -110,9 +109,7 @@ static void view_cache(struct view *view, const struct survey *survey,
 		const struct statistic *row = &statistics[i];
 		enum view_unit unit = unit_of(row);
 
-		if (!survey_has_statistic(survey, row->offset))
-			view_unknown(view, row->name);
-		else if (row->offset < offsetof(struct klru_stats, entries))
+		if (row->offset < offsetof(struct klru_stats, entries))
 			view_limit(view, row->name, value_of(row, stats), unit);
 		else
 			view_number(view, row->name, value_of(row, stats), unit);
@@ -128,8 +125,6 @@ static void begin_metric(const char *metric, const char *help)
 
 static void export_statistic(const struct survey *survey, const struct statistic *row)
 {
-	if (!survey_has_statistic(survey, row->offset))
-		return;
 	if (row->help)
 		begin_metric(row->metric, row->help);
 	for (size_t i = 0; i < survey->count; i++) {
@@ -222,7 +217,7 @@ int cmd_stats(int argc, char **argv)
 		struct view view = { .format = format };
 
 		for (size_t i = 0; i < survey.count; i++)
-			view_cache(&view, &survey, &survey.caches[i]);
+			view_cache(&view, &survey.caches[i]);
 		view_finish(&view);
 	}
 	if (!name)

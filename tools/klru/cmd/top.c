@@ -289,10 +289,7 @@ static void print_json_row(const struct row *row, uint64_t span_ms)
 	json_string("name", row->cache->config.name);
 	json_number("entries", stats->entries);
 	json_number("bytes", stats->bytes);
-	if (stats->held_bytes)
-		json_number("held_bytes", stats->held_bytes);
-	else
-		view_unknown(&view, "held_bytes");
+	json_number("held_bytes", stats->held_bytes);
 	json_ratio("fill", survey_fill(row->cache), KLRU_MRC_ONE);
 	json_ratio("hit_ratio", row->events[HIT], row->events[GETS]);
 	for (int i = GETS; i < CELLS; i++)

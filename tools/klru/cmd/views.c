@@ -43,7 +43,7 @@ static void view_summary(struct view *view, const struct cache_state *cache)
 	}
 	view_ratio(view, "hit_ratio", stats->hits, stats->hits + stats->misses);
 	view_text(view, "mode", cli_format("%04o", cache->config.mode & 0777).s);
-	if (stats->held_bytes) {
+	if (readable) {
 		view_number(view, "held_bytes", stats->held_bytes, UNIT_BYTES);
 		view_number(view, "failed_puts", survey_failed_puts(stats), UNIT_COUNT);
 	} else {

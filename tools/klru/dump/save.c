@@ -35,36 +35,14 @@ static void add(struct saving *s, const uint8_t *record)
 		progress_show(s->listed, s->expected, s->listed, "keys listed");
 }
 
-/* For the dump that precedes an upgrade of the module. */
-static void list_unranked(struct saving *s)
-{
-	uint8_t record[RECORD_HEAD + KLRU_KEY_MAX] = {};
-	struct klru_key_iter iter;
-	const void *key;
-	int len;
-
-	cli_warn("the loaded module is older than this command, so the dump of '%s' has no order",
-		 s->name);
-	klru_keys_start(&iter, s->cache);
-	while ((len = klru_keys_next(&iter, &key)) > 0) {
-		record[RECORD_HEAD - 1] = len;
-		memcpy(record + RECORD_HEAD, key, len);
-		add(s, record);
-	}
-	cli_check(len, "dump", s->name);
-}
-
 static void list(struct saving *s)
 {
 	static uint8_t piece[KLRU_SCAN_BYTES];
 	struct klru_scan scan = { .buf = (uintptr_t)piece, .buf_len = sizeof(piece) };
 
 	do {
-		if (ioctl(s->cache, KLRU_IOC_RANK, &scan) < 0) {
-			if (errno != ENOTTY)
-				cli_die_errno(-errno, "dump", s->name);
-			list_unranked(s);
-		}
+		if (ioctl(s->cache, KLRU_IOC_RANK, &scan) < 0)
+			cli_die_errno(-errno, "dump", s->name);
 		for (size_t at = 0; at < scan.used; at += record_size(piece + at))
 			add(s, piece + at);
 	} while (scan.used);
