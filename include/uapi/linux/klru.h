@@ -545,8 +545,7 @@ struct klru_purge {
  * @lease_timeouts: waits that reached their own limit, or whose descriptor was
  *	closed, before the lease ended
  *
- * The structure ends before @held_bytes in ABI version 1, and before @lease_waits
- * in version 2. A module of such a version gives zeros from there on.
+ * A module of ABI version 2 gives zeros from @lease_waits on.
  */
 struct klru_stats {
 	__aligned_u64 capacity;
@@ -703,7 +702,6 @@ struct klru_mrc_point {
  * @reserved: zero
  *
  * If the cache has a capacity and a limit on bytes, each point scales both.
- * In ABI version 1 the structure ends before @seen.
  */
 struct klru_mrc {
 	__u32 flags;
@@ -784,7 +782,7 @@ struct klru_tuner_log {
  * @caches: how many caches there are
  * @max_caches: the limit on that
  * @max_user_caches: the limit on those that one unprivileged user created
- * @hidden_caches: those whose statistics the caller may not read; 0 in ABI version 1
+ * @hidden_caches: those whose statistics the caller may not read
  */
 struct klru_info {
 	__u32 abi_version;

@@ -144,12 +144,8 @@ static void export_statistic(const struct survey *survey, const struct statistic
 static void export_curve(const struct cache_state *cache)
 {
 	double factor = 1.0 / (1 << (KLRU_MRC_PRESENT / CLI_MRC_DOUBLING));
-	int seen = (int)cache->mrc.seen;
 
-	/* A module of ABI version 1 has only the flag. */
-	if (!seen && cache->mrc.samples && !(cache->mrc.flags & KLRU_MRC_FEW_SAMPLES))
-		seen = KLRU_MRC_POINTS;
-	for (int i = 0; i < seen; i += CLI_MRC_DOUBLING) {
+	for (int i = 0; i < (int)cache->mrc.seen; i += CLI_MRC_DOUBLING) {
 		printf("klru_estimated_hit_ratio{cache=\"%s\",size_factor=\"%g\"} %.6f\n",
 		       cache->config.name, factor,
 		       (double)cache->mrc.points[i].hit_ratio / KLRU_MRC_ONE);

@@ -149,9 +149,6 @@ static struct cli_text cell_text(const struct row *row, int cell, uint64_t span_
 		return brief((double)stats->entries, 1000, "kMGTPE");
 	if (cell == BYTES)
 		return brief((double)stats->bytes, 1024, "KMGTPE");
-	/* Every cache holds something, so 0 is from a module that does not tell. */
-	if ((cell == HELD || cell == FAIL) && !stats->held_bytes)
-		return cli_format("-");
 	if (cell == HELD)
 		return brief((double)stats->held_bytes, 1024, "KMGTPE");
 	if (cell == FILL)
@@ -293,8 +290,7 @@ static void print_json_row(const struct row *row, uint64_t span_ms)
 	json_ratio("fill", survey_fill(row->cache), KLRU_MRC_ONE);
 	json_ratio("hit_ratio", row->events[HIT], row->events[GETS]);
 	for (int i = GETS; i < CELLS; i++)
-		json_ratio(cli_format("%s_per_s", rates[i]).s, 1000 * row->events[i],
-			   i != FAIL || stats->held_bytes ? span_ms : 0);
+		json_ratio(cli_format("%s_per_s", rates[i]).s, 1000 * row->events[i], span_ms);
 	json_number("uid", row->cache->config.uid);
 	origin_view(&view, row->cache);
 	json_close('}');
