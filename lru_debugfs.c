@@ -150,6 +150,7 @@ static void print_stats(struct seq_file *m)
 	SHOW(m, stats, lease_wait_ms);
 	SHOW(m, stats, lease_takeovers);
 	SHOW(m, stats, lease_timeouts);
+	SHOW(m, stats, eviction_age_ms);
 }
 
 DEFINE_VIEW(stats);

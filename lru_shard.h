@@ -17,6 +17,9 @@
 #include "shard/version.h"
 #include "shard/watch.h"
 
+/* In all but the shortest shards, one victim in so many has its age noted. */
+#define KLRU_AGE_EVERY	16
+
 /**
  * struct klru_shard_counts - what is counted under the shard lock
  * @removals: as in &struct klru_stats, by cause less one
@@ -24,6 +27,7 @@
  * @batch_drains: likewise
  * @not_admitted: likewise
  * @extra_weight: what the entries weigh beyond 1 each
+ * @eviction_age_ms: how long a recent victim had lain unused
  */
 struct klru_shard_counts {
 	u64 removals[KLRU_RECLAIMED];
@@ -31,6 +35,7 @@ struct klru_shard_counts {
 	u64 batch_drains;
 	u64 not_admitted;
 	u64 extra_weight;
+	u64 eviction_age_ms;
 };
 
 /**
@@ -314,6 +319,9 @@ static __always_inline void klru_depart(struct klru_set *set, struct klru_shard 
 	}
 	if (e->shape & KLRU_SHAPE_TIMER)
 		klru_timer_del(s->timers, klru_entry_timer(e));
+	if (cause == KLRU_EVICTED && unlikely(!(s->counts.removals[cause - 1] % KLRU_AGE_EVERY) ||
+					      s->order.entries < KLRU_FEW_ENTRIES))
+		s->counts.eviction_age_ms = klru_idle_for(e);
 	e->cause = cause;
 	s->counts.removals[cause - 1]++;
 	klru_filter_count(&s->filters, e, s->marks, -1);

@@ -21,8 +21,8 @@ void klru_read_config(struct klru_cache *cache, struct klru_config *config)
 }
 EXPORT_SYMBOL_GPL(klru_read_config);
 
-/* Returns what the cache's count of pending bytes lacks for this shard. */
-static long add_shard(struct klru_stats *stats, struct klru_shard *s)
+/* Returns what the cache's pending bytes lack for @s, and counts it if it has @evicted. */
+static long add_shard(struct klru_stats *stats, struct klru_shard *s, unsigned int *evicted)
 {
 	long unposted;
 
@@ -44,6 +44,8 @@ static long add_shard(struct klru_stats *stats, struct klru_shard *s)
 	stats->lease_wait_ms += div_u64(s->leases.wait_us, USEC_PER_MSEC);
 	stats->lease_takeovers += s->leases.takeovers;
 	stats->lease_timeouts += s->leases.timeouts;
+	stats->eviction_age_ms += s->counts.eviction_age_ms;
+	*evicted += !!s->counts.removals[KLRU_EVICTED - 1];
 	unposted = s->retire.unposted;
 	if (s->set->store.layout.flags & KLRU_F_POOL) {
 		stats->spare_bytes += s->retire.spare.bytes;
@@ -66,6 +68,7 @@ static long add_shard(struct klru_stats *stats, struct klru_shard *s)
 void klru_read_stats(struct klru_cache *cache, struct klru_stats *stats)
 {
 	struct klru_set *set = &cache->set;
+	unsigned int evicted = 0;
 	long pending = 0;
 
 	*stats = (struct klru_stats) {
@@ -96,7 +99,8 @@ void klru_read_stats(struct klru_cache *cache, struct klru_stats *stats)
 	stats->hits += stats->mapped_hits;
 	stats->held_bytes += stats->overhead_bytes;
 	klru_for_each_shard(s, set)
-		pending += add_shard(stats, s);
+		pending += add_shard(stats, s, &evicted);
+	stats->eviction_age_ms = div_u64(stats->eviction_age_ms, evicted ?: 1);
 	pending += klru_backlog_bytes(&set->backlog);
 	/* Second, since that is where freed entries go. */
 	if (!(klru_flags(cache) & KLRU_F_POOL))

@@ -27,6 +27,17 @@ groups:
           summary: "{{ $labels.cache }} evicts most of its entries before anything reads them."
           description: "Turn on the curve with 'klru tune --mrc' to see whether more room helps."
 
+      - alert: KlruEvictingSooner
+        expr: >
+          klru_eviction_age_seconds < max_over_time(klru_eviction_age_seconds[1d]) / 10
+          and ignoring(cause) rate(klru_removals_total{cause="evicted"}[10m]) > 1
+        for: 30m
+        labels:
+          severity: info
+        annotations:
+          summary: "{{ $labels.cache }} evicts entries ten times sooner than it did within a day."
+          description: "More keys are in use than before. 'klru mrc' shows what more room would buy."
+
       - alert: KlruHitRatioFell
         expr: >
           rate(klru_hits_total[10m]) / (rate(klru_hits_total[10m]) + rate(klru_misses_total[10m]))

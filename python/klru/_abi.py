@@ -30,7 +30,7 @@ STATISTICS = """
     lock_acquisitions filtered false_positives allocations throttled pending_bytes spare_bytes
     overhead_bytes notices_lost tuner_grows tuner_shrinks held_bytes moved compacted_bytes
     failed_ceiling failed_memory failed_size failed_busy failed_invalid denied_writes mapped_hits
-    lease_waits lease_wait_ms lease_takeovers lease_timeouts""".split()
+    lease_waits lease_wait_ms lease_takeovers lease_timeouts eviction_age_ms""".split()
 
 # The operations of Handle.many().
 GET, PUT, DELETE = range(3)

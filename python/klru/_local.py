@@ -146,7 +146,8 @@ class Cache:
         while (len(self._items) > (self._config["capacity"] or math.inf) or
                self._counts["bytes"] > (self._config["max_bytes"] or math.inf)):
             oldest = next(iter(self._items))
-            if self._find(oldest):
+            if item := self._find(oldest):
+                self._counts["eviction_age_ms"] = int(_now_ms() - item.used)
                 self._remove(oldest, "evictions")
 
     def _admits(self, key: bytes) -> bool:

@@ -20,13 +20,14 @@ RECLAIMED = 'klru_removals_total{cache="c",cause="reclaimed"}'
 FAILED = 'klru_failed_puts_total{cache="c",cause="size"}'
 HITS, MISSES = 'klru_hits_total{cache="c"}', 'klru_misses_total{cache="c"}'
 DOUBLED = 'klru_estimated_hit_ratio{cache="c",size_factor="2"}'
+AGE = 'klru_eviction_age_seconds{cache="c"}'
 LOST = 'klru_notices_lost_total{cache="c"}'
 WRITTEN = 'node_textfile_mtime_seconds{file="/var/lib/prometheus/node-exporter/klru.prom"}'
 
 # A sample a minute for three hours, in promtool's notation.
 HEALTHY = {
     HITS: "0+9000x180", MISSES: "0+1000x180", EVICTED: "0+1000x180", RECLAIMED: "7x180",
-    FAILED: "7x180", LOST: "7x180", WRITTEN: "0+60x180",
+    AGE: "900x180", FAILED: "7x180", LOST: "7x180", WRITTEN: "0+60x180",
     'klru_estimated_hit_ratio{cache="c",size_factor="1"}': "0.7x180", DOUBLED: "0.75x180",
     "klru_memory_bytes": "80x180", "klru_memory_ceiling_bytes": "100x180",
 }
@@ -40,6 +41,7 @@ STORIES = {
     "an old curve": ({DOUBLED: "0.9x180", EVICTED: "9x180"}, None),
     "more room would help": ({DOUBLED: "0.9x180"}, "KlruCacheTooSmall"),
     "entries go unread": ({HITS: "0+100x180"}, "KlruCacheThrashing"),
+    "victims get younger": ({AGE: "900x120 60x59"}, "KlruEvictingSooner"),
     "misses rise": ({MISSES: "0+1000x150 159000+9000x29"}, "KlruHitRatioFell"),
     "puts keep failing": ({FAILED: "0+1x180"}, "KlruPutsFailing"),
     "lasting pressure": ({RECLAIMED: "0+50x180"}, "KlruLosingEntriesToMemoryPressure"),

@@ -68,6 +68,7 @@ TEST(the_stats_view_agrees_with_the_ioctl)
 		"tuner_shrinks", "held_bytes", "moved", "compacted_bytes", "failed_ceiling",
 		"failed_memory", "failed_size", "failed_busy", "failed_invalid", "denied_writes",
 		"mapped_hits", "lease_waits", "lease_wait_ms", "lease_takeovers", "lease_timeouts",
+		"eviction_age_ms",
 	};
 	uint64_t before[ARRAY_SIZE(names)], shown[ARRAY_SIZE(names)];
 	int fd = create_sample();

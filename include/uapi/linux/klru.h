@@ -544,6 +544,8 @@ struct klru_purge {
  *	others waited
  * @lease_timeouts: waits that reached their own limit, or whose descriptor was
  *	closed, before the lease ended
+ * @eviction_age_ms: how long recent victims of eviction had lain unused, at least; 0 before
+ *	the first
  *
  * A module of ABI version 2 gives zeros from @lease_waits on.
  */
@@ -591,6 +593,7 @@ struct klru_stats {
 	__aligned_u64 lease_wait_ms;
 	__aligned_u64 lease_takeovers;
 	__aligned_u64 lease_timeouts;
+	__aligned_u64 eviction_age_ms;
 };
 
 /**

@@ -80,6 +80,7 @@ static const struct statistic statistics[] = {
 	STAT(lease_wait_ms, "lease_wait_seconds_total", "The time of those waits."),
 	COUNTER(lease_takeovers, "Leases that their holder left to those who waited."),
 	COUNTER(lease_timeouts, "Waits that stopped before the lease ended."),
+	STAT(eviction_age_ms, "eviction_age_seconds", "How long recent victims had lain unused."),
 };
 
 _Static_assert(ARRAY_SIZE(statistics) == sizeof(struct klru_stats) / sizeof(__u64),
