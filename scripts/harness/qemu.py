@@ -42,6 +42,7 @@ class Machine(NamedTuple):
     exports: list[Export]
     gdb_socket: Path | None
     plugin: str | None
+    disk: int | None = None
 
     def command(self, initramfs: int, console: int, channel: int) -> list[str]:
         """Return the command, given a file and two sockets as descriptors."""
@@ -67,6 +68,12 @@ class Machine(NamedTuple):
                 "security_model=none,multidevs=remap,"
                 f"readonly={'off' if writable else 'on'}",
                 "-device", f"virtio-9p-{bus},fsdev={tag},mount_tag={tag}"]
+        if self.disk:
+            # QEMU keeps what is written in a temporary file with no name.
+            command += [
+                "-drive", "if=none,id=disk,snapshot=on,format=raw,file.driver=null-co,"
+                f"file.read-zeroes=on,file.size={self.disk}M",
+                "-device", f"virtio-blk-{bus},drive=disk"]
         if self.gdb_socket:
             command += ["-chardev", "socket,id=gdb,server=on,wait=off,"
                         f"path={_escape(self.gdb_socket)}",
