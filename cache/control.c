@@ -42,9 +42,32 @@ static void publish(struct klru_cache *c, const struct klru_config *config)
 	klru_set_configure(set, config);
 }
 
+static int finish_clear(struct klru_cache *c, bool killable)
+{
+	if (!c->settings.clearing)
+		return 0;
+	klru_for_each_shard(s, &c->set) {
+		if (klru_shard_finish_clear(s, killable)) {
+			queue_work(klru_wq, &c->set.upkeep);
+			return -EINTR;
+		}
+	}
+	c->settings.clearing = false;
+	return 0;
+}
+
+/* Finish what was interrupted, and resize what follows the number of entries. */
 static void upkeep_work(struct work_struct *work)
 {
-	klru_upkeep(container_of(work, struct klru_cache, set.upkeep));
+	struct klru_cache *c = container_of(work, struct klru_cache, set.upkeep);
+
+	if (klru_lock(c))
+		return;
+	finish_clear(c, false);
+	klru_trim(c);
+	/* If memory is short, the old sizes serve until the shards have grown again. */
+	klru_set_resize(&c->set, &c->settings.config);
+	mutex_unlock(&c->mutex);
 }
 
 void klru_control_init(struct klru_cache *c, const struct klru_config *config)
@@ -145,20 +168,6 @@ int klru_lock(struct klru_cache *c)
 	return -EIDRM;
 }
 
-static int finish_clear(struct klru_cache *c, bool killable)
-{
-	if (!c->settings.clearing)
-		return 0;
-	klru_for_each_shard(s, &c->set) {
-		if (klru_shard_finish_clear(s, killable)) {
-			queue_work(klru_wq, &c->set.upkeep);
-			return -EINTR;
-		}
-	}
-	c->settings.clearing = false;
-	return 0;
-}
-
 /* Remove the entries that are there now. */
 int klru_clear_locked(struct klru_cache *c, bool killable)
 {
@@ -196,18 +205,6 @@ int klru_clear(struct klru_cache *cache)
 	return err;
 }
 EXPORT_SYMBOL_GPL(klru_clear);
-
-/* Finish what was interrupted, and resize what follows the number of entries. May sleep. */
-void klru_upkeep(struct klru_cache *c)
-{
-	if (klru_lock(c))
-		return;
-	finish_clear(c, false);
-	klru_trim(c);
-	/* If memory is short, the old sizes serve until the shards have grown again. */
-	klru_set_resize(&c->set, &c->settings.config);
-	mutex_unlock(&c->mutex);
-}
 
 /**
  * klru_reset_mrc() - have the hit-ratio curve count from now on

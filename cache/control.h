@@ -11,6 +11,5 @@ void klru_mark_dead(struct klru_cache *c);
 int klru_lock(struct klru_cache *c);
 int klru_apply_config(struct klru_cache *c, const struct klru_config *config);
 int klru_clear_locked(struct klru_cache *c, bool killable);
-void klru_upkeep(struct klru_cache *c);
 
 #endif /* _KLRU_CONTROL_H */

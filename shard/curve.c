@@ -13,7 +13,8 @@
  *
  * A live curve takes the narrowest share that fills the ghosts at its largest
  * point, to keep hits cheap. A total one is for accuracy: it begins with every
- * key, and halves the share towards that whenever the ghosts get crowded.
+ * key, and narrows the share towards that whenever the ghosts get crowded. The
+ * samples do that themselves, a little each, so no writer can outrun it.
  */
 #include <linux/math64.h>
 
@@ -27,6 +28,9 @@
 /* Sampled keys in a cache of the present size; the largest point has 8 times as many. */
 #define SAMPLED_KEYS	3072
 #define CROWDED		(GHOSTS - GHOSTS / 16)
+/* The share then falls by this part, and each sample checks so many ghosts against it. */
+#define NARROW_PART	8
+#define SWEEP_STEP	64
 /* In live mode the counts halve after this many samples, or twice the ghosts if more. */
 #define HALF_LIFE_MIN	4096U
 /* Ghosts that one sample may push out of prefixes. */
@@ -35,8 +39,10 @@
 #define FULL_PART	64
 /* The point of twice the present size. */
 #define DOUBLED		(KLRU_MRC_PRESENT + 4)
+/* What klru_ghost.extra can hold. */
+#define EXTRA_MAX	((u32)BIT(24) - 1)
 
-static_assert(2 * KLRU_VALUE_MAX < BIT(24), "an entry's bytes must fit klru_ghost.extra");
+static_assert(GHOSTS / SWEEP_STEP < GHOSTS - CROWDED, "a sweep must end before the room does");
 
 /**
  * struct limits - what bounds a cache
@@ -66,18 +72,18 @@ struct prefix {
 
 /**
  * struct klru_curve - the state behind a curve
- * @limits: constant; the cache's
- * @both: constant; it has both
- * @lru: constant; its policy is the one that the curve is of
- * @mode: constant; a KLRU_MRC_* mode
- * @wide: constant; the share of keys is more than the narrowest
- * @unit_shift: constant; ghosts and prefixes count weight in units of this power of 2
- * @needed: constant; until it has seen so many points, it has too few samples
- * @threshold: constant; as klru_sampler.below
- * @step: constant; the estimated lookups that one sample stands for
  * @skipped: atomic; samples that found @lock taken, for the next one to stand for
  * @lock: guards what follows
- * @detached: another curve is taking over, and reads the rest without @lock
+ * @limits: the cache's
+ * @both: it has both
+ * @lru: its policy is the one that the curve is of
+ * @mode: a KLRU_MRC_* mode
+ * @unit_shift: ghosts and prefixes count weight in units of this power of 2
+ * @needed: until it has seen so many points, it has too few samples
+ * @threshold: as klru_sampler.below
+ * @narrowest: the least that @threshold need be
+ * @step: the estimated lookups that one sample stands for
+ * @unswept: the ghosts up to this index may be outside the share, which has narrowed
  * @overflowed: ghosts have been dropped, which a cache beyond the largest point would hold
  * @behind: some prefix is over its limit
  * @history: the ghosts
@@ -88,18 +94,18 @@ struct prefix {
  * @prefixes: one for each point
  */
 struct klru_curve {
+	atomic_t skipped;
+	spinlock_t lock; /* see above */
 	struct limits limits;
 	bool both;
 	bool lru;
 	u8 mode;
-	bool wide;
 	u8 unit_shift;
 	u8 needed;
 	u32 threshold;
+	u32 narrowest;
 	u64 step;
-	atomic_t skipped;
-	spinlock_t lock; /* see above */
-	bool detached;
+	u32 unswept;
 	bool overflowed;
 	bool behind;
 	struct klru_history *history;
@@ -180,13 +186,21 @@ static __always_inline void enter_prefixes(struct klru_curve *m, u32 index, unsi
 	m->behind = !pushes;
 }
 
+static u32 value_of(const struct klru_curve *m, u64 weight, u64 bytes)
+{
+	return clamp_t(u64, (m->limits.capacity ? weight : bytes) >> m->unit_shift, 1, U32_MAX);
+}
+
+static u32 extra_of(const struct klru_curve *m, u64 bytes)
+{
+	return m->both ? min_t(u64, bytes, EXTRA_MAX) : 0;
+}
+
 /* Make a key, whose ghost is at @index unless that is 0, the newest. */
 static void use(struct klru_curve *m, u32 index, u32 hash, u64 weight, u32 bytes)
 {
-	u64 value = m->limits.capacity ? weight : bytes;
-	u32 units = clamp_t(u64, value >> m->unit_shift, 1, U32_MAX);
+	u32 units = value_of(m, weight, bytes), extra = extra_of(m, bytes);
 	struct klru_history *h = m->history;
-	u32 extra = m->both ? bytes : 0;
 	unsigned int end = POINTS;
 
 	if (!index) {
@@ -221,7 +235,7 @@ static void use(struct klru_curve *m, u32 index, u32 hash, u64 weight, u32 bytes
 
 static bool follows(struct klru_curve *m, u32 hash)
 {
-	return hash % KLRU_SAMPLE_ALL < m->threshold && !m->detached;
+	return hash % KLRU_SAMPLE_ALL < m->threshold;
 }
 
 /* Add the lookups since last time to the tally. */
@@ -237,11 +251,49 @@ static void catch_up(struct klru_sampler *sp, struct klru_curve *m)
 	m->mapped = mapped;
 }
 
-static noinline void ask_to_narrow(struct klru_sampler *sp, struct klru_curve *m)
+static void set_threshold(struct klru_sampler *sp, struct klru_curve *m, u32 threshold)
 {
-	if (m->wide && !READ_ONCE(sp->crowded)) {
-		WRITE_ONCE(sp->crowded, true);
-		queue_work(klru_wq, sp->resize);
+	m->threshold = threshold;
+	m->step = div_u64((u64)KLRU_SAMPLE_ALL << KLRU_ESTIMATE_BITS, threshold);
+	WRITE_ONCE(sp->below, threshold);
+}
+
+static u64 scale_limit(u64 limit, unsigned int point, unsigned int shift, u32 threshold)
+{
+	return mul_u64_u32_shr(klru_point_size(limit, point) >> shift, threshold, KLRU_SAMPLE_BITS);
+}
+
+static void scale_prefixes(struct klru_curve *m)
+{
+	for (int i = 0; i < POINTS; i++) {
+		struct prefix *p = &m->prefixes[i];
+
+		p->limit = scale_limit(m->limits.capacity ?: m->limits.bytes, i, m->unit_shift,
+				       m->threshold);
+		p->bytes_limit = scale_limit(m->limits.bytes, i, 0, m->threshold);
+	}
+}
+
+/* Take a step towards a narrower share. The prefixes shrink once their other ghosts have gone. */
+static noinline void narrow(struct klru_sampler *sp, struct klru_curve *m)
+{
+	struct klru_history *h = m->history;
+
+	if (!m->unswept) {
+		u32 less = DIV_ROUND_UP(m->threshold, NARROW_PART);
+
+		set_threshold(sp, m, max(m->threshold - less, m->narrowest));
+		m->unswept = h->touched;
+	}
+	for (int n = 0; n < SWEEP_STEP && m->unswept; n++, m->unswept--) {
+		u32 hash = h->ghosts[m->unswept].hash;
+
+		if (!follows(m, hash) && klru_history_find(h, hash) == m->unswept)
+			forget(m, m->unswept);
+	}
+	if (!m->unswept) {
+		scale_prefixes(m);
+		m->behind = true;
 	}
 }
 
@@ -250,8 +302,8 @@ static noinline void fade(struct klru_sampler *sp, struct klru_curve *m)
 	catch_up(sp, m);
 	klru_tally_fade(&m->tally);
 	/* It began on an empty cache, which has taken too few keys to be looked at again. */
-	if (m->history->count)
-		ask_to_narrow(sp, m);
+	if (m->history->count && m->threshold > m->narrowest)
+		queue_work(klru_wq, sp->resize);
 }
 
 /* How many prefixes have pushed a ghost out, as far as the oldest one shows. */
@@ -282,8 +334,8 @@ static __always_inline void update(struct klru_sampler *sp, struct klru_curve *m
 		forget(m, index);
 	if (unlikely(m->tally.edge.point < POINTS))
 		follow_edge(sp, m, m->history->count - count);
-	if (m->wide && m->history->count > CROWDED)
-		ask_to_narrow(sp, m);
+	if (unlikely(m->unswept || (m->history->count > CROWDED && m->threshold > m->narrowest)))
+		narrow(sp, m);
 }
 
 /*
@@ -374,22 +426,17 @@ void klru_curve_clear(struct klru_sampler *sp)
 	}
 }
 
-static void install(struct klru_sampler *sp, struct klru_curve *m)
-{
-	struct klru_curve *old = locked_curve(sp);
-
-	rcu_assign_pointer(sp->curve, m);
-	WRITE_ONCE(sp->below, m ? m->threshold : 0);
-	if (old) {
-		synchronize_rcu();
-		klru_history_destroy(&sp->store->account, old->history);
-		klru_free(&sp->store->account, old, sizeof(*old));
-	}
-}
-
 void klru_curve_exit(struct klru_sampler *sp)
 {
-	install(sp, NULL);
+	struct klru_curve *m = locked_curve(sp);
+
+	if (!m)
+		return;
+	RCU_INIT_POINTER(sp->curve, NULL);
+	synchronize_rcu();
+	WRITE_ONCE(sp->below, 0);
+	klru_history_destroy(&sp->store->account, m->history);
+	klru_free(&sp->store->account, m, sizeof(*m));
 }
 
 /**
@@ -433,132 +480,162 @@ static u64 fit(const struct limits *l, const struct contents *c)
 	return min(fit_by_weight(l, c), fit_by_bytes(l, c)) ?: 1;
 }
 
-/* Take over the ghosts that are still sampled. What @old did not measure is taken as average. */
-static void inherit_ghosts(struct klru_curve *m, struct klru_curve *old, const struct contents *c)
+/*
+ * Sort the ghosts into the prefixes anew, in one pass from the newest. They were
+ * measured for the limits @old, in units of @old_shift; what those left out is
+ * taken as average. With !@keep, they all go.
+ */
+static void refile(struct klru_curve *m, const struct limits *old, unsigned int old_shift,
+		   const struct contents *c, bool keep)
 {
 	u64 mean_weight = div64_u64(c->weight, c->entries);
-	u64 mean_bytes = div64_u64(c->bytes, c->entries);
-	struct klru_ghost *ghosts = old->history->ghosts;
+	u64 mean_bytes = div64_u64(c->bytes, c->entries), weight = 0, bytes = 0;
+	struct prefix *p = m->prefixes, *end = p + POINTS;
+	struct klru_history *h = m->history;
+	u32 older, last = 0;
 
-	for (u32 i = klru_history_oldest(old->history); i; i = ghosts[i].newer) {
-		u64 value = (u64)ghosts[i].value << old->unit_shift;
+	for (u32 i = klru_history_newest(h); i; i = older) {
+		struct klru_ghost *g = &h->ghosts[i];
+		u64 value = (u64)g->value << old_shift;
+		u64 size = old->capacity ? g->extra ?: mean_bytes : value;
 
-		cond_resched();
-		if (!follows(m, ghosts[i].hash))
+		older = g->older;
+		if (!keep || !follows(m, g->hash)) {
+			klru_history_del(h, i);
 			continue;
-		if (old->limits.capacity)
-			use(m, 0, ghosts[i].hash, value, ghosts[i].extra ?: mean_bytes);
-		else
-			use(m, 0, ghosts[i].hash, mean_weight, value);
+		}
+		g->value = value_of(m, old->capacity ? value : mean_weight, size);
+		g->extra = extra_of(m, size);
+		for (; p < end && (weight + g->value > p->limit ||
+				   (m->both && bytes + g->extra > p->bytes_limit)); p++)
+			*p = (struct prefix) { p->limit, weight, p->bytes_limit, bytes, last };
+		if (p == end) {
+			klru_history_del(h, i);
+			m->overflowed = true;
+			continue;
+		}
+		g->tag = p - m->prefixes;
+		weight += g->value;
+		bytes += g->extra;
+		last = i;
 	}
+	for (; p < end; p++)
+		*p = (struct prefix) { p->limit, weight, p->bytes_limit, bytes, last };
+	m->behind = false;
+	m->unswept = 0;
 }
 
-static void inherit(struct klru_sampler *sp, struct klru_curve *m, struct klru_curve *old,
-		    const struct contents *c)
+/* Move the counts to the points of a cache with these @limits. */
+static void rescale_tally(struct klru_curve *m, const struct limits *limits, u32 mode,
+			  const struct contents *c)
 {
 	struct klru_tally *t = &m->tally;
-
-	spin_lock_bh(&old->lock);
-	old->detached = true;
-	catch_up(sp, old);
-	*t = old->tally;
-	spin_unlock_bh(&old->lock);
-
 	/* Growth takes the largest points beyond what was seen. That does not spoil the others. */
-	if (old->mode != m->mode)
-		klru_tally_reset(t);
-	else if (klru_tally_seen(t) >= old->needed)
-		m->needed = DOUBLED + 1;
-	klru_tally_rescale(t, fit(&old->limits, c), fit(&m->limits, c),
-			   t->edge.point == POINTS && !old->overflowed);
+	bool mature = mode == m->mode && klru_tally_seen(t) >= m->needed;
 
-	/* A wider sample would have gaps in its order. */
-	if (m->threshold > old->threshold) {
-		klru_tally_move_edge(t, 0);
-		return;
-	}
-	m->overflowed = old->overflowed && t->edge.point == POINTS;
-	inherit_ghosts(m, old, c);
+	if (mode != m->mode)
+		klru_tally_reset(t);
+	m->needed = mature ? DOUBLED + 1 : POINTS;
+	klru_tally_rescale(t, fit(&m->limits, c), fit(limits, c),
+			   t->edge.point == POINTS && !m->overflowed);
+	m->overflowed &= t->edge.point == POINTS;
 }
 
 /* The share of the keys to follow. It is @narrowest, unless there is a reason for more. */
-static u32 choose_threshold(struct klru_curve *old, u32 mode, u32 narrowest, bool crowded,
-			    bool empty)
+static u32 choose_threshold(const struct klru_curve *m, u32 mode, u32 narrowest, bool empty)
 {
+	bool wide = m->threshold > m->narrowest;
 	u32 threshold = narrowest;
 
 	/* In an empty cache the size of entries is unknown, and only narrowing loses no ghosts. */
-	if (!old)
+	if (!m->threshold)
 		return mode == KLRU_MRC_TOTAL || empty ? KLRU_SAMPLE_ALL : narrowest;
-	if (empty || (mode == KLRU_MRC_TOTAL && old->wide))
-		threshold = max(narrowest, old->threshold >> crowded);
+	if (empty || (mode == KLRU_MRC_TOTAL && wide))
+		threshold = max(narrowest, m->threshold);
+	/* A slightly narrower sample is not worth a pass over the ghosts. */
+	if (!wide && threshold < m->threshold && 4 * threshold >= 3 * m->threshold)
+		return m->threshold;
 	/* The ghosts are worth more than a somewhat wider sample, as after halving the cache. */
-	return 2 * threshold <= 5 * old->threshold ? min(threshold, old->threshold) : threshold;
+	return 2 * threshold <= 5 * m->threshold ? min(threshold, m->threshold) : threshold;
 }
 
-static u64 scale_limit(u64 limit, unsigned int point, unsigned int shift, u32 threshold)
+/* All in one hold of the lock, so that no sample falls between two shapes of the curve. */
+static void reshape(struct klru_sampler *sp, struct klru_curve *m, const struct klru_config *config)
 {
-	return mul_u64_u32_shr(klru_point_size(limit, point) >> shift, threshold, KLRU_SAMPLE_BITS);
+	const struct limits limits = { config->capacity, klru_config_bytes(config) };
+	const struct limits old = m->limits;
+	const struct contents c = read_contents(sp);
+	u64 entries = max_t(u64, fit(&limits, &c), SAMPLED_KEYS);
+	u32 narrowest = div64_u64((u64)KLRU_SAMPLE_ALL * SAMPLED_KEYS, entries) ?: 1;
+	u64 mean = div64_u64(limits.capacity ? c.weight : c.bytes, c.entries);
+	int unit_shift = max(ilog2(mean) - 16, 0), old_shift = m->unit_shift;
+	bool empty = klru_total_entries(&sp->store->totals) <= 0;
+	u32 threshold = choose_threshold(m, config->mrc, narrowest, empty);
+	bool wider = threshold > m->threshold;
+
+	/* A live curve that has settled on its share stays with it. */
+	m->narrowest = config->mrc == KLRU_MRC_LIVE && !empty ? threshold : narrowest;
+	if (!memcmp(&old, &limits, sizeof(limits)) && m->mode == config->mrc &&
+	    abs(unit_shift - old_shift) <= 8 && threshold == m->threshold)
+		return;
+	if (m->threshold) {
+		catch_up(sp, m);
+		rescale_tally(m, &limits, config->mrc, &c);
+	}
+	/* A wider sample would have gaps in its order. */
+	if (m->threshold && wider) {
+		klru_tally_move_edge(&m->tally, 0);
+		m->overflowed = false;
+	}
+	m->limits = limits;
+	m->both = limits.capacity && limits.bytes;
+	m->mode = config->mrc;
+	m->unit_shift = unit_shift;
+	set_threshold(sp, m, threshold);
+	scale_prefixes(m);
+	refile(m, &old, old_shift, &c, !wider);
+}
+
+static struct klru_curve *create(struct klru_sampler *sp, const struct klru_config *config)
+{
+	struct klru_account *account = &sp->store->account;
+	struct klru_curve *m = klru_alloc(account, sizeof(*m));
+	struct klru_history *h;
+
+	if (IS_ERR(m))
+		return m;
+	h = klru_history_create(account, GHOSTS);
+	if (IS_ERR(h)) {
+		klru_free(account, m, sizeof(*m));
+		return ERR_CAST(h);
+	}
+	spin_lock_init(&m->lock);
+	m->history = h;
+	m->lru = config->policy == KLRU_POLICY_LRU;
+	m->needed = POINTS;
+	m->counted = count_lookups(sp);
+	m->mapped = klru_mirror_hits(sp->mirror);
+	if (klru_total_entries(&sp->store->totals) <= 0)
+		m->tally.edge.point = POINTS;
+	return m;
 }
 
 /* Have the curve that @config asks for, with a sample that suits the present entries. */
 int klru_curve_resize(struct klru_sampler *sp, const struct klru_config *config)
 {
-	const struct limits limits = { config->capacity, klru_config_bytes(config) };
-	const struct contents c = read_contents(sp);
-	struct klru_curve *m, *old = locked_curve(sp);
-	u64 entries = max_t(u64, fit(&limits, &c), SAMPLED_KEYS);
-	u32 narrowest = div64_u64((u64)KLRU_SAMPLE_ALL * SAMPLED_KEYS, entries) ?: 1;
-	u64 mean = div64_u64(limits.capacity ? c.weight : c.bytes, c.entries);
-	int unit_shift = max(ilog2(mean) - 16, 0);
-	bool crowded = READ_ONCE(sp->crowded);
-	bool empty = klru_total_entries(&sp->store->totals) <= 0;
-	u32 threshold = choose_threshold(old, config->mrc, narrowest, crowded, empty);
+	struct klru_curve *m;
 
-	/* If this fails, the sampled keys that come next ask again. */
-	WRITE_ONCE(sp->crowded, false);
 	if (config->mrc == KLRU_MRC_OFF) {
-		install(sp, NULL);
+		klru_curve_exit(sp);
 		return 0;
 	}
-	if (old && !memcmp(&old->limits, &limits, sizeof(limits)) && old->mode == config->mrc &&
-	    !crowded && abs(unit_shift - old->unit_shift) <= 8 &&
-	    threshold <= old->threshold && 4 * threshold >= 3 * old->threshold)
-		return 0;
-
-	m = klru_alloc(&sp->store->account, sizeof(*m));
+	m = locked_curve(sp) ?: create(sp, config);
 	if (IS_ERR(m))
 		return PTR_ERR(m);
-	m->history = klru_history_create(&sp->store->account, GHOSTS);
-	if (IS_ERR(m->history)) {
-		int err = PTR_ERR(m->history);
-
-		klru_free(&sp->store->account, m, sizeof(*m));
-		return err;
-	}
-	m->limits = limits;
-	m->both = limits.capacity && limits.bytes;
-	m->lru = config->policy == KLRU_POLICY_LRU;
-	m->mode = config->mrc;
-	m->unit_shift = unit_shift;
-	m->needed = POINTS;
-	m->wide = threshold > narrowest;
-	m->threshold = threshold;
-	m->step = div_u64((u64)KLRU_SAMPLE_ALL << KLRU_ESTIMATE_BITS, threshold);
-	spin_lock_init(&m->lock);
-	for (int i = 0; i < POINTS; i++) {
-		struct prefix *p = &m->prefixes[i];
-
-		p->limit = scale_limit(limits.capacity ?: limits.bytes, i, unit_shift, threshold);
-		p->bytes_limit = scale_limit(limits.bytes, i, 0, threshold);
-	}
-	if (old)
-		inherit(sp, m, old, &c);
-	else if (empty)
-		m->tally.edge.point = POINTS;
-	m->counted = count_lookups(sp);
-	m->mapped = klru_mirror_hits(sp->mirror);
-	install(sp, m);
+	spin_lock_bh(&m->lock);
+	rcu_assign_pointer(sp->curve, m);
+	reshape(sp, m, config);
+	spin_unlock_bh(&m->lock);
 	return 0;
 }
 

@@ -13,10 +13,8 @@
 
 /**
  * struct klru_sampler - where a cache's curve hangs
- * @below: cache's mutex to write; hashes whose low bits are below this are
- *	sampled, so none while it is 0
- * @crowded: no lock; the curve is due to halve its share of the keys. If that is
- *	lost, the next sampled key asks again.
+ * @below: curve's lock to write, once there is one; hashes whose low bits are below
+ *	this are sampled, so none while it is 0
  * @curve: cache's mutex to write, RCU to read; the curve, if it is on
  * @counters: constant
  * @mirror: constant; may be NULL
@@ -25,7 +23,6 @@
  */
 struct klru_sampler {
 	u32 below;
-	bool crowded;
 	struct klru_curve __rcu *curve;
 	struct klru_counters __percpu *counters;
 	struct klru_mirror *mirror;
@@ -49,11 +46,6 @@ static __always_inline bool klru_is_sampled(const struct klru_sampler *sp, u32 h
 {
 	/* The curve checks again under its lock. */
 	return unlikely(hash % KLRU_SAMPLE_ALL < data_race(sp->below));
-}
-
-static __always_inline bool klru_curve_crowded(const struct klru_sampler *sp)
-{
-	return unlikely(READ_ONCE(sp->crowded));
 }
 
 #endif /* _KLRU_CURVE_H */

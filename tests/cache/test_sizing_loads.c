@@ -159,6 +159,39 @@ TEST(a_resize_keeps_the_curve)
 	}
 }
 
+static void keep_resizing(struct worker *w)
+{
+	for (uint64_t round = 0; working(); round++)
+		check_ok(tune(w->fd, KLRU_SET_CAPACITY, .capacity = 8000 + round % 2));
+}
+
+TEST(the_curve_misses_no_lookup_while_it_is_resized)
+{
+	int fd = create(.capacity = 8000, .mrc = KLRU_MRC_TOTAL);
+
+	fill(fd, 0, 10000);
+	start_workers(1, keep_resizing, fd);
+	at_random(fd, 10000, 20, 8);
+	stop_workers();
+	check_eq(curve(fd).lookups, 20000);
+	check_uniform(fd, 10000, 5);
+}
+
+/* More keys than the curve has room for, so that it must narrow its sample several times. */
+TEST(the_curve_stays_right_while_it_narrows_its_sample)
+{
+	const uint64_t keys = 100000;
+	int fd = create(.capacity = keys / 4, .mrc = KLRU_MRC_TOTAL);
+	uint64_t lookups = 30000;
+
+	fill(fd, 0, keys);
+	at_random(fd, keys, lookups / 1000, 8);
+	check_eq(curve(fd).lookups, lookups);
+	check_le(curve(fd).sample_rate, KLRU_MRC_ONE / 3);
+	check_eq(curve(fd).flags, 0);
+	check_uniform(fd, keys, 3);
+}
+
 TEST(a_new_kind_of_limit_keeps_the_curve)
 {
 	int fd = create(.capacity = 1000, .mrc = KLRU_MRC_LIVE);
