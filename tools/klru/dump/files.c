@@ -11,6 +11,9 @@
 
 #include "dump/dump.h"
 
+/* A dump can be as large as the memory, and would push other files out of it. */
+#define DROP_BYTES (8 << 20)
+
 /* The name that the output has before its own, or empty. */
 static char partial[PATH_MAX];
 
@@ -59,6 +62,26 @@ FILE *scratch_open(const char *directory)
 		cli_die("cannot make a temporary file in %s: %s%s", cli_quote(where).s,
 			strerror(errno), directory ? "" : "; set TMPDIR");
 	return file;
+}
+
+bool drop_behind(FILE *file, off_t *dropped)
+{
+	const int wait = SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE |
+			 SYNC_FILE_RANGE_WAIT_AFTER;
+	/* The latest piece may still be on its way to the disk. A pipe has no position. */
+	off_t end = ftello(file) / DROP_BYTES * DROP_BYTES - DROP_BYTES;
+	int fd = fileno(file);
+
+	if (end <= *dropped)
+		return true;
+	/* A failed write is reported only once, so fsync() would not hear of it. */
+	if (sync_file_range(fd, *dropped, end - *dropped, wait) &&
+	    (errno == EIO || errno == ENOSPC || errno == EDQUOT))
+		return false;
+	posix_fadvise(fd, *dropped, end - *dropped, POSIX_FADV_DONTNEED);
+	sync_file_range(fd, end, 0, SYNC_FILE_RANGE_WRITE);
+	*dropped = end;
+	return true;
 }
 
 static void remove_partial(void)

@@ -44,6 +44,8 @@ static bool next_entry(struct dump_source *source, struct dump_entry *entry, con
 
 	if (r->next == r->end || r->entries % PROGRESS_EVERY == 0)
 		progress_show(r->entries, source->head.entries, r->entries, what);
+	if (r->next == r->end)
+		drop_behind(r->in, &source->dropped);
 	ret = dump_read_entry(r, entry);
 	if (ret < 0)
 		dump_refuse(source, r->error);
@@ -68,6 +70,7 @@ void dump_verify(struct dump_source *source)
 	if (fseeko(again.in, start, SEEK_SET))
 		dump_refuse(source, strerror(errno));
 	source->reader = again;
+	source->dropped = 0;
 }
 
 static bool is_lower(uint64_t limit, uint64_t than)

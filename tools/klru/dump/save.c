@@ -17,6 +17,7 @@ struct saving {
 	uint64_t listed;
 	uint64_t taken;
 	uint64_t wall_ms;
+	off_t dropped;
 	struct dump_writer writer;
 };
 
@@ -81,8 +82,10 @@ static void save_entry(const uint8_t *record, void *context)
 	if (s->taken++ % PROGRESS_EVERY == 0 || !s->writer.used)
 		progress_show(s->taken, s->listed, s->writer.entries, "entries written");
 	/* Before the peeks of a block, so that no TTL comes out longer. */
-	if (!s->writer.used)
+	if (!s->writer.used) {
+		check_written(s, drop_behind(s->writer.out, &s->dropped));
 		s->wall_ms = wall_clock_ms();
+	}
 	klru_prep_get(&item, record + RECORD_HEAD, record[RECORD_HEAD - 1], value, sizeof(value));
 	item.flags = KLRU_GET_PEEK;
 	err = klru_get_item(s->cache, &item);
