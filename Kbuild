@@ -7,10 +7,11 @@ klru-y += $(addprefix dev/, device.o ioctl.o map.o item.o lease.o compound.o key
 	  access.o)
 klru-y += $(addprefix bpf/, offer.o kfuncs.o)
 klru-y += lru_core.o lru_debugfs.o
+klru-y += $(addprefix sizing/, tuner.o oom.o shrinker.o anchor.o worker.o limit.o release.o \
+	  compact.o gauge.o)
 klru-y += $(addprefix cache/, update.o touch.o lease.o delete.o prefix.o keys.o scan.o standing.o)
-klru-y += $(addprefix cache/, put.o put_slow.o get.o slot.o expiry.o shrinker.o yield.o compact.o \
-	  reclaim.o tuner.o usage.o stats.o control.o evict.o registry.o config.o origin.o abi.o \
-	  ids.o)
+klru-y += $(addprefix cache/, put.o put_slow.o get.o slot.o expiry.o reclaim.o usage.o stats.o \
+	  control.o evict.o registry.o config.o origin.o abi.o ids.o)
 klru-y += lru_shard.o
 klru-y += $(addprefix shard/, table.o retire.o timers.o filter.o curve.o watch.o trace.o)
 klru-y += $(addprefix shard/, idle.o lease.o mirror.o tally.o version.o)

@@ -8,7 +8,6 @@
 #include <linux/export.h>
 #include <linux/memcontrol.h>
 
-#include "cache/compact.h"
 #include "cache/config.h"
 #include "cache/control.h"
 #include "cache/expiry.h"
@@ -16,15 +15,13 @@
 #include "cache/origin.h"
 #include "cache/reclaim.h"
 #include "cache/registry.h"
-#include "cache/shrinker.h"
-#include "cache/tuner.h"
-#include "cache/yield.h"
 #include "lru_core.h"
 #include "lru_debugfs.h"
-
-/* How often a create at the module's ceiling has other caches yield, and how much each time. */
-#define YIELDS_MAX	4
-#define YIELD_BYTES	SZ_512K
+#include "sizing/anchor.h"
+#include "sizing/compact.h"
+#include "sizing/limit.h"
+#include "sizing/tuner.h"
+#include "sizing/worker.h"
 
 /* Held to add a cache to the registry, the ids and debugfs, or to take it out of them. */
 static DEFINE_MUTEX(klru_lifetime_mutex);
@@ -37,12 +34,11 @@ static size_t cache_bytes(unsigned int shards)
 /* The cache is dead, so the works that the last one queues do nothing. */
 static void stop_work(struct klru_cache *c)
 {
-	cancel_work_sync(&c->headroom_work);
 	cancel_work_sync(&c->set.upkeep);
 	cancel_delayed_work_sync(&c->idle_work);
-	cancel_delayed_work_sync(&c->compaction.work);
+	cancel_delayed_work_sync(&c->pressure.work);
 	cancel_delayed_work_sync(&c->set.backlog.work);
-	cancel_delayed_work_sync(&c->compaction.work);
+	cancel_delayed_work_sync(&c->pressure.work);
 	cancel_delayed_work_sync(&c->tuner.work);
 }
 
@@ -75,7 +71,7 @@ void klru_cache_put(struct klru_cache *c)
 static void tear_down(struct klru_cache *c)
 {
 	klru_ids_wait(c);
-	klru_shrinker_del(c);
+	klru_anchors_del(c);
 	mutex_lock(&c->mutex);
 	klru_clear_locked(c, false);
 	klru_set_strip(&c->set);
@@ -152,14 +148,12 @@ static struct klru_cache *build(const struct klru_config *config, const struct k
 	kref_init(&c->life.ref);
 	INIT_WORK(&c->life.teardown, teardown_work);
 	init_completion(&c->life.torn_down);
-	INIT_LIST_HEAD(&c->anchors);
 	klru_registry_init(c, config);
 	klru_control_init(c, config);
 	klru_tuner_init(c);
 	klru_reclaim_init(c, hooks);
-	klru_compaction_init(c);
+	klru_worker_init(c);
 	klru_expiry_init(c);
-	klru_yield_init(c);
 
 	err = klru_set_init(&c->set, config, klru_expire_work) ?:
 	      klru_charge(&c->set.store.account, KLRU_DEBUGFS_BYTES);
@@ -176,9 +170,22 @@ static struct klru_cache *build(const struct klru_config *config, const struct k
 	return ERR_PTR(err);
 }
 
+static struct klru_cache *build_overdrawn(const struct klru_config *config,
+					  const struct klru_hooks *hooks)
+{
+	int err = klru_begin_overdraft(klru_overdraft_allowed());
+	struct klru_cache *c;
+
+	if (err)
+		return ERR_PTR(err);
+	c = build(config, hooks);
+	klru_end_overdraft();
+	return c;
+}
+
 static int publish(struct klru_cache *c, struct klru_config *request, bool privileged)
 {
-	int err = klru_explain(request, klru_shrinker_add(c));
+	int err = klru_explain(request, klru_anchors_add(c));
 
 	mutex_lock(&klru_lifetime_mutex);
 	err = err ?: klru_registry_add(c, request, privileged);
@@ -195,8 +202,8 @@ static struct klru_cache *create(struct klru_config *request, const struct klru_
 				 unsigned long module, bool privileged, bool draft)
 {
 	struct klru_config config;
-	unsigned int tries = 0;
 	struct klru_cache *c;
+	bool borrows;
 	int err;
 
 	/* Ask the registry first too, so as not to fill a pool in vain. */
@@ -204,19 +211,20 @@ static struct klru_cache *create(struct klru_config *request, const struct klru_
 	      klru_registry_check(request, module, privileged);
 	if (err)
 		return ERR_PTR(err);
-	while (IS_ERR(c = build(&config, hooks))) {
-		err = PTR_ERR(c);
-		/* A pool may be far too large, and is not worth other caches' entries. */
-		if (tries < YIELDS_MAX && !(config.flags & KLRU_F_POOL))
-			err = klru_find_memory(NULL, err, YIELD_BYTES, KLRU_KEEP_NONE, tries++);
-		if (err)
-			return ERR_PTR(klru_explain(request, err));
-	}
+	c = build(&config, hooks);
+	/* A pool is all spare slots, which are not worth other caches' entries. */
+	borrows = c == ERR_PTR(-EDQUOT) && !(config.flags & KLRU_F_POOL);
+	if (borrows)
+		c = build_overdrawn(&config, hooks);
+	if (IS_ERR(c))
+		return ERR_PTR(klru_explain(request, PTR_ERR(c)));
 
 	klru_origin_init(c, module);
 	c->life.draft = draft;
 	kref_get(&c->life.ref);
 	err = publish(c, request, privileged);
+	if (!err && borrows)
+		klru_repay_overdraft();
 	if (!err)
 		return c;
 	kill(c);

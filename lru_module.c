@@ -5,10 +5,11 @@
 
 #include "bpf/offer.h"
 #include "cache/registry.h"
-#include "cache/shrinker.h"
 #include "dev/device.h"
 #include "lru_core.h"
 #include "lru_debugfs.h"
+#include "sizing/oom.h"
+#include "sizing/shrinker.h"
 
 static int __init klru_init(void)
 {
@@ -25,6 +26,7 @@ static int __init klru_init(void)
 	err = klru_device_init();
 	if (err)
 		goto exit_debugfs;
+	klru_oom_init();
 	klru_bpf_init();
 	return 0;
 
@@ -48,6 +50,7 @@ static void __exit klru_exit(void)
 	}
 	/* Teardowns in the background must stop their timers before the queue drains. */
 	flush_workqueue(klru_wq);
+	klru_oom_exit();
 	klru_shrinker_exit();
 	klru_debugfs_exit();
 	rcu_barrier();

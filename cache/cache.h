@@ -5,6 +5,7 @@
  * Lock order:
  *
  *   klru_file.mutex
+ *     klru_overdraft_mutex, and under it what follows but for the next
  *     klru_lifetime_mutex
  *       klru_registry_mutex
  *         klru_settings.lock
@@ -25,6 +26,7 @@
  *             klru_queue.lock
  *             the wait queues of those who wait for a lease
  *
+ * Nothing is taken under the lock of a list of anchors but a workqueue's.
  * klru_queue.mutex takes the place of klru_file.mutex in read(). These spinlocks
  * are held with bottom halves off and interrupts on, since the buckets' locks
  * want that on 6.1. Nothing allocates under klru_compaction.mutex or
@@ -90,9 +92,9 @@ struct klru_usage_mark {
 };
 
 /**
- * struct klru_tuner - see cache/tuner.c; the cache's mutex unless noted
+ * struct klru_tuner - see sizing/tuner.c; the cache's mutex unless noted
  * @work: looks once a second while there are evictions
- * @dozing: atomic; it saw none, and wants klru_tuner_poke() to wake it
+ * @dozing: atomic; it saw none, and wants the next removal to wake it
  * @last_look: when it last looked
  * @evictions: the total at that time
  * @cooling: eviction has been slight since @quiet_at
@@ -120,7 +122,7 @@ struct klru_tuner {
 };
 
 /**
- * struct klru_reclaim - see cache/reclaim.c; only its worker writes
+ * struct klru_reclaim - see cache/reclaim.c; only its worker writes, unless noted
  * @hooks: constant
  * @freeing: read-held by others while they free entries, so that a flush can wait for them
  * @started: how many rounds the worker has begun
@@ -128,6 +130,8 @@ struct klru_tuner {
  * @busy_at: when it last saw entries wait, in jiffies
  * @flushed_at: when it last freed all spare slots
  * @table_bytes: what the tables took at its last round
+ * @held: no lock, as any recent value will do; the spans' bytes when little was last pending
+ * @stalled_at: likewise; when a wait for readers last timed out, in jiffies
  */
 struct klru_reclaim {
 	struct klru_hooks hooks;
@@ -137,26 +141,76 @@ struct klru_reclaim {
 	unsigned long busy_at;
 	unsigned long flushed_at;
 	size_t table_bytes;
+	size_t held;
+	unsigned long stalled_at;
 };
 
 /**
- * struct klru_compaction - see cache/compact.c
+ * struct klru_compaction - see sizing/compact.c
  * @mutex: held to pin or isolate spans
- * @work: compacts in the background
- * @owed: atomic; bytes that kswapd has evicted, and that @work has yet to free
- * @unreported: atomic; bytes that it has freed, and that kswapd has yet to hear of
- * @stalled_at: no lock, as any recent value will do; when a wait last timed out
  * @moved: atomic; as in &struct klru_stats
  * @emptied: atomic; likewise for compacted_bytes
  */
 struct klru_compaction {
 	struct mutex mutex; /* see above */
-	struct delayed_work work;
-	atomic_long_t owed;
-	atomic_long_t unreported;
-	unsigned long stalled_at;
 	atomic64_t moved;
 	atomic64_t emptied;
+};
+
+/**
+ * enum klru_work_reason - what klru_pressure.work is wanted for, beyond free slots
+ * @KLRU_WORK_OUTGROWN: puts need spans though the cache is over max_bytes; cleared once
+ *	it has seen to that
+ * @KLRU_WORK_HEADROOM: puts that cannot wait are near a limit
+ * @KLRU_WORK_MACHINE: kswapd is reclaiming
+ * @KLRU_WORK_CGROUP: the paying cgroup, or an ancestor, is reclaiming at its limit
+ */
+enum klru_work_reason {
+	KLRU_WORK_OUTGROWN,
+	KLRU_WORK_HEADROOM,
+	KLRU_WORK_MACHINE,
+	KLRU_WORK_CGROUP,
+};
+
+/**
+ * struct klru_thrash - a count of a file cache's refaults; see sizing/worker.c
+ * @watching: the rest is valid
+ * @began: when the count began, in jiffies
+ * @uses: the cache's gets and puts until then
+ * @refaults: the count
+ * @hot: likewise for &klru_files.hot
+ * @last_refaults: what the kernel's counter showed at the last look
+ * @last_hot: likewise
+ */
+struct klru_thrash {
+	bool watching;
+	unsigned long began;
+	u64 uses;
+	unsigned long refaults;
+	unsigned long hot;
+	unsigned long last_refaults;
+	unsigned long last_hot;
+};
+
+/**
+ * struct klru_pressure - how a cache gives memory back; sizing/ sets it up
+ * @make_memory: constant; see klru_find_memory()
+ * @anchors: constant from the cache's creation until its end; see sizing/anchor.c
+ * @work: see sizing/worker.c; it runs on klru_reclaim_wq
+ * @reasons: atomic; a bit for each &enum klru_work_reason
+ * @machine: only @work uses it
+ * @cgroup: likewise
+ * @limited: likewise; the cgroup that @cgroup is of, only to compare with
+ */
+struct klru_pressure {
+	int (*make_memory)(struct klru_cache *c, int err, size_t need, u64 keep,
+			   unsigned int tries);
+	struct list_head anchors;
+	struct delayed_work work;
+	unsigned long reasons;
+	struct klru_thrash machine;
+	struct klru_thrash cgroup;
+	struct mem_cgroup *limited;
 };
 
 /**
@@ -166,6 +220,7 @@ struct klru_compaction {
  * @pins: atomic; how many tasks are taking memory from the cache
  * @pid: constant; the process that made the cache, or NULL if a module did
  * @maker: constant; the name of that process or module
+ * @unpaid: constant; a process made it, but the kernel charges no cgroup for such memory
  * @born_ns: constant; when that was, by CLOCK_BOOTTIME
  */
 struct klru_listed {
@@ -174,6 +229,7 @@ struct klru_listed {
 	atomic_t pins;
 	struct pid *pid;
 	char maker[KLRU_NAME_MAX + 1];
+	bool unpaid;
 	u64 born_ns;
 };
 
@@ -215,9 +271,8 @@ struct klru_life {
  * @compaction: see there
  * @listed: see there
  * @life: see there
- * @anchors: constant from the cache's creation until its end; see cache/shrinker.c
+ * @pressure: see there
  * @idle_work: see cache/expiry.c
- * @headroom_work: see cache/yield.c
  * @victim_age: no lock; see cache/evict.c. It only steers the order, so a stale
  *	value or a lost update is harmless.
  * @set: see there
@@ -231,9 +286,8 @@ struct klru_cache {
 	struct klru_compaction compaction;
 	struct klru_listed listed;
 	struct klru_life life;
-	struct list_head anchors;
+	struct klru_pressure pressure;
 	struct delayed_work idle_work;
-	struct work_struct headroom_work;
 	u32 victim_age;
 	struct klru_set set;
 };

@@ -16,7 +16,7 @@ static int resize_pool(struct klru_cache *c, const struct klru_config *config)
 	/* A put stores before it evicts, and each shard has some slots at hand. */
 	slots += 1 + config->shards * (klru_refill_count(l->bytes) - 1);
 	/* For what a smaller pool no longer needs. */
-	queue_delayed_work(klru_wq, &c->compaction.work, HZ);
+	queue_delayed_work(klru_reclaim_wq, &c->pressure.work, HZ);
 	return klru_store_reserve(&c->set.store, slots);
 }
 

@@ -24,8 +24,8 @@ struct sweep {
 	long removed;
 };
 
-/* Remove what has expired by now. Returns how many entries, or -EINTR. */
-static long reap(struct klru_shard *s)
+/* Remove what has expired by now, or about *@bytes of it. Returns how many entries, or -EINTR. */
+static long reap(struct klru_shard *s, s64 *bytes)
 {
 	u64 now = klru_now(&s->set->time);
 	long removed = 0;
@@ -39,12 +39,20 @@ static long reap(struct klru_shard *s)
 			return -EINTR;
 		klru_shard_lock(s);
 		for (; step && (e = klru_timers_expired(s->timers)); step--, removed++)
-			klru_shard_remove(s, e, KLRU_EXPIRED);
+			*bytes -= klru_shard_remove(s, e, KLRU_EXPIRED);
 		more = klru_timers_earliest(s->timers) <= now && !s->dead;
 		klru_shard_unlock(s);
 		cond_resched();
-	} while (more);
+	} while (more && *bytes > 0);
 	return removed;
+}
+
+/* Remove about @bytes of the expired entries that the timers have yet to reach. May sleep. */
+void klru_expire(struct klru_cache *c, s64 bytes)
+{
+	klru_for_each_shard(s, &c->set)
+		if (s->timers && bytes > 0)
+			reap(s, &bytes);
 }
 
 void klru_expire_work(struct work_struct *work)
@@ -52,7 +60,7 @@ void klru_expire_work(struct work_struct *work)
 	struct klru_timers *t = container_of(work, struct klru_timers, work.work);
 	struct klru_shard *s = t->owner;
 
-	reap(s);
+	reap(s, &(s64) { S64_MAX });
 	klru_shard_lock(s);
 	klru_timers_rearm(t);
 	klru_shard_unlock(s);
@@ -146,7 +154,7 @@ long klru_purge(struct klru_cache *cache, u64 idle_ms)
 		return -EINVAL;
 
 	klru_for_each_shard(s, &cache->set) {
-		long removed = reap(s);
+		long removed = reap(s, &(s64) { S64_MAX });
 
 		if (removed < 0)
 			return removed;

@@ -7,6 +7,7 @@
 
 void klru_expiry_init(struct klru_cache *c);
 void klru_expire_work(struct work_struct *work);
+void klru_expire(struct klru_cache *c, s64 bytes);
 void klru_purge_idle(struct klru_cache *c);
 void klru_idle_begin(struct klru_cache *c, struct klru_entry *e);
 

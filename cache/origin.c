@@ -29,6 +29,7 @@ void klru_origin_init(struct klru_cache *c, unsigned long caller)
 		name_module(listed->maker, sizeof(listed->maker), caller);
 		return;
 	}
+	listed->unpaid = !c->set.store.account.memcg && !klru_cgroups_charge();
 	listed->pid = get_pid(task_tgid(current));
 	get_task_comm(comm, current->group_leader);
 	strscpy(listed->maker, comm, sizeof(listed->maker));
@@ -72,5 +73,6 @@ void klru_read_origin(struct klru_cache *c, struct klru_origin *origin)
 	origin->pid = pid_vnr(listed->pid);
 	if (!pid_has_task(listed->pid, PIDTYPE_TGID))
 		origin->flags |= KLRU_ORIGIN_EXITED;
-	read_cgroup(c->set.store.account.memcg, origin);
+	if (!listed->unpaid)
+		read_cgroup(c->set.store.account.memcg, origin);
 }

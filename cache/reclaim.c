@@ -2,7 +2,8 @@
 /*
  * Freeing removed entries. Puts reuse their slots, or free more than they take,
  * so freeing keeps pace with any number of writers. A worker does the rest, and
- * makes all calls to klru_hooks.removed. Puts stop while too much is pending.
+ * makes all calls to klru_hooks.removed. While too much is pending, a put may not
+ * make the cache larger: it frees a few entries itself, or else it waits.
  */
 #include <linux/delay.h>
 #include <linux/export.h>
@@ -10,13 +11,16 @@
 #include <linux/wait_bit.h>
 
 #include "cache/reclaim.h"
-#include "cache/tuner.h"
 
 /* How long shards may sit on spare slots: after the last removal, and while removals go on. */
 #define FLUSH_IDLE	(HZ / 8)
 #define FLUSH_BUSY	(2 * HZ)
 /* How long free slots must go unneeded to be compacted. */
 #define COMPACT_AFTER	(HZ / 2)
+/* How long a cache counts as stalled after a reader has held up a wait. */
+#define STALL_TIME	(2 * HZ)
+/* The most shards in which a put looks for entries to free, each time that it wakes. */
+#define HELP_SHARDS	16U
 /* A smaller cache may exceed its limit by as many bytes as one of this size. */
 #define LIMIT_MIN	SZ_16M
 /* Bounds on the microseconds between two looks at a grace period. */
@@ -99,10 +103,26 @@ bool klru_reclaim(struct klru_cache *c, bool hurry)
 	return waiting;
 }
 
-static bool must_throttle(struct klru_cache *c)
+static bool too_much_pending(struct klru_cache *c)
 {
-	return klru_backlog_bytes(&c->set.backlog) >
-	       max_t(s64, KLRU_PENDING_MIN, klru_total_bytes(&c->set.store.totals) >> 2);
+	size_t held = klru_store_bytes(&c->set.store, NUMA_NO_NODE);
+
+	if (klru_backlog_bytes(&c->set.backlog) >
+	    max_t(s64, KLRU_PENDING_MIN, klru_total_bytes(&c->set.store.totals) >> 2))
+		return true;
+	if (READ_ONCE(c->reclaim.held) != held)
+		WRITE_ONCE(c->reclaim.held, held);
+	return false;
+}
+
+/* About what could be freed without evicting, with the slots that a pool keeps above its floor. */
+size_t klru_spare_bytes(struct klru_cache *c)
+{
+	struct klru_store *store = &c->set.store;
+	s64 pool = klru_store_pool_bytes(store);
+
+	pool = min(pool, klru_store_above_floor(store) + pool);
+	return max_t(s64, klru_loose_bytes(&c->set), pool);
 }
 
 /* Whether the cache exceeds max_bytes by one @part of it, and much of that need not be. */
@@ -122,15 +142,22 @@ bool klru_over_limit(struct klru_cache *c, unsigned int part)
 void klru_compact_later(struct klru_cache *c)
 {
 	if (klru_store_waste(&c->set.store) && !klru_is_dead(c))
-		queue_delayed_work(klru_wq, &c->compaction.work, COMPACT_AFTER);
+		queue_delayed_work(klru_reclaim_wq, &c->pressure.work, COMPACT_AFTER);
+}
+
+static void wake_tuner(struct klru_cache *c)
+{
+	if (atomic_read(&c->tuner.dozing) && atomic_xchg(&c->tuner.dozing, 0))
+		queue_delayed_work(klru_wq, &c->tuner.work, 0);
 }
 
 static void reclaim_work(struct work_struct *work)
 {
 	struct klru_cache *c = container_of(work, struct klru_cache, set.backlog.work.work);
 	struct klru_reclaim *r = &c->reclaim;
-	bool flush = time_after(jiffies, r->busy_at + FLUSH_IDLE) ||
-		     time_after(jiffies, r->flushed_at + FLUSH_BUSY) || must_throttle(c);
+	bool hurry = too_much_pending(c);
+	bool flush = hurry || time_after(jiffies, r->busy_at + FLUSH_IDLE) ||
+		     time_after(jiffies, r->flushed_at + FLUSH_BUSY);
 	struct worker self = { .task = current };
 	bool waiting = false, again = false;
 	size_t table_bytes = 0;
@@ -147,7 +174,7 @@ static void reclaim_work(struct work_struct *work)
 		table_bytes += klru_table_bytes(klru_table_buckets(&s->table));
 		if (!READ_ONCE(s->retire.armed))
 			continue;
-		waiting |= collect(c, s, true, flush, false);
+		waiting |= collect(c, s, true, flush, hurry);
 		if (!klru_is_dead(c) && klru_table_mend(&s->table, &s->lock, false)) {
 			again = true;
 			continue;
@@ -174,7 +201,7 @@ static void reclaim_work(struct work_struct *work)
 	}
 	if (again)
 		klru_backlog_queue(&c->set.backlog);
-	klru_tuner_poke(c);
+	wake_tuner(c);
 	klru_compact_later(c);
 }
 
@@ -185,6 +212,7 @@ void klru_reclaim_init(struct klru_cache *c, const struct klru_hooks *hooks)
 	init_rwsem(&c->reclaim.freeing);
 	c->reclaim.busy_at = jiffies;
 	c->reclaim.flushed_at = jiffies;
+	c->reclaim.stalled_at = jiffies - STALL_TIME;
 	c->set.time = (struct klru_time) { c->reclaim.hooks.clock, c->reclaim.hooks.context };
 	/* Only the store wipes a slot. */
 	if (c->reclaim.hooks.removed || want_init_on_free())
@@ -236,6 +264,21 @@ bool klru_reclaim_wait(struct klru_cache *c, long timeout)
 	return !(hurry && klru_in_callback()) && wait_for_worker(c, timeout);
 }
 
+/* As klru_reclaim_wait(), for one who needs the memory. Returns false if a reader is in the way. */
+bool klru_reclaim_now(struct klru_cache *c)
+{
+	if (klru_reclaim_wait(c, KLRU_WAIT_MAX))
+		return true;
+	WRITE_ONCE(c->reclaim.stalled_at, jiffies);
+	return false;
+}
+
+/* Whether that has failed a short while ago. */
+bool klru_is_stalled(struct klru_cache *c)
+{
+	return jiffies - READ_ONCE(c->reclaim.stalled_at) < STALL_TIME;
+}
+
 /**
  * klru_flush() - wait for the removals so far to be complete
  * @cache: the cache
@@ -263,23 +306,75 @@ void klru_flush(struct klru_cache *cache)
 }
 EXPORT_SYMBOL_GPL(klru_flush);
 
-/* For a put that is about to take a slot from the store. Returns 0 once it may. */
-int klru_throttle(struct klru_cache *c, bool may_sleep)
+/**
+ * struct help - what one put does about the pending entries
+ * @owed: the bytes that it has yet to free
+ * @entries: how many more entries it may free
+ * @shard: the index of the shard to look in next, before masking
+ */
+struct help {
+	long owed;
+	int entries;
+	u32 shard;
+};
+
+/* Returns whether the put has now freed as much as it takes. */
+static bool help(struct klru_cache *c, struct help *h, bool may_sleep)
 {
-	if (likely(!must_throttle(c)))
+	unsigned int shards = min(klru_nr_shards(&c->set), HELP_SHARDS);
+
+	for (; shards && h->owed > 0 && h->entries > 0; shards--) {
+		struct klru_shard *s = &c->set.shards[h->shard++ & c->set.mask];
+		struct klru_entry_list list = {};
+
+		if (!READ_ONCE(s->retire.armed))
+			continue;
+		spin_lock_bh(&s->lock);
+		klru_retire_advance(&s->retire, &c->set.backlog, klru_layout(c), true);
+		klru_retire_take_some(&s->retire, &list, h->owed, !c->reclaim.hooks.removed,
+				      may_sleep);
+		spin_unlock_bh(&s->lock);
+		h->owed -= list.bytes;
+		for (; list.bytes; h->entries--)
+			klru_shard_free(s, klru_list_pop(&list));
+	}
+	return h->owed <= 0;
+}
+
+static bool must_throttle(struct klru_cache *c, size_t size)
+{
+	struct klru_store *store = &c->set.store;
+
+	return too_much_pending(c) && !klru_store_has_free(store, size) &&
+	       klru_store_bytes(store, NUMA_NO_NODE) + size > READ_ONCE(c->reclaim.held);
+}
+
+/* For a put to the shard @own, before it asks the store for @size bytes. Returns 0 once it may. */
+int klru_throttle(struct klru_cache *c, struct klru_shard *own, size_t size, bool may_sleep)
+{
+	struct help h = { size, KLRU_STEP, own - c->set.shards };
+	unsigned long since = jiffies;
+	long pending = 0;
+
+	if (likely(!must_throttle(c, size)) || help(c, &h, may_sleep))
 		return 0;
 	this_cpu_inc(c->set.counters->throttled);
 	/* A callback could be waiting for itself, or for one that waits for it. */
 	if (!may_sleep || klru_in_callback())
 		return -EAGAIN;
-	for (;;) {
-		klru_reclaim(c, true);
-		if (!must_throttle(c))
-			return 0;
+	do {
 		if (klru_is_dead(c))
 			return -EIDRM;
+		if (time_after(jiffies, since + KLRU_WAIT_MAX)) {
+			/* The worker is being kept off the CPUs. */
+			if (pending && klru_backlog_bytes(&c->set.backlog) >= pending)
+				klru_reclaim(c, true);
+			pending = klru_backlog_bytes(&c->set.backlog);
+			since = jiffies;
+		}
 		schedule_timeout_killable(1);
 		if (fatal_signal_pending(current))
 			return -EINTR;
-	}
+	} while (must_throttle(c, size) && !help(c, &h, true));
+	return 0;
 }

@@ -14,7 +14,10 @@ void klru_reclaim_init(struct klru_cache *c, const struct klru_hooks *hooks);
 bool klru_reclaim(struct klru_cache *c, bool hurry);
 bool klru_reclaim_wait(struct klru_cache *c, long timeout);
 bool klru_in_callback(void);
-int klru_throttle(struct klru_cache *c, bool may_sleep);
+bool klru_reclaim_now(struct klru_cache *c);
+bool klru_is_stalled(struct klru_cache *c);
+int klru_throttle(struct klru_cache *c, struct klru_shard *own, size_t size, bool may_sleep);
+size_t klru_spare_bytes(struct klru_cache *c);
 bool klru_over_limit(struct klru_cache *c, unsigned int part);
 void klru_compact_later(struct klru_cache *c);
 

@@ -3,29 +3,61 @@
  * Finding a slot for a put whose shard has none at hand: among those whose grace
  * period has ended by now, in the store, in new pages, or at the cost of entries.
  */
-#include "cache/compact.h"
+#include <linux/wait_bit.h>
+
 #include "cache/reclaim.h"
 #include "cache/slot.h"
-#include "cache/yield.h"
 
-/* Fill @slots with up to @count. Returns how many, or an error. */
-static int allocate(struct klru_cache *c, size_t size, u32 hash, gfp_t gfp,
+/* Parts of max_bytes by which a cache may exceed it until the worker acts, and until puts wait. */
+#define WAKE_EXCESS	16
+#define WAIT_EXCESS	12
+/* The worker frees removed entries in one round, and compacts what stays unneeded in the next. */
+#define WAIT_ROUNDS	2
+
+static void wake_worker(struct klru_cache *c, enum klru_work_reason reason)
+{
+	if (!test_and_set_bit(reason, &c->pressure.reasons))
+		mod_delayed_work(klru_reclaim_wq, &c->pressure.work, 0);
+}
+
+/* A put wants a new span. Returns whether it has waited for a round of the worker instead. */
+static bool wait_for_compaction(struct klru_cache *c, bool may_wait)
+{
+	if (likely(!klru_over_limit(c, WAKE_EXCESS)) || klru_is_stalled(c))
+		return false;
+	wake_worker(c, KLRU_WORK_OUTGROWN);
+	return may_wait && klru_over_limit(c, WAIT_EXCESS) && !klru_in_callback() &&
+	       !wait_on_bit_timeout(&c->pressure.reasons, KLRU_WORK_OUTGROWN, TASK_KILLABLE,
+				    KLRU_WAIT_MAX);
+}
+
+/* Fill @slots with up to @count that need no new memory, or should not. Returns how many. */
+static unsigned int take(struct klru_cache *c, size_t size, u32 hash, bool may_wait,
+			 struct klru_entry **slots, unsigned int count)
+{
+	struct klru_store *store = &c->set.store;
+	unsigned int taken, rounds = 0;
+
+	do
+		taken = klru_store_take(store, size, slots, count);
+	while (!taken && wait_for_compaction(c, may_wait && rounds++ < WAIT_ROUNDS));
+	if (taken || !may_wait || likely(!klru_cgroup_over_high(store->account.memcg)))
+		return taken;
+	klru_find_memory(c, 0, size, hash, 0);
+	return klru_store_take(store, size, slots, count);
+}
+
+/* As take(), but with new memory if need be. Returns how many, or an error. */
+static int allocate(struct klru_cache *c, struct klru_shard *s, size_t size, u32 hash, gfp_t gfp,
 		    struct klru_entry **slots, unsigned int count)
 {
 	bool may_sleep = gfpflags_allow_blocking(gfp);
 	struct klru_store *store = &c->set.store;
-	int err = klru_throttle(c, may_sleep);
+	int err = klru_throttle(c, s, size, may_sleep);
 
 	for (unsigned int tries = 0; !err; tries++) {
-		unsigned int taken = klru_store_take(store, size, slots, count);
+		unsigned int taken = take(c, size, hash, may_sleep && !tries, slots, count);
 
-		/* Removed entries of this size serve where they are; others must make way. */
-		if (!taken && may_sleep && !tries && klru_compaction_due(c) &&
-		    klru_reclaim_now(c)) {
-			taken = klru_store_take(store, size, slots, count);
-			if (!taken && klru_compaction_due(c))
-				klru_compact(c);
-		}
 		if (taken)
 			return taken;
 		if (!tries)
@@ -34,7 +66,9 @@ static int allocate(struct klru_cache *c, size_t size, u32 hash, gfp_t gfp,
 		err = PTR_ERR_OR_ZERO(slots[0]);
 		/* A callback could be waiting for itself. */
 		if (!may_sleep || (err && klru_in_callback())) {
-			klru_keep_headroom(c, err, size);
+			if (err == -EDQUOT || klru_near_ceiling(klru_ceiling_room() / 2) ||
+			    klru_cgroup_lacks(store->account.memcg, size))
+				wake_worker(c, KLRU_WORK_HEADROOM);
 			return err ?: 1;
 		}
 		if (!err)
@@ -75,7 +109,7 @@ struct klru_entry *klru_get_slot(struct klru_cache *c, struct klru_shard *s, siz
 	klru_shard_unlock(s);
 	while (unfit.bytes)
 		klru_shard_free(s, klru_list_pop(&unfit));
-	count = allocate(c, l->size ?: size, hash, gfp, slots, count);
+	count = allocate(c, s, l->size ?: size, hash, gfp, slots, count);
 	klru_shard_lock(s);
 	if (count < 0)
 		return ERR_PTR(count);

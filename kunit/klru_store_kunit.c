@@ -252,7 +252,7 @@ static void kasan_guards_a_value_whose_slot_is_spare(struct kunit *test)
 		kunit_skip(test, "with init_on_free, shards keep no removed slots");
 	/* The workers would free the spare slots. Nothing wakes them for an armed shard. */
 	cancel_delayed_work_sync(&rig->cache->set.backlog.work);
-	cancel_delayed_work_sync(&rig->cache->compaction.work);
+	cancel_delayed_work_sync(&rig->cache->pressure.work);
 	spin_lock_bh(&s->lock);
 	WRITE_ONCE(s->retire.armed, true);
 	spin_unlock_bh(&s->lock);

@@ -5,8 +5,8 @@
  */
 #include <linux/delay.h>
 
-#include "cache/tuner.h"
 #include "klru_rig.h"
+#include "sizing/tuner.h"
 
 #define FLOOR		64
 #define RATE		40

@@ -83,6 +83,7 @@ static inline void klru_shrinker_unregister(struct shrinker *shrinker)
 #endif
 
 #if KERNEL_VERSION(6, 3, 0) > LINUX_VERSION_CODE
+#define memcg_kmem_online		memcg_kmem_enabled
 #define vm_flags_set(vma, flags)	((vma)->vm_flags |= (flags))
 #define vm_flags_clear(vma, flags)	((vma)->vm_flags &= ~(flags))
 #endif

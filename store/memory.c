@@ -10,15 +10,24 @@
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
+#include "store/compat.h"
 #include "store/memory.h"
 
 /* What a CPU may hold back from the module's total. */
 #define USED_BATCH	SZ_256K
+/* The room that is kept under the ceiling for puts that cannot wait. */
+#define ROOM_PART	16
+#define ROOM_MAX	SZ_32M
 
-struct workqueue_struct *klru_wq;
+struct workqueue_struct *klru_reclaim_wq, *klru_wq;
 
 static struct percpu_counter used;
 static u64 max_memory;
+
+/* The holder of the mutex is the borrower, which may pass the ceiling by so many bytes. */
+static DEFINE_MUTEX(klru_overdraft_mutex);
+static struct task_struct *borrower;
+static size_t overdraft;
 
 static int set_max_memory(const char *text, const struct kernel_param *kp)
 {
@@ -47,12 +56,22 @@ int klru_memory_init(void)
 		return -ENOMEM;
 	klru_wq = alloc_workqueue("klru", WQ_UNBOUND, 0);
 	if (!klru_wq)
-		percpu_counter_destroy(&used);
-	return klru_wq ? 0 : -ENOMEM;
+		goto destroy_counter;
+	klru_reclaim_wq = alloc_workqueue("klru_reclaim", WQ_UNBOUND | WQ_MEM_RECLAIM, 0);
+	if (!klru_reclaim_wq)
+		goto destroy_queue;
+	return 0;
+
+destroy_queue:
+	destroy_workqueue(klru_wq);
+destroy_counter:
+	percpu_counter_destroy(&used);
+	return -ENOMEM;
 }
 
 void klru_memory_exit(void)
 {
+	destroy_workqueue(klru_reclaim_wq);
 	destroy_workqueue(klru_wq);
 	WARN_ON(percpu_counter_sum(&used));
 	percpu_counter_destroy(&used);
@@ -85,11 +104,38 @@ bool klru_near_ceiling(size_t size)
 	return data_race(__percpu_counter_compare(&used, most, USED_BATCH)) > 0;
 }
 
+size_t klru_ceiling_room(void)
+{
+	return min_t(u64, klru_memory_ceiling() / ROOM_PART, ROOM_MAX);
+}
+
+/* Let this task pass the ceiling by @bytes, until klru_end_overdraft(). Returns 0, or -EINTR. */
+int klru_begin_overdraft(size_t bytes)
+{
+	if (mutex_lock_killable(&klru_overdraft_mutex))
+		return -EINTR;
+	overdraft = bytes;
+	WRITE_ONCE(borrower, current);
+	return 0;
+}
+
+void klru_end_overdraft(void)
+{
+	WRITE_ONCE(borrower, NULL);
+	mutex_unlock(&klru_overdraft_mutex);
+}
+
+static bool within_overdraft(void)
+{
+	return in_task() && READ_ONCE(borrower) == current &&
+	       klru_memory_used() <= klru_memory_ceiling() + overdraft;
+}
+
 /* Count @size bytes against the ceiling, and as the overhead of @a unless that is NULL. */
 int klru_charge(struct klru_account *a, size_t size)
 {
 	add_used(size);
-	if (unlikely(klru_near_ceiling(0))) {
+	if (unlikely(klru_near_ceiling(0)) && !within_overdraft()) {
 		add_used(-size);
 		return -EDQUOT;
 	}
@@ -105,46 +151,80 @@ void klru_uncharge(struct klru_account *a, size_t size)
 	add_used(-size);
 }
 
-/* The caller's cgroup with a reference, or NULL for the root, to which nothing needs charging. */
+/* The caller's cgroup with a reference; or NULL for the root, or if nothing can be charged. */
 struct mem_cgroup *klru_own_cgroup(void)
 {
 	struct mem_cgroup *memcg = get_mem_cgroup_from_mm(current->mm);
 
-	if (!memcg || parent_mem_cgroup(memcg))
+	if (!memcg || (parent_mem_cgroup(memcg) && memcg_kmem_online()))
 		return memcg;
 	mem_cgroup_put(memcg);
 	return NULL;
 }
 
-/* Whether @size more bytes would take @memcg, which may be NULL, or an ancestor over a limit. */
-bool klru_cgroup_lacks(struct mem_cgroup *memcg, size_t size)
+/* False without the memory controller, or in a cgroup of a kernel that was booted with nokmem. */
+bool klru_cgroups_charge(void)
 {
-#ifdef CONFIG_MEMCG
-	for (; memcg; memcg = parent_mem_cgroup(memcg))
-		if (page_counter_read(&memcg->memory) + PFN_UP(size) >
-		    min(READ_ONCE(memcg->memory.max), READ_ONCE(memcg->memory.high)))
-			return true;
-#endif
-	return false;
+	struct mem_cgroup *memcg = get_mem_cgroup_from_mm(current->mm);
+	/* The kernel begins to charge when the first cgroup is made. */
+	bool charge = memcg && (memcg_kmem_online() || !parent_mem_cgroup(memcg));
+
+	mem_cgroup_put(memcg);
+	return charge;
 }
 
-/* Whether memory.min covers @memcg, which may be NULL, or the ancestor that pays in its place. */
-bool klru_cgroup_protected(struct mem_cgroup *memcg)
+/* A removed cgroup has passed its charges to its parent, but keeps its count and its limits. */
+struct mem_cgroup *klru_paying_cgroup(struct mem_cgroup *memcg)
 {
-#ifdef CONFIG_MEMCG
-	unsigned long granted = ULONG_MAX;
-
 	while (memcg && !mem_cgroup_online(memcg))
 		memcg = parent_mem_cgroup(memcg);
-	if (!memcg || !READ_ONCE(memcg->memory.emin))
-		return false;
-	/* Below the top level, emin is at most the usage that reclaim last saw. */
-	for (struct mem_cgroup *m = memcg; parent_mem_cgroup(m); m = parent_mem_cgroup(m))
-		granted = min(granted, READ_ONCE(m->memory.min));
-	return page_counter_read(&memcg->memory) <= max(granted, READ_ONCE(memcg->memory.emin));
-#else
-	return false;
+	return memcg;
+}
+
+/*
+ * Of @memcg, which may be NULL, and its ancestors, the one that @size more bytes would take
+ * furthest over memory.max or memory.high; or NULL. @lack gets by how many bytes, or 0.
+ */
+struct mem_cgroup *klru_cgroup_at_limit(struct mem_cgroup *memcg, size_t size, size_t *lack)
+{
+	struct mem_cgroup *limited = NULL;
+
+	*lack = 0;
+#ifdef CONFIG_MEMCG
+	for (memcg = klru_paying_cgroup(memcg); memcg; memcg = parent_mem_cgroup(memcg)) {
+		struct page_counter *memory = &memcg->memory;
+		unsigned long limit = min(READ_ONCE(memory->max), READ_ONCE(memory->high));
+		unsigned long pages = page_counter_read(memory) + PFN_UP(size);
+
+		if (pages > limit && PFN_PHYS(pages - limit) > *lack) {
+			*lack = PFN_PHYS(pages - limit);
+			limited = memcg;
+		}
+	}
 #endif
+	return limited;
+}
+
+/* The first of @memcg, which may be NULL, and its ancestors that is over memory.high; or NULL. */
+struct mem_cgroup *klru_cgroup_over_high(struct mem_cgroup *memcg)
+{
+#ifdef CONFIG_MEMCG
+	for (memcg = klru_paying_cgroup(memcg); memcg; memcg = parent_mem_cgroup(memcg))
+		if (page_counter_read(&memcg->memory) > READ_ONCE(memcg->memory.high))
+			return memcg;
+#endif
+	return NULL;
+}
+
+/* If this is false, reclaim would take all the cgroup's entries for an allocation that fails. */
+bool klru_cgroup_could_hold(struct mem_cgroup *memcg, u64 size)
+{
+#ifdef CONFIG_MEMCG
+	for (memcg = klru_paying_cgroup(memcg); memcg; memcg = parent_mem_cgroup(memcg))
+		if (size >> PAGE_SHIFT >= READ_ONCE(memcg->memory.max))
+			return false;
+#endif
+	return true;
 }
 
 /* What klru_get_memory() takes for @size bytes. */
@@ -201,9 +281,13 @@ void *klru_get_memory(struct klru_account *a, size_t size, gfp_t gfp)
 	} else if (size < PAGE_SIZE) {
 		p = kmalloc(size, gfp);
 	} else {
+		bool may_map = (gfp & GFP_KERNEL) == GFP_KERNEL;
+		/* Pages in a row are not worth reclaim, which would go on with plenty free. */
+		gfp_t in_a_row = may_map && size > PAGE_SIZE ? gfp & ~__GFP_RECLAIM : gfp;
+
 		/* kvmalloc() would round up to a power of two. */
-		p = size <= KMALLOC_MAX_SIZE ? alloc_pages_exact(size, gfp) : NULL;
-		if (!p && (gfp & GFP_KERNEL) == GFP_KERNEL)
+		p = size <= KMALLOC_MAX_SIZE ? alloc_pages_exact(size, in_a_row) : NULL;
+		if (!p && may_map && (!a || klru_cgroup_could_hold(a->memcg, size)))
 			p = map_pages(size, gfp);
 	}
 	set_active_memcg(outer);

@@ -5,6 +5,10 @@
 
 #include <linux/atomic.h>
 #include <linux/gfp.h>
+#include <linux/sizes.h>
+
+/* The room that a cgroup should have under its limit. The kernel charges so much at a time. */
+#define KLRU_HEADROOM	SZ_256K
 
 /**
  * struct klru_account - who pays for a cache
@@ -16,7 +20,9 @@ struct klru_account {
 	atomic_long_t overhead;
 };
 
-/* Runs all that the module does in the background, which is mostly freeing memory. */
+/* Runs the work that reclaim depends on, and so has a thread in reserve. */
+extern struct workqueue_struct *klru_reclaim_wq;
+/* Runs all other work, which may allocate, and may call a module's callback. */
 extern struct workqueue_struct *klru_wq;
 
 int klru_memory_init(void);
@@ -27,9 +33,23 @@ u64 klru_memory_ceiling(void);
 int klru_charge(struct klru_account *a, size_t size);
 void klru_uncharge(struct klru_account *a, size_t size);
 bool klru_near_ceiling(size_t size);
+size_t klru_ceiling_room(void);
+int klru_begin_overdraft(size_t bytes);
+void klru_end_overdraft(void);
+
 struct mem_cgroup *klru_own_cgroup(void);
-bool klru_cgroup_lacks(struct mem_cgroup *memcg, size_t size);
-bool klru_cgroup_protected(struct mem_cgroup *memcg);
+bool klru_cgroups_charge(void);
+struct mem_cgroup *klru_paying_cgroup(struct mem_cgroup *memcg);
+struct mem_cgroup *klru_cgroup_at_limit(struct mem_cgroup *memcg, size_t size, size_t *lack);
+struct mem_cgroup *klru_cgroup_over_high(struct mem_cgroup *memcg);
+bool klru_cgroup_could_hold(struct mem_cgroup *memcg, u64 size);
+
+static inline bool klru_cgroup_lacks(struct mem_cgroup *memcg, size_t size)
+{
+	size_t lack;
+
+	return klru_cgroup_at_limit(memcg, size, &lack);
+}
 
 size_t klru_real_size(size_t size);
 void *klru_get_memory(struct klru_account *a, size_t size, gfp_t gfp);

@@ -66,6 +66,12 @@ struct klru_span *klru_span_alloc(struct klru_spans *all, struct klru_account *a
 void klru_span_free(struct klru_spans *all, struct klru_span *span);
 struct klru_span *klru_span_of(const struct klru_entry *e);
 
+/* The most that the ceiling is charged for a span that holds @size bytes, with the tables. */
+static inline size_t klru_charge_at_most(size_t size)
+{
+	return max_t(size_t, size, PAGE_SIZE) + KLRU_SPAN_MAX;
+}
+
 static inline struct klru_entry *klru_span_slot(struct klru_span *span, unsigned int index)
 {
 	return (void *)span + KLRU_SPAN_HEAD + index * klru_class_sizes[span->class].slot;

@@ -119,6 +119,13 @@ static struct klru_entry *take_from(struct klru_span *span)
 	return e;
 }
 
+bool klru_store_has_free(struct klru_store *st, size_t size)
+{
+	struct klru_class *class = class_at(st, klru_class_of(size));
+
+	return class && READ_ONCE(class->free);
+}
+
 /* Take up to @count free slots for entries of @size bytes. Returns how many there were. */
 unsigned int klru_store_take(struct klru_store *st, size_t size, struct klru_entry **slots,
 			     unsigned int count)
@@ -245,6 +252,8 @@ int klru_store_reserve(struct klru_store *st, u64 slots)
 
 	if (slots > div_u64(min_t(u64, klru_memory_ceiling(), LONG_MAX), st->layout.bytes))
 		return -EDQUOT;
+	if (!klru_cgroup_could_hold(st->account.memcg, slots * klru_slot_cost(st->layout.size)))
+		return -ENOMEM;
 	WRITE_ONCE(st->reserve, slots);
 	while (ret >= 0 && (!pool_class(st) || READ_ONCE(pool_class(st)->slots) < slots)) {
 		/* Reclaim is undoing this. */

@@ -45,6 +45,7 @@ struct klru_store {
 
 int klru_store_init(struct klru_store *st);
 void klru_store_exit(struct klru_store *st);
+bool klru_store_has_free(struct klru_store *st, size_t size);
 unsigned int klru_store_take(struct klru_store *st, size_t size, struct klru_entry **slots,
 			     unsigned int count);
 struct klru_entry *klru_store_grow(struct klru_store *st, size_t size, gfp_t gfp);

@@ -16,6 +16,7 @@ LAYERS = [
     ["dev/*", "bpf/*"],
     ["lru_core.[ch]"],
     ["lru_debugfs.[ch]"],
+    ["sizing/*"],
     ["cache/*"],
     ["lru_shard.[ch]"],
     ["shard/*"],

@@ -103,3 +103,22 @@ TEST(with_nothing_reclaimable_the_writers_own_cache_yields)
 	check_lost_its_oldest(writer, 70);
 	check_ceiling_held();
 }
+
+TEST(a_create_at_the_ceiling_costs_others_entries_only_if_it_succeeds)
+{
+	uint64_t entries;
+	int fd;
+
+	set_ceiling();
+	fd = create_filled(80, false);
+	entries = stats(fd).entries;
+	check_eq(try_create(.capacity = 10, .flags = KLRU_F_MAPPED, .map_bytes = 1024 * MIB),
+		 -EDQUOT);
+	check_eq(stats(fd).entries, entries);
+
+	ceiling = info().memory_bytes;
+	write_text(PARAMETERS "max_memory", text_of("%lld", (long long)ceiling));
+	create(.capacity = 10, .flags = KLRU_F_MAPPED, .map_bytes = MIB);
+	check_le(info().memory_bytes, ceiling);
+	check_ge(stats(fd).entries, entries * 3 / 4);
+}

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* In a container, a cache yields as the file cache does, and only in that container. */
+/* In a container, a cache yields at the limit, and only in that container. */
 #include "lib/cgroup.h"
 #include "lib/memory.h"
 
@@ -147,17 +147,52 @@ TEST(memory_high_takes_from_the_caches_below_it_and_no_others)
 
 TEST(memory_reclaim_takes_from_the_caches_below_it_and_no_others)
 {
-	int64_t excess;
-	int file;
-
 	make_pods();
-	excess = cgroup_bytes("pods/pressed") - sized(16);
-	file = check_sys(open(CGROUPS "/pods/pressed/memory.reclaim", O_WRONLY));
-	/* Since 6.4 the kernel does not count a shrinker's pages here, and may say EAGAIN. */
-	check(dprintf(file, "%lld", (long long)excess) > 0 || errno == EAGAIN);
-	check_le(cgroup_bytes("pods/pressed"), sized(20));
-	check_eq(count_present(attach("other"), 0, keys_in(8)), keys_in(8));
-	check_totals(attach("pressed"));
+	repeat_until(cgroup_bytes("pods/pressed") <= sized(20))
+		ask_to_reclaim("pods/pressed", cgroup_bytes("pods/pressed") - sized(16));
+	check_only_the_pressed_pod_yielded();
+}
+
+TEST(one_write_to_memory_reclaim_takes_at_most_an_eighth)
+{
+	static const int megabytes[] = { 1, 1000 };
+
+	for (size_t i = 0; i < ARRAY_SIZE(megabytes); i++) {
+		uint64_t lost;
+
+		context("%d MB", megabytes[i]);
+		make_cgroup("service", NO_LIMIT);
+		run_child_in("service", leave_pressed_cache, 16);
+		ask_to_reclaim("service", megabytes[i] * MB);
+		lost = keys_in(16) - count_present(attach("pressed"), 0, keys_in(16));
+		check_le(lost, keys_in(16) / 8);
+		/* The cgroup's other pages may be enough for the small request. */
+		check(lost || !i);
+		destroy_named_caches();
+		remove_cgroup("service");
+	}
+}
+
+TEST(memory_high_holds_when_the_writer_is_outside)
+{
+	const uint64_t step = keys_in(2), end = 40 * step;
+	int64_t peak = 0;
+	int fd;
+
+	make_cgroup("service", NO_LIMIT);
+	set_cgroup("service", "memory.high", sized(32));
+	run_child_in("service", leave_pressed_cache, 1);
+	fd = attach("pressed");
+	for (uint64_t key = 0; key < end; key += step) {
+		int64_t bytes;
+
+		fill_bytes(fd, key, key + step, VALUE_BYTES);
+		bytes = cgroup_bytes("service");
+		peak = bytes > peak ? bytes : peak;
+	}
+	note("at most %d KiB", (int)(peak / KIB));
+	check_le(peak, sized(32) * 9 / 8);
+	check_eq(count_present(fd, end - keys_in(20), end), keys_in(20));
 }
 
 TEST(a_cache_whose_cgroup_was_removed_yields_to_the_parent)

@@ -93,6 +93,23 @@ TEST(a_process_that_can_never_fit_is_killed_once_the_caches_have_yielded)
 	check_totals(fd);
 }
 
+static void take_until_little_is_left(int fd)
+{
+	while (stats(fd).bytes > 2 * MB)
+		take_memory(1);
+}
+
+TEST(nobody_is_killed_while_even_a_small_cache_has_entries)
+{
+	int fd = create_in("service", .max_bytes = 7 * MB);
+	uint64_t kills = oom_kills();
+
+	need_small_guest();
+	fill_to_the_limit(fd, 3000);
+	run_child(take_until_little_is_left, fd);
+	check_eq(oom_kills(), kills);
+}
+
 static void refill(struct worker *w)
 {
 	static const char value[3000];
@@ -156,14 +173,14 @@ TEST(a_sudden_deep_shortage_kills_nobody_while_a_cache_can_make_it_up)
 
 TEST(reclaim_takes_the_oldest_and_stops_at_the_floor)
 {
-	int fd = create(.capacity = 2000, .reclaim_floor = MIB, .shards = 1);
+	int fd = create_in("service", .capacity = 2000, .reclaim_floor = MIB, .shards = 1);
 	uint64_t each;
 
 	fill_bytes(fd, 0, 2000, 2000);
 	each = stats(fd).bytes / 2000;
 	repeat_until(stats(fd).bytes < MIB + each)
-		run_shrinkers();
-	run_shrinkers();
+		squeeze_cgroup("service");
+	squeeze_cgroup("service");
 	check_ge(stats(fd).bytes, MIB - each);
 	check_eq(count_present(fd, stats(fd).reclaimed, 2000), stats(fd).entries);
 	check_totals(fd);
@@ -171,23 +188,37 @@ TEST(reclaim_takes_the_oldest_and_stops_at_the_floor)
 
 TEST(a_cache_may_opt_out_of_reclaim_and_in_again)
 {
-	int fd = create(.capacity = 2000, .no_reclaim = 1);
+	int fd = create_in("service", .capacity = 2000, .no_reclaim = 1);
 
 	fill_bytes(fd, 0, 2000, 2000);
-	run_shrinkers();
+	squeeze_cgroup("service");
 	check_eq(stats(fd).entries, 2000);
 	check_ok(tune(fd, KLRU_SET_NO_RECLAIM, .no_reclaim = 0));
 	repeat_until(stats(fd).entries < 200)
-		run_shrinkers();
+		squeeze_cgroup("service");
 }
 
 TEST(a_pool_gives_up_its_spare_entries_and_works_on)
 {
-	int fd = create(.capacity = 2000, .flags = KLRU_F_POOL, .max_key = 8, .max_value = 2000);
+	int fd = create_in("service", .capacity = 2000, .flags = KLRU_F_POOL, .max_key = 8,
+			   .max_value = 2000);
 
 	fill(fd, 0, 1000);
 	repeat_until(info().memory_bytes < MIB)
-		run_shrinkers();
+		squeeze_cgroup("service");
 	fill(fd, 1000, 3000);
 	check_totals(fd);
+}
+
+TEST(drop_caches_takes_free_slots_and_no_entry)
+{
+	int pool = create(.capacity = 2000, .flags = KLRU_F_POOL, .max_key = 8, .max_value = 2000);
+	int fd = create(.capacity = 2000);
+
+	fill(pool, 0, 100);
+	fill_bytes(fd, 0, 2000, 2000);
+	write_text("/proc/sys/vm/drop_caches", "3");
+	check_eq(count_present(fd, 0, 2000), 2000);
+	check_eq(count_present(pool, 0, 100), 100);
+	wait_until(stats(pool).held_bytes < MIB);
 }

@@ -1,13 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* How a cache weighs against processes and files when the machine is short. For 512 MB. */
-#include <spawn.h>
-#include <sys/sendfile.h>
-#include <sys/wait.h>
-
-#include "lib/memory.h"
+#include "disk.h"
 
 #define VALUE_BYTES	1000
-#define DISK		"/dev/nullb0"
 
 TEST(a_cache_that_was_read_at_random_yields_whole_pages_to_a_process)
 {
@@ -22,32 +17,6 @@ TEST(a_cache_that_was_read_at_random_yields_whole_pages_to_a_process)
 	note("%d MB are left", (int)(held() / MB));
 	check_eq(oom_kills(), kills);
 	check_ge(held(), 22 * MB);
-}
-
-/* A disk of 1 GiB that costs nothing to read, but whose pages are cached like a file's. */
-static int open_disk(void)
-{
-	static char *const argv[] = { "modprobe", "null_blk", "gb=1", "irqmode=0", NULL };
-	pid_t pid;
-
-	if (!exists(DISK) && !posix_spawnp(&pid, argv[0], NULL, NULL, argv, environ))
-		waitpid(pid, NULL, 0);
-	skip_unless(exists(DISK), "the module null_blk");
-	return check_sys(open(DISK, O_RDONLY));
-}
-
-static void read_disk(int disk, off_t at, off_t end)
-{
-	int null = check_sys(open("/dev/null", O_WRONLY));
-
-	while (at < end)
-		check_ge(or_errno(sendfile(null, disk, &at, end - at)), 1);
-	close(null);
-}
-
-static uint64_t file_pages_reclaimed(void)
-{
-	return read_field("/proc/vmstat", "pgsteal_file");
 }
 
 TEST(a_cache_in_use_outlasts_a_file_that_is_read_once)

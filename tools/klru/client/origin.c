@@ -45,8 +45,11 @@ static void view_for_people(struct view *view, const struct cache_state *cache)
 {
 	const struct klru_origin *origin = &cache->origin;
 	char cgroup[sizeof(origin->cgroup) + sizeof(" (removed)")];
+	/* A process's cache has no cgroup only where the kernel charges none. */
+	bool by_process = origin->name[0] && !(cache->config.flags & KLRU_F_MODULE);
+	const char *none = by_process ? "nobody" : "-";
 
-	snprintf(cgroup, sizeof(cgroup), "%s%s", origin->cgroup[0] ? origin->cgroup : "-",
+	snprintf(cgroup, sizeof(cgroup), "%s%s", origin->cgroup[0] ? origin->cgroup : none,
 		 origin->flags & KLRU_ORIGIN_CGROUP_REMOVED ? " (removed)" : "");
 	view_text(view, "maker", origin_maker(cache).s);
 	view_text(view, "cgroup", cgroup);

@@ -7,7 +7,6 @@
 
 void klru_tuner_init(struct klru_cache *c);
 void klru_tuner_restart(struct klru_cache *c);
-void klru_tuner_poke(struct klru_cache *c);
 void klru_tuner_step(struct klru_cache *c);
 int klru_tune_locked(struct klru_cache *c, struct klru_config *config);
 

@@ -14,8 +14,8 @@
 
 #include "cache/config.h"
 #include "cache/control.h"
-#include "cache/tuner.h"
 #include "cache/usage.h"
+#include "sizing/tuner.h"
 
 #define LOOK_MS		1000
 /* What the curve must promise for growth to be worth it: one point of hit ratio. */
@@ -264,13 +264,6 @@ int klru_tune(struct klru_cache *cache, struct klru_config *config)
 	return err;
 }
 EXPORT_SYMBOL_GPL(klru_tune);
-
-/* Entries have been removed. */
-void klru_tuner_poke(struct klru_cache *c)
-{
-	if (atomic_read(&c->tuner.dozing) && atomic_xchg(&c->tuner.dozing, 0))
-		queue_delayed_work(klru_wq, &c->tuner.work, 0);
-}
 
 /**
  * klru_read_tuner_log() - read the self-tuner's recent decisions

@@ -1,0 +1,125 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Only LRU pages make the allocator try reclaim again. Without them it would kill
+ * after one round, whatever the caches still hold, so an OOM notifier gives more.
+ *
+ * The notifier is not told which nodes or what order the allocation needs. Nodes
+ * under their low watermark are the suspects. If there is none, the shortage has
+ * ended meanwhile, or else the free pages are in pieces that are too small.
+ */
+#include <linux/oom.h>
+#include <linux/sched/mm.h>
+
+#include "cache/reclaim.h"
+#include "sizing/anchor.h"
+#include "sizing/gauge.h"
+#include "sizing/oom.h"
+
+/* A kill waits no longer for one node, and calls that follow within this are one shortage. */
+#define OOM_TIME	(5 * HZ)
+/* How often in one shortage a kill is called off, unless the caches shrink by so many bytes. */
+#define RETRIES_MAX	16
+#define PROGRESS	SZ_256K
+/* With no suspect, entries go only after so many retries. */
+#define RETRIES_FREE	4
+
+/* The notifier's callers hold oom_lock, which guards these. */
+static unsigned long last_return;
+static unsigned int retries;
+static u64 least_used = U64_MAX;
+
+static bool any_node_lacks(enum zone_watermarks mark)
+{
+	int nid;
+
+	for_each_node_state(nid, N_NORMAL_MEMORY)
+		if (klru_node_lack(nid, mark))
+			return true;
+	return false;
+}
+
+static size_t release_on(int nid, size_t bytes)
+{
+	struct klru_demand d = KLRU_DEMAND(min_t(size_t, bytes, KLRU_RELEASE_STEP));
+
+	d.nid = nid;
+	return klru_release_in(&(struct klru_scope) { .nid = nid }, &d);
+}
+
+/* Bring a node up to its high watermark. Returns whether its caches gave anything. */
+static bool replenish(int nid)
+{
+	unsigned long deadline = jiffies + OOM_TIME;
+	bool gave = false;
+	size_t lack;
+
+	/* A step may give nothing because a reader is in the way, which is worth the wait. */
+	while ((lack = klru_node_lack(nid, WMARK_HIGH)) && time_before(jiffies, deadline)) {
+		unsigned long start = jiffies;
+
+		if (release_on(nid, lack))
+			gave = true;
+		else if (time_before(jiffies, start + KLRU_WAIT_MAX))
+			break;
+	}
+	return gave;
+}
+
+/* Returns whether the allocation has a chance now. */
+static bool give(void)
+{
+	bool suspects = false, gave = false;
+	int nid;
+
+	for_each_node_state(nid, N_NORMAL_MEMORY) {
+		if (klru_node_lack(nid, WMARK_LOW)) {
+			suspects = true;
+			gave |= replenish(nid);
+		}
+	}
+	if (!suspects && retries >= RETRIES_FREE)
+		release_on(NUMA_NO_NODE, PROGRESS);
+	if (suspects && !any_node_lacks(WMARK_LOW))
+		retries = 0;
+	/* Others may have freed the pages, such as the worker. */
+	return gave || !any_node_lacks(WMARK_MIN);
+}
+
+static int oom_notify(struct notifier_block *block, unsigned long unused, void *freed)
+{
+	unsigned int flags;
+	bool hopeful;
+
+	/* kswapd comes here to enforce min_ttl_ms, and must not wait. */
+	if (current_is_kswapd() || fatal_signal_pending(current))
+		return NOTIFY_DONE;
+	if (jiffies - last_return > OOM_TIME) {
+		retries = 0;
+		least_used = U64_MAX;
+	}
+	flags = memalloc_noreclaim_save();
+	hopeful = give();
+	memalloc_noreclaim_restore(flags);
+	last_return = jiffies;
+
+	/* A writer could refill for ever what is given, and so put the kill off. */
+	if (klru_memory_used() + PROGRESS <= least_used) {
+		least_used = klru_memory_used();
+		retries = 0;
+	}
+	if (hopeful && retries++ < RETRIES_MAX)
+		++*(unsigned long *)freed;
+	return NOTIFY_OK;
+}
+
+static struct notifier_block oom_notifier = { .notifier_call = oom_notify };
+
+void klru_oom_init(void)
+{
+	register_oom_notifier(&oom_notifier);
+}
+
+void klru_oom_exit(void)
+{
+	unregister_oom_notifier(&oom_notifier);
+}
