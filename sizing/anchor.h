@@ -7,12 +7,14 @@
 
 /**
  * struct klru_anchor - a cache on one node
- * @lru: in the list of its node and cgroup, whose lock guards the last three
+ * @lru: in the list of its node and cgroup, whose lock guards what is not constant
  * @link: constant; in klru_pressure.anchors
  * @cache: constant
  * @nid: constant
- * @failures: how often in a row reclaim has come to its last priority here
+ * @failures: how often in a row reclaim has come to its last priority here, in vain
+ * @evicted: &klru_files.evicted when that row began
  * @failed_at: when it last did, in jiffies
+ * @rest: how many more failures it takes before the cache is asked again
  * @asked: the cache has yet to answer a write to memory.reclaim
  */
 struct klru_anchor {
@@ -21,7 +23,9 @@ struct klru_anchor {
 	struct klru_cache *cache;
 	int nid;
 	unsigned int failures;
+	unsigned long evicted;
 	unsigned long failed_at;
+	unsigned int rest;
 	bool asked;
 };
 

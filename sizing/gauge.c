@@ -118,8 +118,10 @@ static void add_lruvec(struct klru_files *files, struct lruvec *lruvec)
 #ifdef CONFIG_LRU_GEN
 	for (int hist = 0; hist < NR_HIST_GENS; hist++) {
 		atomic_long_t *refaulted = lruvec->lrugen.refaulted[hist][LRU_GEN_FILE];
+		atomic_long_t *evicted = lruvec->lrugen.evicted[hist][LRU_GEN_FILE];
 
 		for (int tier = 0; tier < MAX_NR_TIERS; tier++) {
+			files->evicted += atomic_long_read(&evicted[tier]);
 			files->refaults += atomic_long_read(&refaulted[tier]);
 			files->hot += tier >= HOT_TIER ? atomic_long_read(&refaulted[tier]) : 0;
 		}
@@ -152,15 +154,22 @@ bool klru_cgroup_files_scarce(struct mem_cgroup *memcg)
 	return count_files(memcg, enough).pages < enough;
 }
 
-/* For a cgroup at its limit. */
+/* @memcg may be NULL. */
 struct klru_files klru_cgroup_files(struct mem_cgroup *memcg)
 {
-	struct klru_files files = count_files(memcg, ULONG_MAX);
+	struct klru_files files = {};
 	int nid;
 
-	/* Without MGLRU, reclaim notes the activations of the whole subtree when it ends. */
-	for_each_node_state(nid, N_MEMORY)
-		files.hot += READ_ONCE(memcg->nodeinfo[nid]->lruvec.refaults[WORKINGSET_FILE]);
+	if (!memcg)
+		return files;
+	files = count_files(memcg, ULONG_MAX);
+	/* Without MGLRU these are for the whole subtree, and the first is of its last reclaim. */
+	for_each_node_state(nid, N_MEMORY) {
+		struct lruvec *lruvec = &memcg->nodeinfo[nid]->lruvec;
+
+		files.hot += READ_ONCE(lruvec->refaults[WORKINGSET_FILE]);
+		files.evicted += atomic_long_read(&lruvec->nonresident_age);
+	}
 	return files;
 }
 

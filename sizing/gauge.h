@@ -11,11 +11,13 @@
  * @refaults: a running count of the pages that were reclaimed and then read again.
  *	It may fall back to 0.
  * @hot: likewise for those of them that the kernel takes to be of a working set
+ * @evicted: for a cgroup, likewise for about all pages that reclaim has taken
  */
 struct klru_files {
 	unsigned long pages;
 	unsigned long refaults;
 	unsigned long hot;
+	unsigned long evicted;
 };
 
 size_t klru_node_lack(int nid, enum zone_watermarks mark);

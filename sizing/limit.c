@@ -14,8 +14,8 @@
 #include "sizing/limit.h"
 #include "sizing/release.h"
 
-/* Attempts after an allocation has failed: at a cgroup's limit, and before any entry goes. */
-#define CGROUP_TRIES	32
+/* Attempts after an allocation has failed: in all, and before any entry goes. */
+#define TRIES_MAX	32
 #define FREE_TRIES	2
 /* The most by which a create may pass the ceiling, until other caches have made up for it. */
 #define OVERDRAFT_MAX	SZ_16M
@@ -101,10 +101,16 @@ int klru_make_memory(struct klru_cache *c, int err, size_t need, u64 keep, unsig
 		return relieve_ceiling(c, klru_charge_at_most(need), keep) ? 0 : err;
 	limited = klru_cgroup_at_limit(c->set.store.account.memcg, need + KLRU_HEADROOM, &lack);
 	/* Others may have taken the pages that reclaim had freed for this. */
-	if (!limited || (tries < FREE_TRIES && !klru_cgroup_files_scarce(limited)))
-		return tries < FREE_TRIES && klru_compact(c) ? 0 : err;
-	lack = min(lack, need + KLRU_HEADROOM);
-	return tries < CGROUP_TRIES && klru_release_from(c, lack, KLRU_PAST_FLOOR, keep) ? 0 : err;
+	if (tries < FREE_TRIES && !(limited && klru_cgroup_files_scarce(limited)))
+		return klru_compact(c) ? 0 : err;
+	if (tries >= TRIES_MAX)
+		return err;
+	if (limited)
+		return klru_release_from(c, min(lack, need + KLRU_HEADROOM), KLRU_PAST_FLOOR,
+					 keep) ? 0 : err;
+	/* The node's file pages are out of reach, and a put does not go as far as an OOM kill. */
+	return klru_node_lack(numa_mem_id(), WMARK_LOW) &&
+	       klru_release_from(c, need, KLRU_TO_FLOOR, keep) ? 0 : err;
 }
 
 /*
@@ -132,7 +138,7 @@ void klru_restore_headroom(struct klru_cache *c)
 	size_t room = min_t(u64, klru_ceiling_room(), evictable(c) / 4 + KLRU_SPAN_MAX);
 
 	relieve_ceiling(c, room, KLRU_KEEP_NONE);
-	for (int tries = 0; tries < CGROUP_TRIES && !klru_is_dead(c); tries++) {
+	for (int tries = 0; tries < TRIES_MAX && !klru_is_dead(c); tries++) {
 		int err = klru_check_headroom(c);
 
 		if (!err || klru_make_memory(c, err, KLRU_HEADROOM, KLRU_KEEP_NONE, tries))

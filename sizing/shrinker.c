@@ -6,7 +6,7 @@
  * like a process's own memory, and go only when reclaim is failing:
  *
  *  - in a shortage, as sizing/gauge.c defines it, of the machine or of a cgroup;
- *  - when direct reclaim keeps coming to its last priority, whatever the reason;
+ *  - when reclaim in a cgroup keeps coming to its last priority in vain;
  *  - when the file cache thrashes, which sizing/worker.c watches for;
  *  - instead of an OOM kill, in sizing/oom.c.
  *
@@ -27,11 +27,13 @@
 #define LAST_SCAN	2
 /*
  * Reclaim in a cgroup tries 17 times before it kills or gives up, and comes to its last
- * priority up to four times in each. Those within a second of each other count as a row.
+ * priority up to four times in each. A row of those ends with a pause, or when it has
+ * got some file pages after all.
  */
 #define FAILURES_ENOUGH	12
-#define FAILURES_A_ROW	64
+#define FAILURES_A_WRITE	68
 #define FAILURE_GAP	HZ
+#define PROGRESS_PAGES	64
 /* The kernel does not say how much memory.reclaim wants, so a write gets this part of a cache. */
 #define ASKED_PART	16
 /* Each shortage of the machine costs it the programs' own pages first, so a step is this large. */
@@ -151,14 +153,30 @@ static unsigned long relieve(struct shrink_control *sc, size_t bytes, struct mem
 	return PFN_DOWN(d.freed);
 }
 
+/**
+ * struct failure - reclaim in a cgroup has come to its last priority
+ * @evicted: as in &struct klru_files
+ * @row: the longest row of such failures that an anchor has seen
+ */
+struct failure {
+	unsigned long evicted;
+	unsigned int row;
+};
+
 static void count_failure(struct klru_anchor *a, void *arg)
 {
-	unsigned int *most = arg;
+	bool paused = jiffies - a->failed_at > FAILURE_GAP;
+	struct failure *failure = arg;
 
-	a->failures = jiffies - a->failed_at > FAILURE_GAP ? 1 : a->failures + 1;
+	if (paused || failure->evicted - a->evicted >= PROGRESS_PAGES) {
+		a->failures = 0;
+		a->evicted = failure->evicted;
+	}
+	a->failures++;
 	a->failed_at = jiffies;
-	a->asked = a->failures % FAILURES_A_ROW == FAILURES_ENOUGH;
-	*most = max(*most, a->failures);
+	a->rest = paused || !a->rest ? 0 : a->rest - 1;
+	a->asked = a->failures >= FAILURES_ENOUGH && !a->rest;
+	failure->row = max(failure->row, a->failures);
 }
 
 static void next_asked(struct klru_anchor *a, void *arg)
@@ -169,6 +187,7 @@ static void next_asked(struct klru_anchor *a, void *arg)
 	a->failed_at = jiffies;
 	if (a->asked && !*next) {
 		a->asked = false;
+		a->rest = FAILURES_A_WRITE;
 		klru_pin(a->cache);
 		*next = a;
 	}
@@ -192,27 +211,32 @@ static void answer(const struct klru_scope *scope)
 }
 
 /*
- * Direct reclaim is at its last priority, with no shortage to be seen. The file pages
- * may be protected, dirty or on other nodes. Or no limit is near, and somebody has
- * written to memory.reclaim, whose flags are those of any reclaim in a cgroup.
+ * Direct reclaim is at its last priority, though the machine has room. It may be bound to
+ * one node. A cgroup's file pages may be protected or dirty. Or no limit is in the way, and
+ * somebody has written to memory.reclaim, whose flags are those of any reclaim in a cgroup.
  */
 static unsigned long last_priority(struct shrink_control *sc)
 {
 	const struct klru_scope scope = { .sc = sc };
-	bool may_be_asking = sc->gfp_mask == GFP_HIGHUSER_MOVABLE;
-	unsigned int failures = 0;
-	struct mem_cgroup *limited;
+	struct mem_cgroup *limited, *near;
+	struct failure failure = {};
 	size_t lack;
 
+	near = klru_cgroup_at_limit(sc->memcg, KLRU_NEAR_LIMIT, &lack);
 	limited = klru_cgroup_at_limit(sc->memcg, KLRU_HEADROOM, &lack);
-	if (!limited && klru_node_lack(sc->nid, WMARK_LOW))
+	if (!limited && klru_node_lack(sc->nid, WMARK_LOW) && klru_node_files_scarce(sc->nid)) {
 		lack = min_t(size_t, klru_node_lack(sc->nid, WMARK_HIGH), KLRU_RELEASE_STEP);
-	if (lack || may_be_asking)
-		klru_anchors_walk(&scope, count_failure, &failures);
-	if (lack && (failures >= FAILURES_ENOUGH || (!limited && klru_node_files_scarce(sc->nid))))
-		return relieve(sc, lack, limited, limited ? NUMA_NO_NODE : sc->nid);
-	if (!lack && may_be_asking)
-		answer(&scope);
+		return lack ? relieve(sc, lack, NULL, sc->nid) : 0;
+	}
+	if (!limited && sc->gfp_mask != GFP_HIGHUSER_MOVABLE)
+		return 0;
+	failure.evicted = klru_cgroup_files(near ?: sc->memcg).evicted;
+	klru_anchors_walk(&scope, count_failure, &failure);
+	if (failure.row < FAILURES_ENOUGH)
+		return 0;
+	if (limited)
+		return relieve(sc, lack, limited, NUMA_NO_NODE);
+	answer(&scope);
 	return 0;
 }
 

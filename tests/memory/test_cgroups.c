@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* In a container, a cache yields at the limit, and only in that container. */
+#include "disk.h"
 #include "lib/cgroup.h"
-#include "lib/memory.h"
 
 #define VALUE_BYTES	3000
 
@@ -201,6 +201,30 @@ TEST(a_cache_whose_cgroup_was_removed_yields_to_the_parent)
 	remove_cgroup("pods/pressed/inner");
 	set_cgroup("pods/pressed", "memory.max", sized(16));
 	check_only_the_pressed_pod_yielded();
+}
+
+static int disk;
+
+static void read_files(int megabytes)
+{
+	check_eq(posix_fadvise(disk, 0, 0, POSIX_FADV_RANDOM), 0);
+	read_disk(disk, 0, sized(megabytes));
+}
+
+TEST(a_cache_yields_where_the_file_pages_are_protected)
+{
+	disk = open_disk();
+	make_cgroup("pod", NO_LIMIT);
+	make_cgroup("pod/files", NO_LIMIT);
+	make_cgroup("pod/service", NO_LIMIT);
+	set_cgroup("pod/files", "memory.min", sized(16));
+	run_child_in("pod/files", read_files, 12);
+	run_child_in("pod/service", leave_pressed_cache, 16);
+	set_cgroup("pod", "memory.max", sized(32));
+	run_child_in("pod/service", take_memory, sized(12) / MB);
+	check_no_kill("pod");
+	check_ge(cgroup_bytes("pod/files"), sized(11));
+	check_ge(count_present(attach("pressed"), 0, keys_in(16)), keys_in(2));
 }
 
 TEST(a_cache_that_was_empty_at_one_shortage_yields_at_the_next)
