@@ -14,7 +14,7 @@ klru-y += $(addprefix cache/, put.o put_slow.o get.o slot.o expiry.o reclaim.o u
 	  control.o evict.o registry.o config.o origin.o abi.o ids.o)
 klru-y += lru_shard.o
 klru-y += $(addprefix shard/, table.o retire.o timers.o filter.o curve.o watch.o trace.o)
-klru-y += $(addprefix shard/, idle.o lease.o mirror.o tally.o version.o)
+klru-y += $(addprefix shard/, curve_shape.o idle.o lease.o mirror.o tally.o version.o)
 klru-y += $(addprefix policy/, policy.o adaptive.o shadows.o lru_k.o history.o clock.o)
 klru-y += $(addprefix store/, store.o span.o entry.o class.o memory.o)
 

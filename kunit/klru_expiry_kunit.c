@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* TTLs by an injected clock, and the idle time by the real one. */
+#include <linux/prandom.h>
+
 #include "klru_rig.h"
 
 static void put_for(struct rig *rig, u64 key, u64 ttl_ms)
@@ -141,6 +143,72 @@ static void idle_entries_go_by_themselves_and_never_early(struct kunit *test)
 	KUNIT_EXPECT_TRUE(test, RIG_EVENTUALLY(rig_stats(rig)->expirations == 10, RIG_PATIENCE_MS));
 }
 
+#define CURVE_KEYS	200
+#define CURVE_LOOKUPS	4000
+
+/* Read skewed keys through a cache, one a millisecond. Returns its hit ratio. */
+static s64 read_through(struct rig *rig, bool sliding)
+{
+	struct rnd_state state;
+	u64 hits = 0;
+
+	prandom_seed_state(&state, 1);
+	for (int n = 0; n < CURVE_LOOKUPS; n++) {
+		u64 key = prandom_u32_state(&state) % CURVE_KEYS;
+
+		key = prandom_u32_state(&state) % 2 ? key : key / 8;
+		rig_advance(rig, 1);
+		/* The timers run by the real clock. */
+		if (n % 8 == 0)
+			KUNIT_ASSERT_GE(rig->test, klru_purge(rig->cache, 0), 0);
+		if (rig_get(rig, key) < 0) {
+			put_for(rig, key, 200);
+			continue;
+		}
+		hits++;
+		if (sliding)
+			KUNIT_ASSERT_EQ(rig->test, klru_touch(rig->cache, &key, sizeof(key), 200,
+							      GFP_KERNEL), 0);
+	}
+	return div_u64(hits * KLRU_MRC_ONE, CURVE_LOOKUPS);
+}
+
+static void curve_is_within_three_points_when_entries_expire(struct kunit *test)
+{
+	struct klru_mrc *mrc = rig_alloc(test, sizeof(*mrc));
+	const u32 flags = KLRU_F_EXPIRY | KLRU_F_EXACT;
+
+	for (int sliding = 0; sliding <= 1; sliding++) {
+		struct rig *rig = RIG(test, .capacity = 25, .flags = flags, .mrc = KLRU_MRC_LIVE);
+		s64 real = read_through(rig, sliding);
+
+		KUNIT_ASSERT_EQ(test, klru_read_mrc(rig->cache, mrc), 0);
+		for (int i = KLRU_MRC_PRESENT; i < KLRU_MRC_POINTS; i += 4) {
+			if (i > KLRU_MRC_PRESENT)
+				real = read_through(RIG(test, .capacity = mrc->points[i].size,
+							.flags = flags), sliding);
+			kunit_info(test, "size %llu: %u for %lld\n", mrc->points[i].size,
+				   (u32)mrc->points[i].hit_ratio, real);
+			KUNIT_EXPECT_LE(test, abs(real - (s64)mrc->points[i].hit_ratio),
+					3 * KLRU_MRC_ONE / 100);
+		}
+	}
+}
+
+static void curve_counts_an_idle_key_as_a_miss_at_every_size(struct kunit *test)
+{
+	struct rig *rig = RIG(test, .capacity = 4, .flags = KLRU_F_EXPIRY, .idle_ms = 50,
+			      .mrc = KLRU_MRC_LIVE);
+	struct klru_mrc *mrc = rig_alloc(test, sizeof(*mrc));
+
+	rig_fill(rig, 0, 20);
+	msleep(200);
+	for (u64 key = 0; key < 20; key++)
+		KUNIT_EXPECT_EQ(test, rig_get(rig, key), -ENOENT);
+	KUNIT_ASSERT_EQ(test, klru_read_mrc(rig->cache, mrc), 0);
+	KUNIT_EXPECT_EQ(test, mrc->points[KLRU_MRC_POINTS - 1].hit_ratio, 0);
+}
+
 static struct kunit_case klru_expiry_cases[] = {
 	KUNIT_CASE(entry_lasts_exactly_its_ttl),
 	KUNIT_CASE(every_put_sets_the_ttl_anew),
@@ -150,6 +218,8 @@ static struct kunit_case klru_expiry_cases[] = {
 	KUNIT_CASE(expired_entries_are_reaped_with_no_further_call),
 	KUNIT_CASE(purge_removes_the_unused_and_spares_the_used),
 	KUNIT_CASE(idle_entries_go_by_themselves_and_never_early),
+	KUNIT_CASE(curve_is_within_three_points_when_entries_expire),
+	KUNIT_CASE(curve_counts_an_idle_key_as_a_miss_at_every_size),
 	{}
 };
 
