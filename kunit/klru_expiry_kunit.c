@@ -183,7 +183,7 @@ static void curve_is_within_three_points_when_entries_expire(struct kunit *test)
 		s64 real = read_through(rig, sliding);
 
 		KUNIT_ASSERT_EQ(test, klru_read_mrc(rig->cache, mrc), 0);
-		for (int i = KLRU_MRC_PRESENT; i < KLRU_MRC_POINTS; i += 4) {
+		for (int i = KLRU_MRC_PRESENT; i <= KLRU_MRC_PRESENT + 8; i += 4) {
 			if (i > KLRU_MRC_PRESENT)
 				real = read_through(RIG(test, .capacity = mrc->points[i].size,
 							.flags = flags), sliding);

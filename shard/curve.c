@@ -34,6 +34,9 @@
 #define EXPIRE_STEP	16
 /* Times are kept in 30 bits or more. A span beyond half of that counts as for ever. */
 #define SPAN_MAX	BIT(29)
+/* The scale of klru_curve.sliding, and about how many hits it looks back on. */
+#define SLIDING_ALL	4096
+#define SLIDING_HITS	32
 /* In live mode the counts halve after this many samples, or twice the ghosts if more. */
 #define HALF_LIFE_MIN	4096U
 /* Ghosts that one sample may push out of prefixes. */
@@ -271,10 +274,15 @@ static void note_time(struct klru_sampler *sp, struct klru_curve *m, struct klru
 		      bool fresh, bool written)
 {
 	struct ghost_time *t = &m->times[klru_history_newest(m->history)];
-	/* A cache large enough to have hit would not have had this put. */
-	bool refill = !fresh && t->missed && t->mortal;
+	/* A cache large enough to have hit would not have had this put, but perhaps a touch. */
+	bool refill = !fresh && t->missed && t->mortal && m->sliding < SLIDING_ALL / 2;
 	u64 expires = klru_expires(e), left = 0;
 
+	if (!written)
+		m->sliding -= m->sliding / SLIDING_HITS;
+	else if (m->last_hit == t)
+		m->sliding += SLIDING_ALL / SLIDING_HITS;
+	m->last_hit = written ? NULL : t;
 	t->used = jiffies;
 	t->missed = false;
 	if (!fresh && !written)

@@ -72,6 +72,8 @@ struct ghost_time {
  * @times: one for each of those; NULL without KLRU_F_EXPIRY
  * @ttl_ms: the TTL of the last put that had one, or 0
  * @now: the cache's time at this sample, once there is a @ttl_ms
+ * @last_hit: the one of @times that the last sample hit, if it did
+ * @sliding: the share of recent hits that a new TTL has followed at once
  * @checked: the index of the ghost that was last checked for its expiry
  * @counted: the cache's hits and misses when the tally last caught up with them
  * @mapped: likewise for mapped hits
@@ -98,6 +100,8 @@ struct klru_curve {
 	struct ghost_time *times;
 	u64 ttl_ms;
 	u64 now;
+	struct ghost_time *last_hit;
+	u32 sliding;
 	u32 checked;
 	u64 counted;
 	u64 mapped;
