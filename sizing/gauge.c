@@ -23,11 +23,7 @@ static unsigned long scarce_below(unsigned long pages)
 	return min_t(unsigned long, pages / SCARCE_PART, PFN_DOWN(SCARCE_MAX));
 }
 
-/*
- * The bytes by which a node is under a watermark, or 0 if any zone that can hold
- * spans is over it. The boost is left out: that is for fragmentation, and passes.
- */
-size_t klru_node_lack(int nid, enum zone_watermarks mark)
+static size_t node_lack(int nid, enum zone_watermarks mark, bool boosted)
 {
 	unsigned long lack = 0, largest = 0;
 
@@ -41,6 +37,7 @@ size_t klru_node_lack(int nid, enum zone_watermarks mark)
 		need = READ_ONCE(zone->_watermark[mark]) + zone->lowmem_reserve[ZONE_MOVABLE] +
 		       READ_ONCE(zone->nr_reserved_highatomic) +
 		       zone_page_state(zone, NR_FREE_CMA_PAGES);
+		need += boosted ? READ_ONCE(zone->watermark_boost) : 0;
 		if (free > need)
 			return 0;
 		if (zone_managed_pages(zone) > largest) {
@@ -49,6 +46,21 @@ size_t klru_node_lack(int nid, enum zone_watermarks mark)
 		}
 	}
 	return PFN_PHYS(lack);
+}
+
+/*
+ * The bytes by which a node is under a watermark, or 0 if any zone that can hold
+ * spans is over it. The boost is left out: that is for fragmentation, and passes.
+ */
+size_t klru_node_lack(int nid, enum zone_watermarks mark)
+{
+	return node_lack(nid, mark, false);
+}
+
+/* Whether the allocator's last try before an OOM kill would fail there, for even one page. */
+bool klru_node_is_tight(int nid)
+{
+	return node_lack(nid, WMARK_HIGH, true);
 }
 
 bool klru_node_files_scarce(int nid)

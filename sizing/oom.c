@@ -65,6 +65,23 @@ static bool replenish(int nid)
 	return gave;
 }
 
+/* With no suspect, the allocation may still be bound to a node that has just too little. */
+static void give_a_little(void)
+{
+	bool tight = false;
+	int nid;
+
+	for_each_node_state(nid, N_NORMAL_MEMORY) {
+		if (klru_node_is_tight(nid)) {
+			tight = true;
+			release_on(nid, PROGRESS);
+		}
+	}
+	/* Or it needs pages in a row. Of several nodes, nothing says on which. */
+	if (!tight && num_node_state(N_NORMAL_MEMORY) == 1)
+		release_on(NUMA_NO_NODE, PROGRESS);
+}
+
 /* Returns whether the allocation has a chance now. */
 static bool give(void)
 {
@@ -78,7 +95,7 @@ static bool give(void)
 		}
 	}
 	if (!suspects && retries >= RETRIES_FREE)
-		release_on(NUMA_NO_NODE, PROGRESS);
+		give_a_little();
 	if (suspects && !any_node_lacks(WMARK_LOW))
 		retries = 0;
 	/* Others may have freed the pages, such as the worker. */

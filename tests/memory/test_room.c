@@ -10,7 +10,7 @@
 #define SESSION_BYTES	200
 #define LARGE_BYTES	(60 * KIB)
 #define MOUNT		"/run/disk"
-#define DUMP		MOUNT "/dump"
+#define DUMP		"/run/disk/dump"
 #define PIECE		((off_t)(256 * KIB))
 
 static void choose_lru(bool generations)
