@@ -130,41 +130,79 @@ static u32 choose_threshold(const struct klru_curve *m, u32 mode, u32 narrowest,
 	return 2 * threshold <= 5 * m->threshold ? min(threshold, m->threshold) : threshold;
 }
 
+/**
+ * struct shape - what a curve should be like
+ * @limits: as in &struct klru_curve
+ * @contents: what the cache holds
+ * @threshold: as in &struct klru_curve
+ * @narrowest: likewise
+ * @unit_shift: likewise
+ * @differs: the ghosts need sorting anew for it
+ */
+struct shape {
+	struct limits limits;
+	struct contents contents;
+	u32 threshold;
+	u32 narrowest;
+	int unit_shift;
+	bool differs;
+};
+
+static struct shape plan(struct klru_sampler *sp, const struct klru_curve *m,
+			 const struct klru_config *config)
+{
+	struct shape s = { { config->capacity, klru_config_bytes(config) }, read_contents(sp) };
+	const struct contents *c = &s.contents;
+	u64 entries = max_t(u64, fit(&s.limits, c), SAMPLED_KEYS);
+	u64 mean = div64_u64(s.limits.capacity ? c->weight : c->bytes, c->entries);
+	bool empty = klru_total_entries(&sp->store->totals) <= 0;
+
+	s.unit_shift = max(ilog2(mean) - 16, 0);
+	s.narrowest = div64_u64((u64)KLRU_SAMPLE_ALL * SAMPLED_KEYS, entries) ?: 1;
+	s.threshold = choose_threshold(m, config->mrc, s.narrowest, empty);
+	/* A live curve that has settled on its share stays with it. */
+	if (config->mrc == KLRU_MRC_LIVE && !empty)
+		s.narrowest = s.threshold;
+	s.differs = memcmp(&m->limits, &s.limits, sizeof(s.limits)) || m->mode != config->mrc ||
+		    abs(s.unit_shift - m->unit_shift) > 8 || s.threshold != m->threshold;
+	return s;
+}
+
+static bool is_in_shape(struct klru_sampler *sp, const struct klru_curve *m,
+			const struct klru_config *config)
+{
+	const struct shape s = plan(sp, m, config);
+
+	return !s.differs && s.narrowest == m->narrowest;
+}
+
 /* All in one hold of the lock, so that no sample falls between two shapes of the curve. */
 static void reshape(struct klru_sampler *sp, struct klru_curve *m, const struct klru_config *config)
 {
-	const struct limits limits = { config->capacity, klru_config_bytes(config) };
+	const struct shape s = plan(sp, m, config);
+	bool wider = s.threshold > m->threshold;
+	unsigned int old_shift = m->unit_shift;
 	const struct limits old = m->limits;
-	const struct contents c = read_contents(sp);
-	u64 entries = max_t(u64, fit(&limits, &c), SAMPLED_KEYS);
-	u32 narrowest = div64_u64((u64)KLRU_SAMPLE_ALL * SAMPLED_KEYS, entries) ?: 1;
-	u64 mean = div64_u64(limits.capacity ? c.weight : c.bytes, c.entries);
-	int unit_shift = max(ilog2(mean) - 16, 0), old_shift = m->unit_shift;
-	bool empty = klru_total_entries(&sp->store->totals) <= 0;
-	u32 threshold = choose_threshold(m, config->mrc, narrowest, empty);
-	bool wider = threshold > m->threshold;
 
-	/* A live curve that has settled on its share stays with it. */
-	m->narrowest = config->mrc == KLRU_MRC_LIVE && !empty ? threshold : narrowest;
-	if (!memcmp(&old, &limits, sizeof(limits)) && m->mode == config->mrc &&
-	    abs(unit_shift - old_shift) <= 8 && threshold == m->threshold)
+	m->narrowest = s.narrowest;
+	if (!s.differs)
 		return;
 	if (m->threshold) {
 		klru_curve_catch_up(sp, m);
-		rescale_tally(m, &limits, config->mrc, &c);
+		rescale_tally(m, &s.limits, config->mrc, &s.contents);
 	}
 	/* A wider sample would have gaps in its order. */
 	if (m->threshold && wider) {
 		klru_tally_move_edge(&m->tally, 0);
 		m->overflowed = false;
 	}
-	m->limits = limits;
-	m->both = limits.capacity && limits.bytes;
+	m->limits = s.limits;
+	m->both = s.limits.capacity && s.limits.bytes;
 	m->mode = config->mrc;
-	m->unit_shift = unit_shift;
-	klru_curve_set_threshold(sp, m, threshold);
+	m->unit_shift = s.unit_shift;
+	klru_curve_set_threshold(sp, m, s.threshold);
 	klru_curve_scale_prefixes(m);
-	refile(m, &old, old_shift, &c, !wider);
+	refile(m, &old, old_shift, &s.contents, !wider);
 }
 
 static struct klru_curve *create(struct klru_sampler *sp, const struct klru_config *config)
@@ -207,6 +245,9 @@ int klru_curve_resize(struct klru_sampler *sp, const struct klru_config *config)
 	m = locked_curve(sp) ?: create(sp, config);
 	if (IS_ERR(m))
 		return PTR_ERR(m);
+	/* A get skips its sample if the lock is taken. Only the threshold can change meanwhile. */
+	if (data_race(is_in_shape(sp, m, config)))
+		return 0;
 	spin_lock_bh(&m->lock);
 	rcu_assign_pointer(sp->curve, m);
 	reshape(sp, m, config);
