@@ -16,7 +16,7 @@ static int resize_pool(struct klru_cache *c, const struct klru_config *config)
 	/* A put stores before it evicts, and each shard has some slots at hand. */
 	slots += 1 + config->shards * (klru_refill_count(l->bytes) - 1);
 	/* For what a smaller pool no longer needs. */
-	queue_delayed_work(klru_wq, &c->compaction.work, HZ);
+	queue_delayed_work(klru_reclaim_wq, &c->pressure.work, HZ);
 	return klru_store_reserve(&c->set.store, slots);
 }
 
@@ -34,9 +34,33 @@ static void publish(struct klru_cache *c, const struct klru_config *config)
 	klru_set_configure(set, config);
 }
 
+static int finish_clear(struct klru_cache *c, bool killable)
+{
+	if (!c->settings.clearing)
+		return 0;
+	klru_for_each_shard(s, &c->set) {
+		if (klru_shard_finish_clear(s, killable)) {
+			queue_work(klru_wq, &c->set.upkeep);
+			return -EINTR;
+		}
+	}
+	c->settings.clearing = false;
+	return 0;
+}
+
+/* Finish what was interrupted, and resize what follows the number of entries. */
 static void upkeep_work(struct work_struct *work)
 {
-	klru_upkeep(container_of(work, struct klru_cache, set.upkeep));
+	struct klru_cache *c = container_of(work, struct klru_cache, set.upkeep);
+
+	if (klru_lock(c))
+		return;
+	finish_clear(c, false);
+	klru_set_sweep(&c->set);
+	klru_trim(c);
+	/* If memory is short, the old sizes serve until the shards have grown again. */
+	klru_set_resize(&c->set, &c->settings.config);
+	mutex_unlock(&c->mutex);
 }
 
 void klru_control_init(struct klru_cache *c)
@@ -132,20 +156,6 @@ int klru_lock(struct klru_cache *c)
 	return -EIDRM;
 }
 
-static int finish_clear(struct klru_cache *c, bool killable)
-{
-	if (!c->settings.clearing)
-		return 0;
-	klru_for_each_shard(s, &c->set) {
-		if (klru_shard_finish_clear(s, killable)) {
-			queue_work(klru_wq, &c->set.upkeep);
-			return -EINTR;
-		}
-	}
-	c->settings.clearing = false;
-	return 0;
-}
-
 /* Remove the entries that are there now. */
 int klru_clear_locked(struct klru_cache *c, bool killable)
 {
@@ -183,19 +193,6 @@ int klru_clear(struct klru_cache *cache)
 	return err;
 }
 EXPORT_SYMBOL_GPL(klru_clear);
-
-/* Finish what was interrupted, and resize what follows the number of entries. May sleep. */
-void klru_upkeep(struct klru_cache *c)
-{
-	if (klru_lock(c))
-		return;
-	finish_clear(c, false);
-	klru_set_sweep(&c->set);
-	klru_trim(c);
-	/* If memory is short, the old sizes serve until the shards have grown again. */
-	klru_set_resize(&c->set, &c->settings.config);
-	mutex_unlock(&c->mutex);
-}
 
 /**
  * klru_reset_mrc() - have the hit-ratio curve count from now on

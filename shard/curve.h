@@ -3,35 +3,7 @@
 #ifndef _KLRU_CURVE_H
 #define _KLRU_CURVE_H
 
-#include "shard/counters.h"
-#include "shard/mirror.h"
-#include "store/store.h"
-
-/* The top bits of a hash choose the shard, so sampling goes by the others. */
-#define KLRU_SAMPLE_BITS	24
-#define KLRU_SAMPLE_ALL		((u32)BIT(KLRU_SAMPLE_BITS))
-
-/**
- * struct klru_sampler - where a cache's curve hangs
- * @below: cache's mutex to write; hashes whose low bits are below this are
- *	sampled, so none while it is 0
- * @crowded: no lock; the curve is due to halve its share of the keys. If that is
- *	lost, the next sampled key asks again.
- * @curve: cache's mutex to write, RCU to read; the curve, if it is on
- * @counters: constant
- * @mirror: constant; may be NULL
- * @store: constant
- * @resize: constant; the cache's work that calls klru_curve_resize()
- */
-struct klru_sampler {
-	u32 below;
-	bool crowded;
-	struct klru_curve __rcu *curve;
-	struct klru_counters __percpu *counters;
-	struct klru_mirror *mirror;
-	struct klru_store *store;
-	struct work_struct *resize;
-};
+#include "shard/sampler.h"
 
 /* The caller of these four holds the cache's mutex. */
 int klru_curve_resize(struct klru_sampler *sp, const struct klru_config *config);
@@ -49,11 +21,6 @@ static __always_inline bool klru_is_sampled(const struct klru_sampler *sp, u32 h
 {
 	/* The curve checks again under its lock. */
 	return unlikely(hash % KLRU_SAMPLE_ALL < data_race(sp->below));
-}
-
-static __always_inline bool klru_curve_crowded(const struct klru_sampler *sp)
-{
-	return unlikely(READ_ONCE(sp->crowded));
 }
 
 #endif /* _KLRU_CURVE_H */
