@@ -208,6 +208,7 @@ int klru_set_init(struct klru_set *set, const struct klru_config *config, work_f
 	set->sampler = (struct klru_sampler) {
 		.counters = set->counters,
 		.store = store,
+		.time = &set->time,
 		.resize = &set->upkeep,
 	};
 	err = err ?: klru_store_init(store);

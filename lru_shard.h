@@ -396,8 +396,8 @@ static __always_inline void klru_unlink(struct klru_set *set, struct klru_shard 
 	klru_order_del(&set->ranking, &s->order, e, cause);
 	if (unlikely(s->order.entries < s->resize_below))
 		klru_shard_outgrown(s);
-	/* A larger cache would have kept an evicted key, but not a deleted one. */
-	if (cause != KLRU_EVICTED && cause != KLRU_RECLAIMED &&
+	/* A larger cache would have kept an evicted key, and expiry the curve follows itself. */
+	if (cause != KLRU_EVICTED && cause != KLRU_RECLAIMED && cause != KLRU_EXPIRED &&
 	    klru_is_sampled(&set->sampler, e->hash))
 		klru_curve_write(&set->sampler, e->hash, NULL);
 	klru_depart(set, s, e, klru_entry_bytes(&set->store.layout, e), cause, delta);

@@ -158,11 +158,8 @@ bool klru_may_evict_many(struct klru_cache *c, u64 weight, size_t bytes)
 		needs_many(klru_total_bytes(t), klru_bytes_limit(t), bytes, entries));
 }
 
-/*
- * Remove one of the oldest entries other than @keep, if its stamp is from @before
- * or that is NULL. Returns its bytes, or 0 if none was found.
- */
-size_t klru_evict_oldest(struct klru_cache *c, enum klru_cause cause, u64 keep, const u32 *before)
+/* Remove one of the oldest entries other than @keep. Returns its bytes, or 0 if none was found. */
+size_t klru_evict_oldest(struct klru_cache *c, enum klru_cause cause, u64 keep)
 {
 	size_t bytes = 0;
 	int err = -EAGAIN;
@@ -178,8 +175,7 @@ size_t klru_evict_oldest(struct klru_cache *c, enum klru_cause cause, u64 keep, 
 		klru_shard_lock(s);
 		e = klru_shard_victim(s, keep, tries < REPICKS_MAX, &cause);
 		err = PTR_ERR_OR_ZERO(e);
-		if (!err && (!before || cause == KLRU_EXPIRED ||
-			     klru_older(READ_ONCE(e->stamp), *before)))
+		if (!err)
 			bytes = klru_shard_remove(s, e, cause);
 		klru_shard_unlock(s);
 	}
@@ -193,8 +189,7 @@ int klru_trim(struct klru_cache *c)
 	while (!klru_has_room(&c->set.store.totals, 0, 0)) {
 		if (fatal_signal_pending(current))
 			return -EINTR;
-		if (!klru_evict_oldest(c, KLRU_EVICTED, KLRU_KEEP_NONE, NULL) &&
-		    !pick_of_all(c, NULL))
+		if (!klru_evict_oldest(c, KLRU_EVICTED, KLRU_KEEP_NONE) && !pick_of_all(c, NULL))
 			break;
 		cond_resched();
 	}

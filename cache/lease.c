@@ -5,7 +5,7 @@
 
 #include "cache/lease.h"
 #include "cache/reclaim.h"
-#include "cache/yield.h"
+#include "cache/slot.h"
 
 /* Sleep until @w has news, or @until. */
 static int sleep_on(struct klru_waiter *w, ktime_t until, unsigned int state)

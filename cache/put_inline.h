@@ -363,13 +363,8 @@ static __always_inline int do_put(struct klru_cache *c, struct put *put,
 
 	while (likely(!err)) {
 		err = put->update ? attempt_update(c, put, &verdict) : attempt(c, put);
-		if (likely(!err)) {
-			/* Writers could outrun the worker. */
-			if (klru_curve_crowded(&c->set.sampler) &&
-			    (put->gfp & GFP_KERNEL) == GFP_KERNEL)
-				klru_upkeep(c);
+		if (likely(!err))
 			return verdict;
-		}
 		if (!put->from_user || err != -EFAULT)
 			err = klru_wait_for_table(err, put->gfp, waits++);
 		else if (!fault_in_readable(put->user, put->value_len))

@@ -105,6 +105,8 @@ static int touch(struct klru_shard *s, const struct klru_probe *probe, struct kl
 	} else if (ttl_ms != KLRU_TTL_DEFAULT && ttl_ms) {
 		return NEEDS_TIMER;
 	}
+	if (ttl_ms != KLRU_TTL_DEFAULT && klru_is_sampled(&s->set->sampler, e->hash))
+		klru_curve_write(&s->set->sampler, e->hash, e);
 	klru_shard_use(s, e);
 	return 0;
 }

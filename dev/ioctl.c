@@ -8,7 +8,6 @@
 #include "cache/control.h"
 #include "cache/origin.h"
 #include "cache/registry.h"
-#include "cache/tuner.h"
 #include "dev/access.h"
 #include "dev/compound.h"
 #include "dev/ioctl.h"
@@ -19,6 +18,7 @@
 #include "dev/notice.h"
 #include "lru_core.h"
 #include "policy/policy.h"
+#include "sizing/tuner.h"
 
 union argument {
 	struct klru_info info;

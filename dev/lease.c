@@ -10,7 +10,7 @@
 #include <linux/poll.h>
 
 #include "cache/lease.h"
-#include "cache/yield.h"
+#include "cache/slot.h"
 #include "dev/access.h"
 #include "dev/compound.h"
 #include "dev/lease.h"

@@ -9,7 +9,7 @@
 
 #define POINTS		KLRU_MRC_POINTS
 #define GHOSTS		32768
-/* What klru_ghost.extra can hold. */
+/* What klru_ghost.extra can hold. The very largest entries lose a page or so by it. */
 #define EXTRA_MAX	((u32)BIT(24) - 1)
 
 /**

@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 #include <sys/resource.h>
 
-#include "lib/test.h"
+#include "lib/cgroup.h"
 
 #define MAPPED		(KLRU_F_DEFAULT | KLRU_F_MAPPED)
 #define HOUR_MS		3600000
@@ -117,13 +117,17 @@ static void remove_by(int fd, enum removal removal, uint64_t key)
 	else if (removal == TOUCH)
 		check_ok(klru_touch(fd, &key, 8, 1));
 	else if (removal == RECLAIM)
-		run_shrinkers();
+		squeeze_cgroup("service");
 }
 
 TEST(what_was_removed_or_has_expired_is_not_returned)
 {
 	for (enum removal removal = 0; removal < REMOVALS; removal++) {
-		int fd = mapped(create(.capacity = 4, .flags = MAPPED, .policy = KLRU_POLICY_FIFO));
+		struct klru_config config = {
+			.capacity = 4, .flags = MAPPED, .policy = KLRU_POLICY_FIFO,
+		};
+		int fd = mapped(removal == RECLAIM ? create_in_cgroup("service", &config) :
+						     check_ok(klru_create(&config)));
 		uint64_t end;
 
 		context("removal %d", removal);

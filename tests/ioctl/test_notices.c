@@ -4,7 +4,7 @@
 #include <signal.h>
 #include <sys/time.h>
 
-#include "lib/test.h"
+#include "lib/cgroup.h"
 
 static uint64_t records[KLRU_NOTICE_MAX / sizeof(uint64_t)];
 static const struct klru_notice *last;
@@ -94,15 +94,16 @@ TEST(each_removal_is_readable_with_its_cause_when_its_call_returns)
 
 TEST(the_kernels_own_removals_are_noticed)
 {
-	int fd = create_watched(1000);
+	int fd = create_in("service", .capacity = 1000, .flags = KLRU_F_DEFAULT | KLRU_F_EXACT);
 
+	last = NULL;
 	check_ok(subscribe(fd));
 	check_ok(put_ttl(fd, 1000, 1));
 	wait_until(events(fd));
 	expect(fd, KLRU_EXPIRED, 1000);
 	fill(fd, 0, 1000);
 	repeat_until(events(fd))
-		run_shrinkers();
+		squeeze_cgroup("service");
 	expect(fd, KLRU_RECLAIMED, 0);
 }
 

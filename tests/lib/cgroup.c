@@ -61,6 +61,32 @@ void set_cgroup(const char *name, const char *file, uint64_t bytes)
 	write_text(text_of(CGROUPS "/%s/%s", name, file), number);
 }
 
+void ask_to_reclaim(const char *name, uint64_t bytes)
+{
+	int file = check_sys(open(text_of(CGROUPS "/%s/memory.reclaim", name), O_WRONLY));
+
+	/* EAGAIN says that the kernel counted less than that. */
+	check(dprintf(file, "%" PRIu64, bytes) > 0 || errno == EAGAIN);
+	close(file);
+}
+
+void squeeze_cgroup(const char *name)
+{
+	set_cgroup(name, "memory.high", 0);
+	write_text(text_of(CGROUPS "/%s/memory.high", name), "max");
+}
+
+int create_in_cgroup(const char *name, struct klru_config *config)
+{
+	int fd;
+
+	make_cgroup(name, NO_LIMIT);
+	enter_cgroup(name);
+	fd = klru_create(config);
+	enter_cgroup("");
+	return check_ok(fd);
+}
+
 int64_t cgroup_bytes(const char *name)
 {
 	return strtoll(read_text(text_of(CGROUPS "/%s/memory.current", name)), NULL, 10);

@@ -6,6 +6,7 @@
 #include <inttypes.h>
 #include <sys/random.h>
 
+#include "lib/cgroup.h"
 #include "lib/kmod.h"
 
 #define MODULE		"klru_torture"
@@ -35,7 +36,7 @@ static const char *lacking(void)
 {
 	static const char *const events[] = {
 		"hits", "misses", "evicted", "expired", "replaced", "deleted", "cleared",
-		"reclaimed", "not_admitted", "softirq_operations", "tunes", "clears", "purges",
+		"not_admitted", "softirq_operations", "tunes", "clears", "purges",
 		"flushes", "listings",
 	};
 
@@ -44,6 +45,8 @@ static const char *lacking(void)
 		return "destroys";
 	if (read_field(COUNTS, "moved") <= read_field(COUNTS, "stored") / PUTS_PER_MOVE)
 		return "moves";
+	if (scaled(false, true) && !read_field(COUNTS, "reclaimed"))
+		return "reclaimed";
 	for (size_t i = 0; i < ARRAY_SIZE(events); i++)
 		if (!read_field(COUNTS, events[i]))
 			return events[i];
@@ -86,6 +89,8 @@ TEST(every_operation_at_once_keeps_values_callbacks_and_counters_right)
 	note("seed %" PRIu64 ", %d CPUs", seed, cpus);
 	check_ok(kmod_load(MODULE, text_of("seed=%" PRIu64, seed)));
 
+	/* The root has its memory.reclaim only while the controller is on. */
+	write_text(CGROUPS "/cgroup.subtree_control", "+memory");
 	start = now_ms();
 	do {
 		int cpu = 1 + next_random(&random) % (cpus - 1);
@@ -93,6 +98,9 @@ TEST(every_operation_at_once_keeps_values_callbacks_and_counters_right)
 		set_online(cpu, false);
 		shrink_for(next_random(&random) % 300);
 		set_online(cpu, true);
+		/* That took no entries. This does, but takes seconds beside all the load. */
+		if (scaled(false, true) && (!read_field(COUNTS, "reclaimed") || rounds % 16 == 15))
+			ask_to_reclaim("", 1024 * MIB);
 		sleep_ms(next_random(&random) % 300);
 		rounds++;
 		missing = lacking();

@@ -237,7 +237,8 @@ struct klru_name {
  * @name: what the cache goes by; see &struct klru_name
  * @maker: the name of the process, or with KLRU_F_MODULE of the module; any bytes
  * @cgroup: the path of the memory cgroup that pays, in the caller's namespace;
- *	any bytes. It ends in "..." if it is too long. Empty for a module's cache.
+ *	any bytes. It ends in "..." if it is too long. Empty for a module's cache,
+ *	and where the kernel charges no cgroup, as with cgroup.memory=nokmem.
  * @age_ms: how long ago the cache was made
  * @pid: the process; 0 for a module, or outside the caller's namespace
  * @flags: KLRU_ORIGIN_* bits

@@ -102,7 +102,10 @@ static void warn_of_other_payer(const struct section *s, int fd)
 	if (klru_read_origin(fd, &origin))
 		return;
 	payer = origin.flags & KLRU_ORIGIN_CGROUP_REMOVED ? dirname(origin.cgroup) : origin.cgroup;
-	if (strcmp(payer, s->cgroup) != 0)
+	if (!*payer)
+		cli_warn("nobody pays for '%s', as this kernel charges no cgroup for caches",
+			 s->wanted.config.name);
+	else if (strcmp(payer, s->cgroup) != 0)
 		cli_warn("the cgroup %s pays for '%s' until that is destroyed and made again",
 			 cli_quote(payer).s, s->wanted.config.name);
 }

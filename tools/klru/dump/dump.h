@@ -16,6 +16,7 @@ struct dump_source {
 	const char *file;	/* or "-" */
 	struct dump_head head;
 	struct dump_reader reader;
+	off_t dropped;		/* for drop_behind() */
 };
 
 struct dump_tally {
@@ -46,6 +47,11 @@ void sort_end(void (*take)(const uint8_t *record, void *context), void *context)
 
 /* files.c: a file with no name, in @directory or, for NULL, that for temporary files */
 FILE *scratch_open(const char *directory);
+/*
+ * For a file that is read or written in order: drops its cached pages, once there are
+ * some MiB of them beyond *@dropped. Returns false, with errno set, if a write fails.
+ */
+bool drop_behind(FILE *file, off_t *dropped);
 
 struct output {
 	FILE *stream;
