@@ -8,11 +8,8 @@
  */
 #include "bpf/compat.h"
 #include "bpf/kfuncs.h"
-#include "cache/get.h"
 #include "cache/ids.h"
-
-/* A flood of packets must not use up the reserves that the network itself needs. */
-#define KLRU_BPF_GFP (GFP_NOWAIT | __GFP_NOWARN)
+#include "cache/mutable.h"
 
 static struct klru_cache *cache_of(struct bpf_klru *cache)
 {
@@ -47,6 +44,126 @@ static __always_inline int begin_write(u8 *own, const void *key, u32 key_len)
 static struct bpf_klru *find(const char *name, u32 size)
 {
 	return klru_bpf_null(name) ? NULL : klru_ids_find_name(name, strnlen(name, size));
+}
+
+/* Find a cache by its name, and keep its id. */
+static noinline struct bpf_klru *find_again(s64 *id, const char *name, u32 size)
+{
+	struct bpf_klru *cache = find(name, size);
+
+	if (cache)
+		put_unaligned(cache->id, id);
+	return cache;
+}
+
+static __always_inline struct bpf_klru *follow(s64 *id, const char *name, u32 size)
+{
+	struct bpf_klru *cache = klru_ids_find(get_unaligned(id));
+
+	return likely(cache) ? cache : find_again(id, name, size);
+}
+
+static __always_inline struct klru_cache *resolve(struct bpf_klru_handle *handle)
+{
+	BUILD_BUG_ON(offsetof(struct klru_cache, bpf) || sizeof(handle->name) != 64);
+	if (klru_bpf_null(handle))
+		return NULL;
+	return cache_of(follow(&handle->id, handle->name, sizeof(handle->name)));
+}
+
+/*
+ * A program that may sleep is outside RCU. With preemption off it is inside, and that takes two
+ * instructions where rcu_read_lock() takes two calls. PREEMPT_RT could then take no spinlock.
+ */
+static __always_inline void begin_read(void)
+{
+	if (IS_ENABLED(CONFIG_PREEMPT_RT)) {
+		rcu_read_lock();
+	} else {
+		preempt_disable();
+		rcu_lock_acquire(&rcu_lock_map);
+	}
+}
+
+static __always_inline void end_read(void)
+{
+	if (IS_ENABLED(CONFIG_PREEMPT_RT)) {
+		rcu_read_unlock();
+	} else {
+		rcu_lock_release(&rcu_lock_map);
+		preempt_enable();
+	}
+}
+
+static noinline int get_any(struct klru_cache *c, u32 hash, const void *key, u32 key_len, void *buf,
+			    u32 room)
+{
+	struct klru_meta meta __uninitialized;
+	int err = klru_check_key_len(klru_layout(c), key_len);
+
+	if (!err)
+		klru_lookup(c, (struct klru_probe) { hash, key_len, key }, &meta, false,
+			    *KLRU_KERNEL_SINK(buf, room), &err);
+	return err ?: meta.value_len;
+}
+
+/* A plain hit needs neither the filter nor the precise clock. All else goes to klru_lookup(). */
+static __always_inline int get_short(struct klru_cache *c, const void *key, u32 key_len, void *buf,
+				     u32 room)
+{
+	struct klru_set *set = &c->set;
+	const struct klru_probe probe = klru_probe_for(set, key, key_len);
+	struct klru_shard *s = klru_shard_of(set, probe.hash);
+	struct klru_entry *e;
+	u32 len;
+
+	begin_read();
+	if (unlikely(!klru_table_try(&s->table, &probe, &e) || !e || klru_idle_ms(&set->time) ||
+		     !klru_surely_lives(&set->time, e)))
+		goto any;
+	len = klru_entry_value_len(klru_layout(c), e);
+	if (unlikely(len > room || klru_may_change(klru_layout(c), len)))
+		goto any;
+	klru_copy_value(buf, klru_entry_key(e) + ALIGN(key_len, 8), len);
+	klru_count_hit(set, s, e, NULL, probe.hash, false);
+	end_read();
+	return len;
+any:
+	len = get_any(c, probe.hash, key, key_len, buf, room);
+	end_read();
+	return len;
+}
+
+static noinline int get_any_length(struct klru_cache *c, const void *key, u32 key_len, void *buf,
+				   u32 room)
+{
+	return klru_check_key_len(klru_layout(c), key_len) ?: get_short(c, key, key_len, buf, room);
+}
+
+static __always_inline int get(struct klru_cache *c, const void *key, u32 key_len, void *buf,
+			       u32 room)
+{
+	if (unlikely(!may_lock()))
+		return -EBUSY;
+	if (klru_bpf_null(key) || klru_bpf_null(buf))
+		return -EINVAL;
+	return key_len == sizeof(u64) ? get_short(c, key, sizeof(u64), buf, room) :
+					get_any_length(c, key, key_len, buf, room);
+}
+
+static __always_inline int put(struct klru_cache *c, const void *entry, u32 size, u32 key_len,
+			       u64 ttl_ms, u32 flags)
+{
+	struct klru_put_opts opts = { .flags = flags, .ttl_ms = ttl_in(c, ttl_ms) };
+	u8 key[KLRU_KEY_MAX] __aligned(8) __uninitialized;
+
+	if (key_len > size)
+		return -EINVAL;
+	if (opts.ttl_ms != KLRU_TTL_DEFAULT)
+		opts.flags |= KLRU_PUT_TTL;
+	return begin_write(key, entry, key_len) ?:
+	       klru_put(c, key, key_len, entry + key_len, size - key_len, opts.flags ? &opts : NULL,
+			KLRU_BPF_GFP);
 }
 
 /**
@@ -87,17 +204,7 @@ __bpf_kfunc struct bpf_klru *bpf_klru_acquire(s64 id)
  */
 __bpf_kfunc struct bpf_klru *bpf_klru_open(s64 *id, const void *name, u32 name__sz)
 {
-	struct bpf_klru *cache;
-
-	if (klru_bpf_null(id))
-		return NULL;
-	cache = klru_ids_find(get_unaligned(id));
-	if (unlikely(!cache)) {
-		cache = find(name, name__sz);
-		if (cache)
-			put_unaligned(cache->id, id);
-	}
-	return cache;
+	return klru_bpf_null(id) ? NULL : follow(id, name, name__sz);
 }
 
 /**
@@ -127,22 +234,7 @@ __bpf_kfunc void bpf_klru_release(struct bpf_klru *cache)
 __bpf_kfunc int bpf_klru_get(struct bpf_klru *cache, const void *key, u32 key__sz, void *buf,
 			     u32 buf__sz)
 {
-	struct klru_cache *c = cache_of(cache);
-	struct klru_meta meta __uninitialized;
-	int err;
-
-	if (unlikely(!may_lock()))
-		return -EBUSY;
-	if (klru_bpf_null(key) || klru_bpf_null(buf))
-		return -EINVAL;
-	err = klru_check_key_len(klru_layout(c), key__sz);
-	if (err)
-		return err;
-	rcu_read_lock();
-	klru_lookup(c, klru_probe_for(&c->set, key, key__sz), &meta, false,
-		    *KLRU_KERNEL_SINK(buf, buf__sz), &err);
-	rcu_read_unlock();
-	return err ?: meta.value_len;
+	return get(cache_of(cache), key, key__sz, buf, buf__sz);
 }
 
 /**
@@ -159,15 +251,7 @@ __bpf_kfunc int bpf_klru_get(struct bpf_klru *cache, const void *key, u32 key__s
 __bpf_kfunc int bpf_klru_put(struct bpf_klru *cache, const void *entry, u32 entry__sz, u32 key_len,
 			     u64 ttl_ms)
 {
-	struct klru_cache *c = cache_of(cache);
-	const struct klru_put_opts opts = { .flags = KLRU_PUT_TTL, .ttl_ms = ttl_in(c, ttl_ms) };
-	u8 key[KLRU_KEY_MAX] __aligned(8) __uninitialized;
-
-	if (key_len > entry__sz)
-		return -EINVAL;
-	return begin_write(key, entry, key_len) ?:
-	       klru_put(c, key, key_len, entry + key_len, entry__sz - key_len,
-			opts.ttl_ms == KLRU_TTL_DEFAULT ? NULL : &opts, KLRU_BPF_GFP);
+	return put(cache_of(cache), entry, entry__sz, key_len, ttl_ms, 0);
 }
 
 /**
@@ -215,4 +299,199 @@ __bpf_kfunc int bpf_klru_incr(struct bpf_klru *cache, const void *key, u32 key__
 	if (!err)
 		put_unaligned(sum, number);
 	return err;
+}
+
+/**
+ * bpf_klru_lookup() - bpf_klru_get(), with no other call
+ * @handle: the cache
+ * @key: the key
+ * @key__sz: its length
+ * @buf: gets the value
+ * @buf__sz: the room at @buf
+ *
+ * Context: Where klru_get() may be called; elsewhere it gives -EBUSY.
+ * Return: As bpf_klru_get(). All calls with a handle give -ENODEV if there is no such cache.
+ */
+__bpf_kfunc int bpf_klru_lookup(struct bpf_klru_handle *handle, const void *key, u32 key__sz,
+				void *buf, u32 buf__sz)
+{
+	struct klru_cache *c = resolve(handle);
+
+	return likely(c) ? get(c, key, key__sz, buf, buf__sz) : -ENODEV;
+}
+
+/**
+ * bpf_klru_lookup_touch() - copy a value out and set its TTL, atomically
+ * @handle: the cache
+ * @entry: the key, and right after it room for the value
+ * @entry__sz: the length of all that
+ * @key_len: that of the key
+ * @ttl_ms: the TTL from now, 0 for none, %KLRU_TTL_DEFAULT or %KLRU_TTL_KEEP
+ *
+ * Context: Where klru_put() may be called; elsewhere it gives -EBUSY. Does not sleep.
+ * Return: The value's length, or an error of klru_get_touch().
+ */
+__bpf_kfunc int bpf_klru_lookup_touch(struct bpf_klru_handle *handle, void *entry,
+				      u32 entry__sz, u32 key_len, u64 ttl_ms)
+{
+	u8 key[KLRU_KEY_MAX] __aligned(8) __uninitialized;
+	struct klru_cache *c = resolve(handle);
+	struct klru_meta meta;
+	int err;
+
+	if (!c)
+		return -ENODEV;
+	if (key_len > entry__sz)
+		return -EINVAL;
+	err = begin_write(key, entry, key_len);
+	if (err)
+		return err;
+	if (ttl_ms == KLRU_TTL_KEEP)
+		return get(c, key, key_len, entry + key_len, entry__sz - key_len);
+	return klru_get_touch(c, key, key_len, entry + key_len, entry__sz - key_len, &meta,
+			      ttl_in(c, ttl_ms), KLRU_BPF_GFP) ?: meta.value_len;
+}
+
+static __always_inline int put_if(struct bpf_klru_handle *handle, const void *entry, u32 size,
+				  u32 key_len, u64 ttl_ms, u32 condition)
+{
+	struct klru_cache *c = resolve(handle);
+	bool keeps = ttl_ms == KLRU_TTL_KEEP;
+
+	if (unlikely(!c))
+		return -ENODEV;
+	return put(c, entry, size, key_len, keeps ? KLRU_TTL_DEFAULT : ttl_ms,
+		   condition | (keeps ? KLRU_PUT_KEEP_TTL : 0));
+}
+
+/**
+ * bpf_klru_set() - bpf_klru_put(), with no other call
+ * @handle: the cache
+ * @entry: the key, and right after it the value
+ * @entry__sz: the length of all that
+ * @key_len: that of the key
+ * @ttl_ms: the TTL from now, 0 for none, %KLRU_TTL_DEFAULT or %KLRU_TTL_KEEP
+ *
+ * Context: Where klru_put() may be called; elsewhere it gives -EBUSY. Does not sleep.
+ * Return: As bpf_klru_put().
+ */
+__bpf_kfunc int bpf_klru_set(struct bpf_klru_handle *handle, const void *entry,
+			     u32 entry__sz, u32 key_len, u64 ttl_ms)
+{
+	return put_if(handle, entry, entry__sz, key_len, ttl_ms, 0);
+}
+
+/**
+ * bpf_klru_insert() - store a value if its key is absent
+ * @handle: the cache
+ * @entry: the key, and right after it the value
+ * @entry__sz: the length of all that
+ * @key_len: that of the key
+ * @ttl_ms: the TTL from now, 0 for none, %KLRU_TTL_DEFAULT or %KLRU_TTL_KEEP
+ *
+ * Context: Where klru_put() may be called; elsewhere it gives -EBUSY. Does not sleep.
+ * Return: As bpf_klru_put(), or -EEXIST.
+ */
+__bpf_kfunc int bpf_klru_insert(struct bpf_klru_handle *handle, const void *entry,
+				u32 entry__sz, u32 key_len, u64 ttl_ms)
+{
+	return put_if(handle, entry, entry__sz, key_len, ttl_ms, KLRU_IF_ABSENT);
+}
+
+/**
+ * bpf_klru_replace() - store a value if its key is present
+ * @handle: the cache
+ * @entry: the key, and right after it the value
+ * @entry__sz: the length of all that
+ * @key_len: that of the key
+ * @ttl_ms: the TTL from now, 0 for none, %KLRU_TTL_DEFAULT or %KLRU_TTL_KEEP
+ *
+ * Context: Where klru_put() may be called; elsewhere it gives -EBUSY. Does not sleep.
+ * Return: As bpf_klru_put(), or -ENOENT.
+ */
+__bpf_kfunc int bpf_klru_replace(struct bpf_klru_handle *handle, const void *entry,
+				 u32 entry__sz, u32 key_len, u64 ttl_ms)
+{
+	return put_if(handle, entry, entry__sz, key_len, ttl_ms, KLRU_IF_PRESENT);
+}
+
+/**
+ * bpf_klru_remove() - bpf_klru_delete(), with no other call
+ * @handle: the cache
+ * @key: the key
+ * @key__sz: its length
+ *
+ * Context: Where klru_delete() may be called; elsewhere it gives -EBUSY.
+ * Return: As klru_delete().
+ */
+__bpf_kfunc int bpf_klru_remove(struct bpf_klru_handle *handle, const void *key, u32 key__sz)
+{
+	struct klru_cache *c = resolve(handle);
+
+	return c ? bpf_klru_delete(&c->bpf, key, key__sz) : -ENODEV;
+}
+
+static __always_inline int begin_change(struct klru_cache *c, void *entry, u32 size, u32 key_len)
+{
+	if (unlikely(!c))
+		return -ENODEV;
+	if (unlikely(!may_lock()))
+		return -EBUSY;
+	if (klru_bpf_null(entry) || unlikely(key_len > size))
+		return -EINVAL;
+	return klru_check_key_len(klru_layout(c), key_len);
+}
+
+static noinline int add_any_length(struct klru_cache *c, void *entry, u32 size, u32 key_len,
+				   u64 ttl_ms)
+{
+	return klru_add_in_place(c, entry, key_len, entry + key_len, size - key_len, ttl_ms);
+}
+
+/**
+ * bpf_klru_add() - add to each 64-bit word of a value, atomically; an absent one starts from 0
+ * @handle: the cache
+ * @entry: the key, and right after it what to add, which gets the sums
+ * @entry__sz: the length of all that
+ * @key_len: that of the key
+ * @ttl_ms: the TTL from now, 0 for none, %KLRU_TTL_DEFAULT or %KLRU_TTL_KEEP
+ *
+ * Context: Where klru_put() may be called; elsewhere it gives -EBUSY. Does not sleep.
+ * Return: As klru_change_any().
+ */
+__bpf_kfunc int bpf_klru_add(struct bpf_klru_handle *handle, void *entry,
+			     u32 entry__sz, u32 key_len, u64 ttl_ms)
+{
+	struct klru_cache *c = resolve(handle);
+	int err = begin_change(c, entry, entry__sz, key_len);
+
+	if (err)
+		return err;
+	if (key_len != sizeof(u64))
+		return add_any_length(c, entry, entry__sz, key_len, ttl_ms);
+	return klru_add_in_place(c, entry, sizeof(u64), entry + sizeof(u64),
+				 entry__sz - sizeof(u64), ttl_ms);
+}
+
+/**
+ * bpf_klru_cmpxchg() - replace a value, or its first words, if they are unchanged
+ * @handle: the cache
+ * @entry: the key, the words that are expected, and as many new ones
+ * @entry__sz: the length of all that
+ * @key_len: that of the key
+ * @ttl_ms: the TTL from now, 0 for none, %KLRU_TTL_DEFAULT or %KLRU_TTL_KEEP
+ *
+ * Context: Where klru_put() may be called; elsewhere it gives -EBUSY. Does not sleep.
+ * Return: As klru_change_any(). With -ESTALE, the expected words are now the value's.
+ */
+__bpf_kfunc int bpf_klru_cmpxchg(struct bpf_klru_handle *handle, void *entry,
+				 u32 entry__sz, u32 key_len, u64 ttl_ms)
+{
+	struct klru_cache *c = resolve(handle);
+	int err = begin_change(c, entry, entry__sz, key_len);
+	u32 both = entry__sz - key_len;
+
+	if (err || both % 2)
+		return err ?: -EINVAL;
+	return klru_change_any(c, entry, key_len, entry + key_len, both / 2, ttl_ms, KLRU_CMPXCHG);
 }

@@ -3,9 +3,35 @@
 #ifndef _KLRU_KFUNCS_H
 #define _KLRU_KFUNCS_H
 
-#include <linux/types.h>
+#include <linux/klru.h>
 
 struct bpf_klru;
+
+/**
+ * struct bpf_klru_handle - how a program names a cache; it lies in the program's memory
+ * @id: no lock, as a wrong one is only looked up; that of the cache last found, or 0
+ * @name: the cache's
+ */
+struct bpf_klru_handle {
+	s64 id;
+	char name[KLRU_NAME_MAX + 1];
+};
+
+int bpf_klru_lookup(struct bpf_klru_handle *handle, const void *key, u32 key__sz, void *buf,
+		    u32 buf__sz);
+int bpf_klru_lookup_touch(struct bpf_klru_handle *handle, void *entry,
+			  u32 entry__sz, u32 key_len, u64 ttl_ms);
+int bpf_klru_set(struct bpf_klru_handle *handle, const void *entry,
+		 u32 entry__sz, u32 key_len, u64 ttl_ms);
+int bpf_klru_insert(struct bpf_klru_handle *handle, const void *entry,
+		    u32 entry__sz, u32 key_len, u64 ttl_ms);
+int bpf_klru_replace(struct bpf_klru_handle *handle, const void *entry,
+		     u32 entry__sz, u32 key_len, u64 ttl_ms);
+int bpf_klru_add(struct bpf_klru_handle *handle, void *entry,
+		 u32 entry__sz, u32 key_len, u64 ttl_ms);
+int bpf_klru_cmpxchg(struct bpf_klru_handle *handle, void *entry,
+		     u32 entry__sz, u32 key_len, u64 ttl_ms);
+int bpf_klru_remove(struct bpf_klru_handle *handle, const void *key, u32 key__sz);
 
 s64 bpf_klru_find(const void *name, u32 name__sz);
 struct bpf_klru *bpf_klru_acquire(s64 id);

@@ -8,6 +8,8 @@
 #include "cache/cache.h"
 
 #define KLRU_ID_BUCKETS 128
+/* A flood of packets must not use up the reserves that the network itself needs. */
+#define KLRU_BPF_GFP (GFP_NOWAIT | __GFP_NOWARN)
 
 extern struct hlist_head klru_by_id[KLRU_ID_BUCKETS];
 

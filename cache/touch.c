@@ -2,7 +2,8 @@
 /*
  * Gets that also change their entry: take and touch. The value is copied out with
  * no lock held. Then, still inside RCU, the change is made under the lock if the
- * key has that very entry, and otherwise all is done again.
+ * key has that very entry, and otherwise all is done again. A value that can change in
+ * place is copied once more in that hold of the lock.
  */
 #include <linux/export.h>
 
@@ -17,6 +18,21 @@
 /* Runs under the lock. @e is NULL if the key is absent. */
 typedef int change_fn(struct klru_shard *s, const struct klru_probe *probe, struct klru_entry *e,
 		      u64 ttl_ms);
+
+/* Whether @sink has the value of @e, given that it got the one at @value. Runs under the lock. */
+static bool has_value(struct klru_cache *c, const struct klru_sink *sink, struct klru_entry *e,
+		      const void *value, struct klru_meta *meta)
+{
+	size_t len = klru_entry_value_len(klru_layout(c), e);
+
+	if (klru_entry_value(e) != value)
+		return false;
+	if (!klru_may_change(klru_layout(c), len))
+		return true;
+	if (meta)
+		meta->version = klru_entry_version(klru_layout(c), e);
+	return klru_deliver(*sink, value, len);
+}
 
 static int get_and(struct klru_cache *c, const struct klru_probe *probe,
 		   const struct klru_sink *sink, struct klru_meta *meta, bool peek, gfp_t gfp,
@@ -39,7 +55,7 @@ static int get_and(struct klru_cache *c, const struct klru_probe *probe,
 			/* Another touch may have come between. */
 			if (e && meta)
 				meta->ttl_ms = abs(klru_time_left(&c->set.time, e));
-			if (e && sink->kind != KLRU_IN_PLACE && klru_entry_value(e) != value)
+			if (e && sink->kind != KLRU_IN_PLACE && !has_value(c, sink, e, value, meta))
 				ret = AGAIN;
 			else
 				ret = change(s, probe, e, ttl_ms);
@@ -114,8 +130,14 @@ static bool lacks_timer(const struct klru_entry *e)
 	return e && !(e->shape & KLRU_SHAPE_TIMER);
 }
 
+/* @e has @size bytes, and @copy has room for those and a timer. */
+static void copy_body(struct klru_entry *copy, const struct klru_entry *e, size_t size)
+{
+	unsafe_memcpy(klru_entry_timer(copy) + 1, e + 1, size - sizeof(*e), /* see above */);
+}
+
 /* Move the entry under a key, unless it changes, to a slot with a timer that does not run. */
-static int give_timer(struct klru_cache *c, const struct klru_probe *probe, gfp_t gfp)
+int klru_give_timer(struct klru_cache *c, const struct klru_probe *probe, gfp_t gfp)
 {
 	struct klru_shard *s = klru_shard_of(&c->set, probe->hash);
 	const struct klru_layout *l = klru_layout(c);
@@ -141,15 +163,17 @@ static int give_timer(struct klru_cache *c, const struct klru_probe *probe, gfp_
 
 	e = klru_shard_find(s, probe);
 	if (lacks_timer(e) && klru_entry_size(l, e) == size) {
-		bool stayed;
+		bool stayed, changes = klru_may_change(l, klru_entry_value_len(l, e));
 
 		rcu_read_lock();
 		klru_shard_unlock(s);
 		klru_poison(copy, size + sizeof(struct klru_timer), false);
 		atomic64_set(&klru_entry_timer(copy)->expires, KLRU_NEVER);
-		unsafe_memcpy(klru_entry_timer(copy) + 1, e + 1, size - sizeof(*e),
-			      /* see @bytes */);
+		if (!changes)
+			copy_body(copy, e, size);
 		klru_shard_lock(s);
+		if (changes)
+			copy_body(copy, e, size);
 		stayed = !e->removed;
 		rcu_read_unlock();
 		if (stayed) {
@@ -185,7 +209,7 @@ int __klru_touch(struct klru_cache *c, const void *key, size_t key_len,
 		ret = get_and(c, &probe, sink, meta, peek, gfp, permit, touch, ttl_ms);
 		if (ret != NEEDS_TIMER)
 			break;
-		ret = give_timer(c, &probe, gfp) ?: klru_retry(&rounds, gfp, permit);
+		ret = klru_give_timer(c, &probe, gfp) ?: klru_retry(&rounds, gfp, permit);
 	}
 	if (!ret && meta && ttl_ms != KLRU_TTL_DEFAULT)
 		meta->ttl_ms = ttl_ms;

@@ -3,7 +3,7 @@
 
 include ../tools/bpf.mk
 
-BPF_TESTS := $(OUT)/test_kfuncs $(OUT)/test_traffic
+BPF_TESTS := $(OUT)/test_kfuncs $(OUT)/test_traffic $(OUT)/test_flows $(OUT)/test_handles
 
 all: $(patsubst bpf/%.c,$(OUT)/%.o,$(wildcard bpf/*.bpf.c))
 

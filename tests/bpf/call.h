@@ -9,7 +9,16 @@
 /* As a result: bpf_klru_acquire() gave NULL. */
 #define CALL_NO_CACHE	(-4096)
 
-enum call_op { CALL_FIND, CALL_GET, CALL_PUT, CALL_DELETE, CALL_INCR };
+/* That of the map "peer". */
+#define FILL_CAPACITY	256
+/* The length of the value that add_and_swap counts in. */
+#define COUNT_WORDS	32
+
+/* Those from CALL_LOOKUP on are by a handle for the cache "c". */
+enum call_op {
+	CALL_FIND, CALL_GET, CALL_PUT, CALL_DELETE, CALL_INCR, CALL_LOOKUP, CALL_REMOVE, CALL_SET,
+	CALL_INSERT, CALL_REPLACE, CALL_LOOKUP_TOUCH, CALL_ADD, CALL_CMPXCHG,
+};
 
 /**
  * struct call - one call of a kfunc

@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Programs that use klru rightly. A test loads one at a time, as a type of its choice. */
 #include <linux/bpf.h>
+#include <linux/errno.h>
+#include <linux/if_ether.h>
+#include <bpf/bpf_endian.h>
 #include <klru.bpf.h>
 
 #include "call.h"
 
-#define FILL_CAPACITY 256
-
 struct call call SEC(".data.call");
+struct bpf_klru_handle handle = { .name = "c" };
 
 struct {
 	__uint(type, BPF_MAP_TYPE_LRU_HASH);
@@ -23,6 +25,28 @@ OPTIONAL_KFUNC(bpf_local_irq_restore, unsigned long *);
 OPTIONAL_KFUNC(bpf_preempt_disable, void);
 OPTIONAL_KFUNC(bpf_preempt_enable, void);
 
+static __always_inline int call_by_handle(__u64 key_len, __u64 size)
+{
+	switch (call.op) {
+	case CALL_LOOKUP:
+		return bpf_klru_lookup(&handle, call.entry, key_len, call.buf, size);
+	case CALL_REMOVE:
+		return bpf_klru_remove(&handle, call.entry, key_len);
+	case CALL_SET:
+		return bpf_klru_set(&handle, call.entry, size, key_len, call.ttl_ms);
+	case CALL_INSERT:
+		return bpf_klru_insert(&handle, call.entry, size, key_len, call.ttl_ms);
+	case CALL_REPLACE:
+		return bpf_klru_replace(&handle, call.entry, size, key_len, call.ttl_ms);
+	case CALL_LOOKUP_TOUCH:
+		return bpf_klru_lookup_touch(&handle, call.entry, size, key_len, call.ttl_ms);
+	case CALL_ADD:
+		return bpf_klru_add(&handle, call.entry, size, key_len, call.ttl_ms);
+	default:
+		return bpf_klru_cmpxchg(&handle, call.entry, size, key_len, call.ttl_ms);
+	}
+}
+
 static __always_inline __s64 make_call(void)
 {
 	__u64 key_len = call.key_len, size = call.size;
@@ -33,6 +57,8 @@ static __always_inline __s64 make_call(void)
 		return CALL_NO_CACHE;
 	if (call.op == CALL_FIND)
 		return bpf_klru_find(call.entry, key_len);
+	if (call.op >= CALL_LOOKUP)
+		return call_by_handle(key_len, size);
 	cache = bpf_klru_acquire(call.id);
 	if (!cache)
 		return CALL_NO_CACHE;
@@ -112,6 +138,60 @@ int churn(void *context)
 	bpf_klru_release(cache);
 	if (value != key)
 		call.result++;
+	return XDP_DROP;
+}
+
+static long add_and_swap_once(__u32 round, void *unused)
+{
+	__u64 entry[1 + COUNT_WORDS] = {}, swap[] = { 1, 0, 0 };
+
+	for (int i = 1; i <= COUNT_WORDS; i++)
+		entry[i] = 1;
+	if (bpf_klru_add(&handle, entry, sizeof(entry), sizeof(*entry), KLRU_TTL_KEEP) >= 0)
+		__sync_fetch_and_add(&call.number, 1);
+	if (bpf_klru_lookup(&handle, entry, sizeof(*entry), entry + 1, COUNT_WORDS * 8) > 0 &&
+	    entry[1] != entry[COUNT_WORDS])
+		call.result = -EILSEQ;
+	for (int tries = 0; tries < 3; tries++) {
+		swap[2] = swap[1] + 1;
+		if (!bpf_klru_cmpxchg(&handle, swap, sizeof(swap), sizeof(*swap), KLRU_TTL_KEEP))
+			__sync_fetch_and_add(&call.id, 1);
+	}
+	return 0;
+}
+
+/*
+ * Add 1 to every word of key 0, and raise key 1 by compare-and-swap. call.number and call.id
+ * count the successes. call.result tells of a value that was half changed.
+ */
+SEC("xdp")
+int add_and_swap(void *context)
+{
+	bpf_loop(100, add_and_swap_once, NULL, 0);
+	return 0;
+}
+
+/* Count test_flows.c's packets as users of BPF's map do, and all of them in call.number. */
+SEC("xdp")
+int count_in_map(struct xdp_md *packet)
+{
+	__u64 flow, zero = 0, *packets;
+	__be16 type = 0, ports[2] = {};
+
+	bpf_xdp_load_bytes(packet, 2 * ETH_ALEN, &type, sizeof(type));
+	bpf_xdp_load_bytes(packet, ETH_HLEN + (type == bpf_htons(ETH_P_IP) ? 20 : 40), ports,
+			   sizeof(ports));
+	flow = bpf_ntohs(ports[0]);
+	if (flow > bpf_ntohs(ports[1]))
+		flow = bpf_ntohs(ports[1]);
+	packets = bpf_map_lookup_elem(&peer, &flow);
+	if (!packets) {
+		bpf_map_update_elem(&peer, &flow, &zero, BPF_NOEXIST);
+		packets = bpf_map_lookup_elem(&peer, &flow);
+	}
+	if (packets)
+		__sync_fetch_and_add(packets, 1);
+	__sync_fetch_and_add(&call.number, 1);
 	return XDP_DROP;
 }
 

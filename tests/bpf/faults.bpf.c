@@ -69,6 +69,38 @@ SEC("xdp") int short_number(void *context)
 	return WITH_CACHE(bpf_klru_incr(cache, word, 8, (void *)word + 1, 0));
 }
 
+struct bpf_klru_handle handle;
+
+#define LONG_ENTRY(call)						\
+SEC("xdp") int long_##call(void *context)				\
+{									\
+	return WITH_CACHE(bpf_klru_##call(&handle, word, 9, 8, 0));	\
+}
+
+LONG_ENTRY(lookup_touch)
+LONG_ENTRY(set)
+LONG_ENTRY(insert)
+LONG_ENTRY(replace)
+LONG_ENTRY(add)
+LONG_ENTRY(cmpxchg)
+
+SEC("xdp") int long_lookup(void *context)
+{
+	return WITH_CACHE(bpf_klru_lookup(&handle, word, 8, word, 9));
+}
+
+SEC("xdp") int short_handle(void *context)
+{
+	return WITH_CACHE(bpf_klru_remove((void *)word, word, 8));
+}
+
+SEC("xdp") int only_a_handle(void *context)
+{
+	__u64 entry[2] = {};
+
+	return bpf_klru_add(&handle, entry, sizeof(entry), sizeof(*entry), 0);
+}
+
 SEC("xdp") int leak(void *context)
 {
 	return WITH_CACHE(bpf_klru_acquire(2));

@@ -5,12 +5,16 @@
 #include <net/if.h>
 #include <netinet/ip.h>
 #include <netpacket/packet.h>
+#include <signal.h>
 #include <sys/mman.h>
 #include <sys/param.h>
 #include <sys/socket.h>
 #include <sys/utsname.h>
+#include <sys/wait.h>
 
 #include "rig.h"
+
+#define OUTPUT "/run/command.out"
 
 struct program program;
 
@@ -84,6 +88,55 @@ void run_program(void)
 		options.data_size_in = sizeof(packet);
 	}
 	check_ok(bpf_prog_test_run_opts(bpf_program__fd(program.handle), &options));
+}
+
+int64_t ask(enum call_op op, const void *entry, size_t key_len, size_t size)
+{
+	struct call *call = program.call;
+
+	call->op = op;
+	call->key_len = key_len;
+	call->size = size;
+	memcpy(call->entry, entry, op == CALL_PUT || op >= CALL_SET ? size : key_len);
+	run_program();
+	return call->result;
+}
+
+static pid_t start_shell(const char *command)
+{
+	pid_t pid = check_sys(fork());
+
+	if (!pid) {
+		execl("/bin/sh", "sh", "-c", command, NULL);
+		_exit(127);
+	}
+	return pid;
+}
+
+const char *output_of(const char *command)
+{
+	int status;
+
+	check_sys(waitpid(start_shell(text_of("%s >" OUTPUT " 2>&1", command)), &status, 0));
+	context("%s: %.200s", command, read_text(OUTPUT));
+	check_eq(status, 0);
+	return read_text(OUTPUT);
+}
+
+pid_t start_writer(const char *command, const char *path, const char *words)
+{
+	pid_t pid = start_shell(text_of("exec %s >%s 2>&1", command, path));
+
+	wait_until(exists(path) && strstr(read_text(path), "\n"));
+	context("%s: %.200s", command, read_text(path));
+	check(strstr(read_text(path), words));
+	return pid;
+}
+
+void end_writer(pid_t pid)
+{
+	check_sys(kill(pid, SIGTERM));
+	check_sys(waitpid(pid, NULL, 0));
 }
 
 int open_end(const char *name)

@@ -35,6 +35,14 @@ bool kernel_is_at_least(int major, int minor);
 int load_program(const char *file, const char *name, enum bpf_prog_type type);
 void unload_program(void);
 void run_program(void);
+/* Has the program make one call; see &struct call. */
+int64_t ask(enum call_op op, const void *entry, size_t key_len, size_t size);
+
+/* What a shell command prints. It must succeed. */
+const char *output_of(const char *command);
+/* Starts one, and returns once its output in @path has @words. */
+pid_t start_writer(const char *command, const char *path, const char *words);
+void end_writer(pid_t pid);
 
 /* Makes the veth pair if need be. Returns a packet socket on one end. */
 int open_end(const char *name);

@@ -8,18 +8,6 @@
 #define PLAIN		(KLRU_F_FIXED | KLRU_F_FAST_HASH | KLRU_F_BPF)
 #define HOUR_MS		3600000
 
-static int64_t ask(enum call_op op, const void *entry, size_t key_len, size_t size)
-{
-	struct call *call = program.call;
-
-	call->op = op;
-	call->key_len = key_len;
-	call->size = size;
-	memcpy(call->entry, entry, op == CALL_PUT ? size : key_len);
-	run_program();
-	return call->result;
-}
-
 static int64_t find(const char *name)
 {
 	return ask(CALL_FIND, name, strlen(name), 0);
@@ -165,9 +153,11 @@ TEST(a_loaded_program_pins_the_module)
 
 static void check_calls_give(const char *name, int result)
 {
-	int fd = begin(name, BPF_PROG_TYPE_XDP, FOR_BPF);
+	int fd = begin(name, BPF_PROG_TYPE_XDP, FOR_BPF | KLRU_F_MUTABLE);
 
 	check_ok(klru_put(fd, "k", 1, "", 0));
+	check_eq(ask(CALL_LOOKUP, "k", 1, 8), result);
+	check_eq(ask(CALL_ADD, "n12345678", 1, 9), result ?: 1);
 	check_eq(ask(CALL_GET, "k", 1, 8), result);
 	check_eq(ask(CALL_PUT, "k1", 1, 2), result);
 	check_eq(ask(CALL_INCR, "k", 1, 0), result);
@@ -230,7 +220,9 @@ TEST(the_verifier_checks_every_size)
 {
 	static const char *const names[] = {
 		"long_name", "short_id", "long_key_to_get", "long_buffer", "long_entry",
-		"long_key_to_delete", "long_key_to_incr", "short_number",
+		"long_key_to_delete", "long_key_to_incr", "short_number", "long_lookup_touch",
+		"long_set", "long_insert", "long_replace", "long_add", "long_cmpxchg",
+		"long_lookup", "short_handle",
 	};
 
 	check_ok(load_program("faults", "faultless", BPF_PROG_TYPE_XDP));
@@ -261,8 +253,10 @@ TEST(the_verifier_checks_the_type_of_program)
 	need_kfuncs();
 	skip_unless(libbpf_probe_bpf_prog_type(BPF_PROG_TYPE_KPROBE, NULL) == 1,
 		    "tracing programs");
-	for (size_t i = 0; i < ARRAY_SIZE(refused); i++)
+	for (size_t i = 0; i < ARRAY_SIZE(refused); i++) {
 		check_refused("faultless", refused[i], "bpf_klru_acquire is not allowed", NULL);
+		check_refused("only_a_handle", refused[i], "bpf_klru_add is not allowed", NULL);
+	}
 	for (size_t i = 0; i < ARRAY_SIZE(newer) && kernel_is_at_least(6, 4); i++)
 		check_ok(load_program("faults", "faultless", newer[i]));
 }

@@ -1,53 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* XDP programs on a veth pair: the example, and one that makes every call. */
 #include <net/if.h>
-#include <signal.h>
-#include <sys/wait.h>
 
 #include "rig.h"
 
 #define LIMIT		5
-#define OUTPUT		"/run/traffic.out"
 /* Sources above this one send one packet each. */
 #define FIRST_MARKER	100
-
-static pid_t start_shell(const char *command)
-{
-	pid_t pid = check_sys(fork());
-
-	if (!pid) {
-		execl("/bin/sh", "sh", "-c", command, NULL);
-		_exit(127);
-	}
-	return pid;
-}
-
-static const char *output_of(const char *command)
-{
-	int status;
-
-	check_sys(waitpid(start_shell(text_of("%s >" OUTPUT " 2>&1", command)), &status, 0));
-	context("%s: %.200s", command, read_text(OUTPUT));
-	check_eq(status, 0);
-	return read_text(OUTPUT);
-}
-
-/* Returns once @path has @words. */
-static pid_t start_writer(const char *command, const char *path, const char *words)
-{
-	pid_t pid = start_shell(text_of("exec %s >%s 2>&1", command, path));
-
-	wait_until(exists(path) && strstr(read_text(path), "\n"));
-	context("%s: %.200s", command, read_text(path));
-	check(strstr(read_text(path), words));
-	return pid;
-}
-
-static void end_writer(pid_t pid)
-{
-	check_sys(kill(pid, SIGTERM));
-	check_sys(waitpid(pid, NULL, 0));
-}
 
 /* How many of so many packets from @source get through. */
 static int passed(int outside, int inside, uint8_t source, int packets)
