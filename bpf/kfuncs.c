@@ -10,6 +10,7 @@
 #include "bpf/kfuncs.h"
 #include "cache/ids.h"
 #include "cache/mutable.h"
+#include "cache/put_inline.h"
 
 static struct klru_cache *cache_of(struct bpf_klru *cache)
 {
@@ -107,7 +108,7 @@ static noinline int get_any(struct klru_cache *c, u32 hash, const void *key, u32
 	return err ?: meta.value_len;
 }
 
-/* A plain hit needs neither the filter nor the precise clock. All else goes to klru_lookup(). */
+/* Plain hits and misses, which need no lock and no precise clock. The rest is klru_lookup()'s. */
 static __always_inline int get_short(struct klru_cache *c, const void *key, u32 key_len, void *buf,
 				     u32 room)
 {
@@ -118,8 +119,15 @@ static __always_inline int get_short(struct klru_cache *c, const void *key, u32 
 	u32 len;
 
 	begin_read();
-	if (unlikely(!klru_table_try(&s->table, &probe, &e) || !e || klru_idle_ms(&set->time) ||
-		     !klru_surely_lives(&set->time, e)))
+	if (unlikely(!klru_table_try(&s->table, &probe, &e)))
+		goto any;
+	if (unlikely(!e) && !rcu_access_pointer(s->filters.live) &&
+	    !klru_check_key_len(klru_layout(c), key_len)) {
+		klru_count_miss(set, &probe);
+		end_read();
+		return -ENOENT;
+	}
+	if (unlikely(!e || klru_idle_ms(&set->time) || !klru_surely_lives(&set->time, e)))
 		goto any;
 	len = klru_entry_value_len(klru_layout(c), e);
 	if (unlikely(len > room || klru_may_change(klru_layout(c), len)))
@@ -151,19 +159,43 @@ static __always_inline int get(struct klru_cache *c, const void *key, u32 key_le
 					get_any_length(c, key, key_len, buf, room);
 }
 
-static __always_inline int put(struct klru_cache *c, const void *entry, u32 size, u32 key_len,
-			       u64 ttl_ms, u32 flags)
+/* What the compiler makes of do_put() for a key of one word, and no options. */
+static noinline int put_word(struct klru_cache *c, u64 key, const void *value, u32 value_len)
+{
+	struct put put = {
+		.probe = { .key = &key, .len = sizeof(key) },
+		.value = value,
+		.value_len = value_len,
+		.gfp = KLRU_BPF_GFP,
+	};
+
+	return do_put(c, &put, NULL, NULL);
+}
+
+static noinline int put_any(struct klru_cache *c, const void *entry, u32 size, u32 key_len,
+			    u64 ttl_ms, u32 flags)
 {
 	struct klru_put_opts opts = { .flags = flags, .ttl_ms = ttl_in(c, ttl_ms) };
 	u8 key[KLRU_KEY_MAX] __aligned(8) __uninitialized;
 
-	if (key_len > size)
-		return -EINVAL;
 	if (opts.ttl_ms != KLRU_TTL_DEFAULT)
 		opts.flags |= KLRU_PUT_TTL;
 	return begin_write(key, entry, key_len) ?:
 	       klru_put(c, key, key_len, entry + key_len, size - key_len, opts.flags ? &opts : NULL,
 			KLRU_BPF_GFP);
+}
+
+static __always_inline int put_entry(struct klru_cache *c, const void *entry, u32 size, u32 key_len,
+				     u64 ttl_ms, u32 flags)
+{
+	u64 key;
+
+	if (klru_bpf_null(entry) || unlikely(key_len > size))
+		return -EINVAL;
+	if (flags || key_len != sizeof(key) || ttl_ms != KLRU_TTL_DEFAULT || !may_lock())
+		return put_any(c, entry, size, key_len, ttl_ms, flags);
+	key = get_unaligned((const u64 *)entry);
+	return put_word(c, key, entry + sizeof(key), size - sizeof(key));
 }
 
 /**
@@ -251,7 +283,7 @@ __bpf_kfunc int bpf_klru_get(struct bpf_klru *cache, const void *key, u32 key__s
 __bpf_kfunc int bpf_klru_put(struct bpf_klru *cache, const void *entry, u32 entry__sz, u32 key_len,
 			     u64 ttl_ms)
 {
-	return put(cache_of(cache), entry, entry__sz, key_len, ttl_ms, 0);
+	return put_entry(cache_of(cache), entry, entry__sz, key_len, ttl_ms, 0);
 }
 
 /**
@@ -360,8 +392,8 @@ static __always_inline int put_if(struct bpf_klru_handle *handle, const void *en
 
 	if (unlikely(!c))
 		return -ENODEV;
-	return put(c, entry, size, key_len, keeps ? KLRU_TTL_DEFAULT : ttl_ms,
-		   condition | (keeps ? KLRU_PUT_KEEP_TTL : 0));
+	return put_entry(c, entry, size, key_len, keeps ? KLRU_TTL_DEFAULT : ttl_ms,
+			 condition | (keeps ? KLRU_PUT_KEEP_TTL : 0));
 }
 
 /**

@@ -58,7 +58,7 @@ static int apply(struct klru_shard *s, struct klru_entry *e, const struct change
 	else
 		for (size_t i = 0; i < count; i++)
 			WRITE_ONCE(value[i], get_unaligned(&ch->words[count + i]));
-	klru_new_version(s->set, s, value, len);
+	klru_new_version(s->set, s, value, ALIGN(len, 8));
 	if (timer && ch->ttl_ms != KLRU_TTL_KEEP)
 		klru_timer_set(s->timers, klru_entry_timer(e),
 			       klru_deadline(&s->set->time, ch->ttl_ms));

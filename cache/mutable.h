@@ -67,11 +67,11 @@ static __always_inline void klru_add_words(u64 *value, u64 *words, size_t len)
 	} while (--i);
 }
 
-/* The type stays. The caller holds the shard lock. */
+/* For a value of @len bytes with its padding. The type stays. The caller holds the shard lock. */
 static __always_inline void klru_new_version(struct klru_set *set, struct klru_shard *s,
 					     void *value, size_t len)
 {
-	u64 *version = value + ALIGN(len, 8);
+	u64 *version = value + len;
 
 	if (set->store.layout.version_size)
 		WRITE_ONCE(*version, klru_next_version(&s->version) | (*version & KLRU_TYPE_MAX));

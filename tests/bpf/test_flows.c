@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The example that tracks connections, with a veth pair for each CPU; and BPF's map in its place. */
+/* The example that tracks connections, with a veth pair for each CPU; and BPF's map. */
 #include <arpa/inet.h>
 #include <bpf/bpf.h>
 #include <net/ethernet.h>
@@ -19,6 +19,7 @@
 #define HOT_FLOWS	4
 #define PAIRS_MAX	8
 #define LOG		"/run/flows.out"
+#define MAKE_PAIR	"ip link add in$i up type veth peer name out$i && ip link set out$i up"
 /* A flow's number is its client's port. Those with odd numbers are IPv6. */
 #define SERVER_PORT	60000
 
@@ -50,8 +51,7 @@ static void make_pairs(void)
 	if (exists("/proc/sys/net/ipv6"))
 		output_of("(echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6)");
 	check_sys(setenv("LAST_PAIR", text_of("%d", pairs - 1), true));
-	output_of("modprobe -q veth; for i in $(seq 0 $LAST_PAIR); do "
-		  "ip link add in$i up type veth peer name out$i && ip link set out$i up; done");
+	output_of("modprobe -q veth; for i in $(seq 0 $LAST_PAIR); do " MAKE_PAIR "; done");
 }
 
 static int open_pair(int pair)
@@ -71,8 +71,10 @@ static bool send_segment(int end, int flow, bool reply, uint8_t flags, size_t ex
 {
 	struct ether_header ethernet = { .ether_type = htons(flow % 2 ? ETH_P_IPV6 : ETH_P_IP) };
 	struct iphdr ip = { .version = 4, .ihl = 5, .protocol = IPPROTO_TCP,
-			    .saddr = htonl(0x0a000001 + reply), .daddr = htonl(0x0a000002 - reply) };
-	struct ip6_hdr ip6 = { .ip6_nxt = IPPROTO_TCP, .ip6_src.s6_addr = { 0xfd, [15] = 1 + reply },
+			    .saddr = htonl(0x0a000001 + reply),
+			    .daddr = htonl(0x0a000002 - reply) };
+	struct ip6_hdr ip6 = { .ip6_nxt = IPPROTO_TCP,
+			       .ip6_src.s6_addr = { 0xfd, [15] = 1 + reply },
 			       .ip6_dst.s6_addr = { 0xfd, [15] = 2 - reply } };
 	struct tcphdr tcp = { .th_sport = htons(reply ? SERVER_PORT : flow),
 			      .th_dport = htons(reply ? flow : SERVER_PORT), .th_flags = flags };

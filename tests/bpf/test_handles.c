@@ -179,7 +179,17 @@ static uint64_t count_of(int result, const uint64_t *value)
 	return value[0];
 }
 
-TEST(no_change_is_lost_or_seen_in_part_by_gets_touches_and_takes)
+/* The count in the one notice that there may be. */
+static uint64_t count_in_notice(int fd)
+{
+	static uint64_t buf[KLRU_NOTICE_MAX / 8];
+	int len = check_ok(klru_read_notices(fd, buf, sizeof(buf), 0));
+	const struct klru_notice *notice = klru_notice_next(buf, len, NULL);
+
+	return notice ? count_of((int)notice->value_copied, klru_notice_value(notice)) : 0;
+}
+
+TEST(no_change_is_lost_or_seen_in_part_by_gets_touches_takes_and_notices)
 {
 	static const struct klru_config kinds[] = {
 		{ .flags = MUTABLE },
@@ -197,6 +207,7 @@ TEST(no_change_is_lost_or_seen_in_part_by_gets_touches_and_takes)
 
 		memset(program.call, 0, sizeof(*program.call));
 		check_ok(put_number(fd, 1, 0));
+		check_ok(subscribe(fd, .value_bytes = size));
 		start_workers(nr_cpus() - 1, keep_running, fd);
 		repeat_until(takes >= scaled(50, 500) && program.call->id >= 2000) {
 			uint64_t count;
@@ -205,6 +216,7 @@ TEST(no_change_is_lost_or_seen_in_part_by_gets_touches_and_takes)
 			/* This moves the entry, to give it a timer. */
 			count_of(klru_get_touch(fd, &key, 8, value, size, HOUR_MS), value);
 			count = count_of(klru_take(fd, &key, 8, value, size), value);
+			check_eq(count_in_notice(fd), count);
 			taken += count;
 			takes += count > 0;
 		}
