@@ -9,11 +9,13 @@ CFLAGS ?= -O2 -g
 KLRU_CPPFLAGS := -D_GNU_SOURCE -I../include/uapi -I../tools/libklru
 KLRU_CFLAGS := -std=gnu11 -Wall -Wextra -Wshadow -Wformat=2
 
-all: $(OUT)/hello $(OUT)/appender $(OUT)/xdp_limit $(OUT)/xdp_limit.bpf.o
+all: $(OUT)/hello $(OUT)/appender $(OUT)/xdp_limit $(OUT)/xdp_limit.bpf.o $(OUT)/flows \
+	$(OUT)/flows.bpf.o
 
 include ../tools/bpf.mk
 
-$(OUT)/xdp_limit: LDLIBS += -lbpf
+$(OUT)/xdp_limit $(OUT)/flows: LDLIBS += -lbpf
+$(OUT)/flows $(OUT)/flows.bpf.o: flows.h
 
 $(OUT)/%.bpf.o: %.bpf.c ../include/klru.bpf.h Makefile
 	$(call compile_bpf)
