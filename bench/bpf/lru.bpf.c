@@ -4,16 +4,27 @@
  * the verifier has inlined. Built once for each KEY_LEN. A program takes the
  * first block and the number of blocks, and returns the hits or an errno.
  *
- * With KFUNCS the same programs call klru. Each call acquires and releases the
- * cache, as if it were the only one for its packet.
+ * With KFUNCS the same programs call klru. An increment is a packet's update of
+ * its flow, and returns how many flows were new.
  */
 #include <linux/bpf.h>
 #include <klru.bpf.h>
 
 #include "../kmod/protocol.h"
 
+#define PACKET_BYTES 1500
+
+struct key {
+	__u64 words[KEY_LEN / sizeof(__u64)];
+};
+
+struct flow {
+	__u64 packets;
+	__u64 bytes;
+};
+
 struct block {
-	__u64 keys[BENCH_BLOCK][KEY_LEN / sizeof(__u64)];
+	struct key keys[BENCH_BLOCK];
 };
 
 struct progress {
@@ -31,38 +42,26 @@ __u64 value[BENCH_VALUE_MAX / sizeof(__u64)] = { 1 };
 #ifdef KFUNCS
 #define PROGRAM_TYPE "syscall"
 
-__s64 id;
+struct bpf_klru_handle cache = { .name = BENCH_CACHE };
 
-static __always_inline void find_cache(void)
+static __always_inline __u64 *look_up(struct key *key, __u64 *copy)
 {
-	char name[] = BENCH_CACHE;
-
-	id = bpf_klru_find(name, sizeof(name));
+	return bpf_klru_lookup(&cache, key, KEY_LEN, copy, sizeof(*copy)) < 0 ? NULL : copy;
 }
 
-static __always_inline __u64 *look_up(__u64 *key, __u64 *copy)
+static __always_inline long store(struct key *key)
 {
-	struct bpf_klru *cache = bpf_klru_acquire(id);
-	int len;
+	struct { struct key key; __u64 value; } entry = { *key, *value };
 
-	if (!cache)
-		return NULL;
-	len = bpf_klru_get(cache, key, KEY_LEN, copy, sizeof(*copy));
-	bpf_klru_release(cache);
-	return len < 0 ? NULL : copy;
+	return bpf_klru_set(&cache, &entry, sizeof(entry), KEY_LEN, KLRU_TTL_DEFAULT);
 }
 
-static __always_inline long store(__u64 *key)
+/* This also renews the flow's time-out, which the map has not. */
+static __always_inline long count_packet(struct key *key, __u64 bytes)
 {
-	struct bpf_klru *cache = bpf_klru_acquire(id);
-	__u64 entry[] = { *key, *value };
-	int err;
+	struct { struct key key; struct flow counts; } entry = { *key, { 1, bytes } };
 
-	if (!cache)
-		return -1;
-	err = bpf_klru_put(cache, entry, sizeof(entry), KEY_LEN, KLRU_TTL_DEFAULT);
-	bpf_klru_release(cache);
-	return err;
+	return bpf_klru_add(&cache, &entry, sizeof(entry), KEY_LEN, KLRU_TTL_DEFAULT);
 }
 #else
 #define PROGRAM_TYPE "raw_tp"
@@ -71,18 +70,25 @@ struct {
 	__uint(type, BPF_MAP_TYPE_LRU_HASH);
 } cache SEC(".maps");
 
-static __always_inline void find_cache(void)
-{
-}
-
-static __always_inline __u64 *look_up(__u64 *key, __u64 *copy)
+static __always_inline __u64 *look_up(struct key *key, __u64 *copy)
 {
 	return bpf_map_lookup_elem(&cache, key);
 }
 
-static __always_inline long store(__u64 *key)
+static __always_inline long store(struct key *key)
 {
 	return bpf_map_update_elem(&cache, key, value, BPF_ANY);
+}
+
+static __always_inline long count_packet(struct key *key, __u64 bytes)
+{
+	struct flow *flow = bpf_map_lookup_elem(&cache, key);
+
+	if (!flow)
+		return store(key) ?: 1;
+	__sync_fetch_and_add(&flow->packets, 1);
+	__sync_fetch_and_add(&flow->bytes, bytes);
+	return 0;
 }
 #endif
 
@@ -98,7 +104,7 @@ static __always_inline long run_block(__u32 index, struct progress *progress, en
 		return 1;
 	}
 	for (int i = 0; i < BENCH_BLOCK; i++) {
-		__u64 *key = block->keys[i];
+		struct key *key = &block->keys[i];
 		__u64 start;
 		long err;
 
@@ -113,13 +119,15 @@ static __always_inline long run_block(__u32 index, struct progress *progress, en
 		}
 		if (op == BENCH_TIMED_PUT)
 			start = bpf_ktime_get_ns();
-		err = store(key);
+		err = op == BENCH_INCR ? count_packet(key, PACKET_BYTES) : store(key);
 		if (op == BENCH_TIMED_PUT)
-			*key = bpf_ktime_get_ns() - start;
-		if (err) {
+			*key->words = bpf_ktime_get_ns() - start;
+		if (err < 0) {
 			progress->result = err;
 			return 1;
 		}
+		if (op == BENCH_INCR)
+			hits += err;
 	}
 	bench_mark(BENCH_MARK_PAUSE);
 	progress->result += hits;
@@ -137,7 +145,6 @@ int name(struct bpf_raw_tracepoint_args *context)				\
 {										\
 	struct progress progress = { .first = context->args[0] };		\
 										\
-	find_cache();								\
 	bpf_loop(context->args[1], name##_block, &progress, 0);			\
 	return progress.result;							\
 }
@@ -146,5 +153,6 @@ PROGRAM(get, BENCH_GET)
 PROGRAM(put, BENCH_PUT)
 PROGRAM(read_through, BENCH_READ_THROUGH)
 PROGRAM(timed_put, BENCH_TIMED_PUT)
+PROGRAM(incr, BENCH_INCR)
 
 char program_license[] SEC("license") = "GPL";

@@ -9,11 +9,14 @@
 
 #include "driver.h"
 
+#define FLOW_TTL_MS 300000
+
 static const char *const program_names[] = {
 	[BENCH_GET] = "get",
 	[BENCH_PUT] = "put",
 	[BENCH_READ_THROUGH] = "read_through",
 	[BENCH_TIMED_PUT] = "timed_put",
+	[BENCH_INCR] = "incr",
 };
 
 static struct bpf_object *object;
@@ -71,9 +74,14 @@ static void load_programs(const struct job *job, const char *kind)
 		check(bpf_map__reuse_fd(cache, cache_map), name);
 	check(bpf_map__reuse_fd(bpf_object__find_map_by_name(object, "stream"), stream_map), name);
 	for (size_t op = 0; op < ARRAY_SIZE(programs); op++) {
+		if (!program_names[op])
+			continue;
 		programs[op] = bpf_object__find_program_by_name(object, program_names[op]);
 		bpf_program__set_autoload(programs[op], op == job->op || op == BENCH_PUT);
 	}
+	/* Flows are made by their first packets. */
+	if (job->op == BENCH_INCR)
+		programs[BENCH_PUT] = programs[BENCH_INCR];
 	check(bpf_object__load(object), name);
 }
 
@@ -89,6 +97,10 @@ static bool begin_with_klru(const struct job *job)
 	struct job own = *job;
 
 	own.config.flags |= KLRU_F_BPF;
+	if (job->op == BENCH_INCR) {
+		own.config.flags |= KLRU_F_MUTABLE;
+		own.config.ttl_ms = own.config.flags & KLRU_F_EXPIRY ? FLOW_TTL_MS : 0;
+	}
 	subject_libklru.create(&own);
 	load_programs(job, "klru");
 	return false;
@@ -106,7 +118,7 @@ static long run_program(const struct job *job, const char *stream, struct bench_
 	LIBBPF_OPTS(bpf_test_run_opts, options, .ctx_in = arguments,
 		    .ctx_size_in = sizeof(arguments));
 
-	if (run.op >= ARRAY_SIZE(programs))
+	if (run.op >= ARRAY_SIZE(programs) || !programs[run.op])
 		die("BPF has no batched lookup by key");
 	check(bpf_prog_test_run_opts(bpf_program__fd(programs[run.op]), &options), "run");
 	return check(options.retval, "the program");

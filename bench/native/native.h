@@ -23,6 +23,7 @@ enum native_op {
 	NATIVE_INCR,
 	NATIVE_MIXED,		/* 19 gets and a put */
 	NATIVE_GET_MANY,
+	NATIVE_PACKET,		/* adds to the two words that follow a value's first */
 };
 
 /**

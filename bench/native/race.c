@@ -28,6 +28,7 @@ static const char *const op_names[] = {
 	[NATIVE_INCR] = "incr",
 	[NATIVE_MIXED] = "mixed",
 	[NATIVE_GET_MANY] = "get-many",
+	[NATIVE_PACKET] = "packet",
 };
 
 struct entrant {

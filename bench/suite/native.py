@@ -14,7 +14,8 @@ UNIT = "native-ns"
 ROUNDS = 15
 MAP = "bpf-lru"
 SUBJECTS = ("klru", "klru-adaptive", "klru-shared", "klru-fixed", "klru-ioctl", "klru-batch",
-            "klru-mapped", MAP, "bpf-local-lists", "bpf-resizable", "locked-lru")
+            "klru-mapped", "klru-mutable", MAP, "bpf-local-lists", "bpf-resizable",
+            "locked-lru")
 # A subject that is another one, with another operation.
 ALIASES = {"klru-batch": "klru-ioctl:get-many"}
 
@@ -49,8 +50,8 @@ class Race:
 
     def hit_ratios(self) -> tuple[float, float]:
         """Return the bounds outside which a subject has not done this work."""
-        return {"get": (0.99, 1), "read-through": (0.1, 0.95), "mixed": (0.5, 0.95)}.get(
-            self.op, (0, 0))
+        return {"get": (0.99, 1), "packet": (0.99, 1), "read-through": (0.1, 0.95),
+                "mixed": (0.5, 0.95)}.get(self.op, (0, 0))
 
 
 CACHES = ("klru", "klru-adaptive", "klru-shared", "klru-fixed", MAP)
@@ -63,6 +64,9 @@ EVICT = replace(READ_THROUGH, name="evict", op="put-new", universe=1, warmup=2 *
 PROGRAM = replace(HIT, name="program-get",
                   subjects=("klru", "klru-ioctl", "klru-batch", "klru-mapped"))
 HOT_PUT = replace(HIT, name="hot-put", subjects=("klru", MAP), op="put", universe=1)
+# Keys are whole words here: those of IPv4 and IPv6 flows, with their padding.
+PACKETS = [replace(HIT, name=f"packet-{family}", subjects=("klru-mutable", MAP), op="packet",
+                   key_len=length, value_len=24) for family, length in (("ipv4", 16), ("ipv6", 40))]
 BASIC = [HIT, READ_THROUGH, EVICT]
 FLOWS = [*HIT.flows(), *READ_THROUGH.flows()]
 RACES = [
@@ -71,6 +75,7 @@ RACES = [
          universe=4 * CAPACITY, warmup=8 * CAPACITY, key_len=64, value_len=2000),
     HOT_PUT,
     replace(HOT_PUT, name="hot-incr", op="incr"),
+    *PACKETS,
 ]
 
 

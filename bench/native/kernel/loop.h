@@ -10,6 +10,7 @@
 
 #include "native.h"
 
+#define PACKET_BYTES	1500
 #define MIXED_KEY_MIN	16
 #define MIXED_VALUE_MIN	50
 #define MIXED_PUT_EVERY	20
@@ -17,13 +18,13 @@
 
 /**
  * struct request - one operation's key and value
- * @key: padded to the job's length, for a subject whose keys cannot vary
+ * @key: padded to the job's length, for a subject whose keys cannot vary; a flow may follow
  * @key_len: its length
  * @value_len: that of the value
  * @ttl_ms: for a put; 0 for none
  */
 struct request {
-	u64 key[NATIVE_KEY_MAX / 8];
+	u64 key[NATIVE_KEY_MAX / 8 + 3];
 	u32 key_len;
 	u32 value_len;
 	u64 ttl_ms;
@@ -34,12 +35,14 @@ struct request {
  * @get: returns the value, or NULL
  * @put: returns 0, or an error
  * @incr: likewise; may be NULL
+ * @packet: counts one in a flow, and returns 1; or 0 if that is new, or an error; may be NULL
  * @may_tear: a value can change, or come to be another key's, while it is being read
  */
 struct calls {
 	const u64 *(*get)(void *cache, const struct request *r);
 	int (*put)(void *cache, const struct request *r, const u64 *value);
 	int (*incr)(void *cache, const struct request *r);
+	int (*packet)(void *cache, struct request *r);
 	bool may_tear;
 };
 
@@ -101,6 +104,10 @@ static __always_inline u64 loop(const struct calls *calls, void *cache,
 		if (op == NATIVE_INCR) {
 			r.key[0] = ~r.key[0];
 			err = calls->incr ? calls->incr(cache, &r) : -EOPNOTSUPP;
+		} else if (op == NATIVE_PACKET) {
+			err = calls->packet ? calls->packet(cache, &r) : -EOPNOTSUPP;
+			hits += err > 0;
+			err = min(err, 0);
 		} else if (op == NATIVE_GET || (op == NATIVE_MIXED && i % MIXED_PUT_EVERY)) {
 			hits += get(calls, cache, &r, mixed ? value : NULL);
 		} else if (op == NATIVE_READ_THROUGH && get(calls, cache, &r, NULL)) {
@@ -129,6 +136,8 @@ static __always_inline u64 native_loop(const struct calls *calls, void *cache,
 		return loop(calls, cache, job, NATIVE_READ_THROUGH, from, to, value);
 	case NATIVE_PUT_NEW:
 		return loop(calls, cache, job, NATIVE_PUT_NEW, from, to, value);
+	case NATIVE_PACKET:
+		return loop(calls, cache, job, NATIVE_PACKET, from, to, value);
 	case NATIVE_GET_MANY:
 		host_die("only programs have batches");
 	default:

@@ -31,9 +31,25 @@ static __always_inline int map_count(void *map, const struct request *r)
 	return counter ? 0 : map_store(map, r, r->key);
 }
 
+static __always_inline int map_packet(void *map, struct request *r)
+{
+	atomic64_t *flow;
+
+	rcu_read_lock();
+	flow = htab_lru_map_lookup_elem(map, r->key);
+	if (flow) {
+		atomic64_inc(&flow[1]);
+		atomic64_add(PACKET_BYTES, &flow[2]);
+	}
+	rcu_read_unlock();
+	return flow ? 1 : map_store(map, r, (u64[]) { r->key[0], 1, PACKET_BYTES });
+}
+
 static u64 run_map(void *map, const struct native_job *job, enum native_op op, u64 from, u64 to)
 {
-	static const struct calls calls = { map_find, map_store, map_count, .may_tear = true };
+	static const struct calls calls = {
+		map_find, map_store, map_count, map_packet, .may_tear = true
+	};
 
 	return native_loop(&calls, map, job, op, from, to);
 }
