@@ -229,7 +229,7 @@ TEST(every_packet_is_printed_or_in_the_cache_through_resizes_and_reloads)
 
 TEST(bpfs_map_loses_the_counts_of_the_flows_that_it_evicts)
 {
-	struct bpf_link *links[PAIRS_MAX];
+	struct bpf_link *links[PAIRS_MAX] = {};
 	uint64_t kept = 0, packets;
 	int map;
 
