@@ -9,7 +9,8 @@ klru-y += $(addprefix bpf/, offer.o kfuncs.o)
 klru-y += lru_core.o lru_debugfs.o
 klru-y += $(addprefix sizing/, tuner.o oom.o shrinker.o anchor.o worker.o limit.o release.o \
 	  compact.o gauge.o)
-klru-y += $(addprefix cache/, update.o touch.o lease.o delete.o prefix.o keys.o scan.o standing.o)
+klru-y += $(addprefix cache/, update.o touch.o mutable.o lease.o delete.o prefix.o keys.o scan.o \
+	  standing.o)
 klru-y += $(addprefix cache/, put.o put_slow.o get.o slot.o expiry.o reclaim.o usage.o stats.o \
 	  control.o evict.o registry.o config.o origin.o ids.o)
 klru-y += lru_shard.o

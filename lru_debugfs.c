@@ -59,7 +59,7 @@ static void print_settings(struct seq_file *m)
 {
 	static const char *const flag_names[] = {
 		"exact", "weights", "expiry", "versions", "fixed", "pool", "fast_hash", "shared",
-		"module", "managed", "mapped", "bpf",
+		"module", "managed", "mapped", "bpf", "mutable",
 	};
 	static const char *const mrc_names[] = { "off", "live", "total" };
 	struct klru_cache *c = m->private;

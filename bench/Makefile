@@ -14,6 +14,7 @@ OBJS := $(patsubst driver/%.c,$(OUT)/obj/%.o,$(sort $(wildcard driver/*.c)))
 LIBKLRU := $(abspath $(O))/tools/libklru.a
 
 all: $(OUT)/klru-bench $(OUT)/lru-8.bpf.o $(OUT)/lru-32.bpf.o $(OUT)/klru-8.bpf.o \
+	$(OUT)/klru-32.bpf.o \
 	$(OUT)/memcached $(OUT)/profile.so $(OUT)/sharing.so $(OUT)/line-transfer python-package
 
 include ../tools/bpf.mk
@@ -34,8 +35,8 @@ $(OUT)/klru-bench: $(OBJS) $(LIBKLRU)
 $(OUT)/lru-%.bpf.o: bpf/lru.bpf.c $(HEADERS) Makefile
 	$(call compile_bpf,-DKEY_LEN=$*)
 
-$(OUT)/klru-8.bpf.o: bpf/lru.bpf.c ../include/klru.bpf.h $(HEADERS) Makefile
-	$(call compile_bpf,-DKEY_LEN=8 -DKFUNCS)
+$(OUT)/klru-%.bpf.o: bpf/lru.bpf.c ../include/klru.bpf.h $(HEADERS) Makefile
+	$(call compile_bpf,-DKEY_LEN=$* -DKFUNCS)
 
 $(OUT)/%.so: plugin/%.c plugin/plugin.h kmod/marks.h Makefile
 	@mkdir -p $(@D)

@@ -44,7 +44,7 @@
 
 #include "lru_shard.h"
 
-#define KLRU_F_ALL	(KLRU_F_BPF * 2 - 1)
+#define KLRU_F_ALL	(KLRU_F_MUTABLE * 2 - 1)
 #define KLRU_SET_ALL	(KLRU_SET_MODE * 2 - 1)
 #define KLRU_IF_ALL	(KLRU_IF_ABSENT | KLRU_IF_PRESENT | KLRU_IF_VERSION | KLRU_IF_MISS | \
 			 KLRU_IF_LEASE)

@@ -188,6 +188,8 @@ static int check_shape(struct klru_config *from, bool module)
 		return invalid(from, "a cache is shared with its entries or managed without them");
 	if ((flags & KLRU_F_FAST_HASH) && (flags & (KLRU_F_SHARED | KLRU_F_MAPPED)))
 		return invalid(from, "the cheap hash is not safe with keys from programs");
+	if ((flags & KLRU_F_MUTABLE) && (flags & (KLRU_F_BPF | KLRU_F_MAPPED)) != KLRU_F_BPF)
+		return invalid(from, "a mutable cache is for BPF programs, and cannot be mapped");
 	if (!klru_policy_find(from->policy))
 		return invalid(from, "there is no policy %u", from->policy);
 	if (from->shards > KLRU_SHARDS_MAX || (from->shards & (from->shards - 1)))

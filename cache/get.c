@@ -46,6 +46,18 @@ noinline struct klru_entry *klru_look_again(struct klru_shard *s, struct klru_en
 	return e;
 }
 
+/* klru_deliver() for a value that may change. The sink comes in parts, to stay in registers. */
+noinline bool klru_deliver_locked(struct klru_shard *s, int kind, void *buf, const void *value,
+				  size_t len)
+{
+	bool done;
+
+	klru_shard_lock(s);
+	done = klru_deliver((struct klru_sink) { .kind = kind, .buf = buf }, value, len);
+	klru_shard_unlock(s);
+	return done;
+}
+
 /* What the compiler makes of klru_lookup() for any call... */
 noinline const void *klru_get_any(struct klru_cache *c, const void *key, size_t key_len,
 				  struct klru_meta *meta, bool peek)
@@ -82,8 +94,8 @@ static noinline notrace const void *get_any_length(struct klru_cache *c, const v
  *
  * Context: Task or softirq context with interrupts on, inside rcu_read_lock().
  * Return: The value, aligned to 8 bytes, which stays whole and unchanged until
- * rcu_read_unlock(). NULL on a miss, or, uncounted, if the cache takes no key of
- * this length.
+ * rcu_read_unlock(); with %KLRU_F_MUTABLE, only each word stays whole. NULL on a miss,
+ * or, uncounted, if the cache takes no key of this length.
  */
 const void *klru_get_rcu(struct klru_cache *cache, const void *key, size_t key_len,
 			 struct klru_meta *meta)

@@ -45,6 +45,21 @@ int klru_fetch(struct klru_cache *c, const void *key, size_t key_len, const stru
 int klru_fault_in(void __user *buf, size_t len, const struct klru_permit *permit);
 const void *klru_note_miss(struct klru_set *set, const void *key, size_t key_len, u32 hash);
 const void *klru_note_hit(struct klru_shard *s, struct klru_entry *e, const void *value);
+bool klru_deliver_locked(struct klru_shard *s, int kind, void *buf, const void *value, size_t len);
+
+/* Whether a value of this length can change in place, and so is copied under the shard lock. */
+static __always_inline bool klru_may_change(const struct klru_layout *l, size_t len)
+{
+	return unlikely(l->flags & KLRU_F_MUTABLE) && len <= KLRU_MUTABLE_MAX;
+}
+
+/* Copy a value to a @sink that has room for it. Returns false after a page fault. */
+static __always_inline bool klru_deliver(const struct klru_sink sink, const void *value, size_t len)
+{
+	if (sink.kind == KLRU_TO_KERNEL)
+		klru_copy_value(sink.buf, value, len);
+	return sink.kind != KLRU_TO_USER || klru_copy_to_user(sink.user, value, len);
+}
 
 static __always_inline const void *klru_count_miss(struct klru_set *set,
 						   const struct klru_probe *probe)
@@ -116,7 +131,7 @@ static __always_inline const void *klru_lookup(struct klru_cache *c, const struc
 	len = klru_entry_value_len(l, e);
 	if (meta) {
 		meta->value_len = len;
-		meta->version = l->version_size ? *(const u64 *)(value + ALIGN(len, 8)) : 0;
+		meta->version = l->version_size ? READ_ONCE(*(u64 *)(value + ALIGN(len, 8))) : 0;
 		meta->weight = klru_entry_weight(e);
 		meta->ttl_ms = time_left;
 	}
@@ -124,9 +139,10 @@ static __always_inline const void *klru_lookup(struct klru_cache *c, const struc
 		*err = -ERANGE;
 		return NULL;
 	}
-	if (sink.kind == KLRU_TO_KERNEL)
-		klru_copy_value(sink.buf, value, len);
-	if (sink.kind == KLRU_TO_USER && unlikely(!klru_copy_to_user(sink.user, value, len))) {
+	if (sink.kind != KLRU_IN_PLACE &&
+	    unlikely(klru_may_change(l, len) ?
+		     !klru_deliver_locked(s, sink.kind, sink.buf, value, len) :
+		     !klru_deliver(sink, value, len))) {
 		*err = -EFAULT;
 		return NULL;
 	}

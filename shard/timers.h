@@ -39,6 +39,8 @@ struct klru_time {
  * @due: the time for which @work is queued, or KLRU_NEVER
  * @base: a time that has passed
  * @used: a bit for each bucket above 0 that may hold a timer
+ * @tick: the jiffies at which klru_tick_time() last read the clock
+ * @tick_time: what it read
  * @time: constant
  * @owner: constant; for @work
  * @work: the cache's, which removes what has expired; queued whenever a timer runs
@@ -50,6 +52,8 @@ struct klru_timers {
 	u64 due;
 	u64 base;
 	u64 used;
+	unsigned long tick;
+	u64 tick_time;
 	struct klru_time *time;
 	void *owner;
 	struct delayed_work work;

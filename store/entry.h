@@ -12,7 +12,8 @@
  *
  * Key, value, weight and version never change once the entry is in a
  * table. An overwrite or a move swaps in a new entry, and the old one is reused
- * only after a grace period, so a reader needs nothing but RCU.
+ * only after a grace period, so a reader needs nothing but RCU. The one exception is
+ * in cache/mutable.h.
  */
 #ifndef _KLRU_ENTRY_H
 #define _KLRU_ENTRY_H

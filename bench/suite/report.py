@@ -17,6 +17,8 @@ UNTIMED = ("-from-bpf", "-latency-")
 TIMED_HEADLINES = {"hit": "Hit", "read-through": "Get, and put if it misses",
                    "evict": "Put that evicts"}
 HEADLINES = [
+    ("Hit, from a BPF program", Key("hit-from-bpf")),
+    ("A packet's update of its flow, from a BPF program", Key("packet-from-bpf")),
     ("Get from a program", Key("user-get")),
     ("Get from a program, with `--mapped`", Key("user-get", "klru-mapped")),
     ("Put from a program", Key("user-put")),

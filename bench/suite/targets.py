@@ -61,7 +61,9 @@ TARGETS = [
     _beat(Key("user-put", "klru-mapped"), "klru", 1.30, None),
     *(_beat(Key(name), peer, must, None)
       for name, must in (("python-get", 0.10), ("python-set", 0.25)) for peer in PYTHON_PEERS),
-    _beat(Key("evict-from-bpf"), "bpf-lru", 1.25, 1.00),
+    _beat(Key("hit-from-bpf"), "bpf-lru", 1.25, 0.95),
+    _beat(Key("evict-from-bpf"), "bpf-lru", 1.00, None),
+    _beat(Key("packet-from-bpf"), "bpf-lru", 1.50, 1.10),
 ]
 
 

@@ -113,6 +113,9 @@ MEMORY = Workload("memory", HIT.subjects, ("memory",), "get", capacity=MILLION,
 # Tables come in powers of two, so one size could flatter any subject.
 MEMORIES = [replace(MEMORY, name=name, capacity=entries, fill=entries) for name, entries in
             (("memory-0.6m", 600_000), ("memory", MILLION), ("memory-1.4m", 1_400_000))]
+# A packet adds to two counters of its flow. The ordinary keys of flows have 13 to 40 bytes.
+PACKET = replace(HIT.variant("from-bpf", subjects=(*IN_MODULE, "bpf-lru")), name="packet-from-bpf",
+                 op="incr", value_len=16, from_bpf=True, on_request=())
 IN_KERNEL = (HIT, MISS, EVICT, READ_THROUGH)
 
 
@@ -134,6 +137,8 @@ WHOLE_RUN = [
     _local_lists(READ_THROUGH),
     *(replace(base.variant("from-bpf", subjects=(*IN_MODULE, "bpf-lru")), from_bpf=True,
               on_request=()) for base in (HIT, EVICT)),
+    PACKET,
+    replace(PACKET.variant("long-key"), key_len=32),
     USER_GET,
     replace(USER_GET.large(), subjects=MAPPED),
     USER_WRITES,
@@ -152,6 +157,7 @@ SWEEPS = [
     # Its cost varies with the hot keys that its sample happens to hold.
     replace(HIT.variant("curve", "curve", KLRU), repeats=15),
     replace(HIT.variant("one-key"), universe=1, modes=("sharing",), on_request=()),
+    PACKET.variant("fast-hash", "fast-hash", KLRU),
     MEMORY.variant("32-shards", "shards=32", KLRU),
     *(HIT.swept("batch", length, SHARED) for length in BATCHES),
     *(READ_THROUGH.swept("shards", count, SHARED) for count in SHARDS),

@@ -31,7 +31,7 @@ TEST(info_describes_the_module)
 
 	check_eq(got.abi_version, KLRU_ABI_VERSION);
 	check_eq(got.policies, (2U << KLRU_POLICY_ADAPTIVE) - 1);
-	check_eq(got.config_flags, 2 * KLRU_F_BPF - 1);
+	check_eq(got.config_flags, 2 * KLRU_F_MUTABLE - 1);
 	check_eq(got.item_flags, KLRU_PUT_TYPE(KLRU_TYPE_MAX + 1) - 1);
 	check_eq(got.config_mask, 2 * KLRU_SET_MODE - 1);
 	check_eq(got.caches, 0);

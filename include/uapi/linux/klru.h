@@ -51,6 +51,7 @@
 #define KLRU_QUEUE_MIN		(1U << 13)	/* bytes of queued notices */
 #define KLRU_QUEUE_DEFAULT	(1U << 18)
 #define KLRU_QUEUE_MAX		(1U << 24)
+#define KLRU_MUTABLE_MAX	256		/* bytes of a value that changes in place */
 #define KLRU_NOTICE_VALUE_MAX	4096		/* bytes of a value in a notice */
 
 /**
@@ -98,6 +99,7 @@ enum klru_cause {
 #define KLRU_F_MANAGED		(1U << 9) /* modules only: let them reach all but its entries */
 #define KLRU_F_MAPPED		(1U << 10) /* programs can get with no system call */
 #define KLRU_F_BPF		(1U << 11) /* BPF programs can use it; takes CAP_BPF */
+#define KLRU_F_MUTABLE		(1U << 12) /* they can change short values in place */
 #define KLRU_F_DEFAULT		(KLRU_F_WEIGHTS | KLRU_F_EXPIRY | KLRU_F_VERSIONS)
 
 /* klru_config.mask: the fields that a call sets */

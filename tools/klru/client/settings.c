@@ -75,6 +75,7 @@ static const struct setting settings[] = {
 	{ "map-value", SIZE, 0, 1, KLRU_MAP_VALUE_MAX, .narrow = &parsed.map_value },
 	{ "mapped", SET_FLAG, 0, KLRU_F_MAPPED, 0, .narrow = &parsed.flags },
 	{ "bpf", SET_FLAG, 0, KLRU_F_BPF, 0, .narrow = &parsed.flags },
+	{ "mutable", SET_FLAG, 0, KLRU_F_MUTABLE, 0, .narrow = &parsed.flags },
 	{ "fast-hash", SET_FLAG, 0, KLRU_F_FAST_HASH, 0, .narrow = &parsed.flags },
 	{ "exact", SET_FLAG, 0, KLRU_F_EXACT, 0, .narrow = &parsed.flags },
 	{ "pool", SET_FLAG, 0, KLRU_F_POOL, 0, .narrow = &parsed.flags },
@@ -339,6 +340,7 @@ void settings_view(struct view *view, const struct klru_config *config)
 		view_number(view, "map_value", config->map_value, UNIT_BYTES);
 	}
 	view_bool(view, "bpf", config->flags & KLRU_F_BPF);
+	view_bool(view, "mutable", config->flags & KLRU_F_MUTABLE);
 	view_bool(view, "fast_hash", config->flags & KLRU_F_FAST_HASH);
 	view_bool(view, "module", config->flags & KLRU_F_MODULE);
 	view_limit(view, "ttl_ms", config->ttl_ms, UNIT_MS);
