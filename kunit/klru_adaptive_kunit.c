@@ -108,7 +108,7 @@ static u32 percent_kept(struct load *load, u64 first, u32 count)
 
 static void fix_secret(struct klru_secret *secret)
 {
-	secret->length = hash_64(1, 64);
+	secret->length = lower_32_bits(GOLDEN_RATIO_64);
 	secret->finish = 0xbf58476d1ce4e5b9;
 	secret->pairs[0][0] = 0x94d049bb133111eb;
 	secret->pairs[0][1] = 0xd6e8feb86659fd93;

@@ -83,7 +83,7 @@ def warnings(sources: Sources) -> str:
 
 def _module_files(sources: Sources) -> list[Path]:
     """Return those of SOURCES that belong to klru.ko."""
-    others = build.module_directories()
+    others = [*build.module_directories(), "bench/native"]
     return [file for file in sources.c if layers.depth(file) is not None
             or file in sources.kernel_c and not any(map(file.is_relative_to, others))]
 

@@ -24,14 +24,15 @@ struct trailer {
  * @config: its settings when it was attached
  * @owner: who owned the first cache of this name
  */
-static struct attachment {
+struct attachment {
 	const char *name;
 	int fd;
 	struct klru_map *map;
 	struct klru_config config;
 	uid_t owner;
-} cache = { .fd = -1 };
+};
 
+static struct attachment cache = { .fd = -1 };
 static struct buffer fetched, composed;
 
 /* A request of a batch, beside its item. */

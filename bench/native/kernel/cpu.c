@@ -23,8 +23,6 @@ DEFINE_PER_CPU(int, bpf_prog_active);
 
 /* These must save every register. A kernel patches them to single instructions. */
 asm(".text\nflags_on: mov $0x200, %eax\nnothing: ret\n");
-void flags_on(void);
-void nothing(void);
 struct paravirt_patch_template pv_ops = {
 	.irq = { .save_fl = { flags_on }, .irq_disable = { nothing }, .irq_enable = { nothing } },
 };

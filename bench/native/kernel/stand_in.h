@@ -40,4 +40,8 @@ static __always_inline void word_unlock(void *word)
 	smp_store_release((int *)word, 0);
 }
 
+/* In assembly, in cpu.c. */
+void flags_on(void);
+void nothing(void);
+
 #endif /* STAND_IN_H */
