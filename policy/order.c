@@ -59,10 +59,16 @@ void klru_order_open(struct klru_ranking *r, struct klru_order *o)
 					    2 * KLRU_FEW_ENTRIES));
 }
 
+static bool is_newer_entry(const struct klru_order *o, struct list_head *link, u32 stamp)
+{
+	return klru_is_entry(o, link) &&
+	       klru_older(stamp, READ_ONCE(list_entry(link, struct klru_entry, link)->stamp));
+}
+
 /*
  * Move @e to the generation of its @stamp. That is the time of its first hit there, so as a rule
  * it goes to the front. But a generation that had fewer hits than inserts had few second ones,
- * and there it goes to the nearer end.
+ * and there it goes to the nearer end. Among few entries it goes to its exact place.
  *
  * It gets the stamp of that place, so that a tail tells the age of what lies before it. A hit at
  * this very moment may be lost, but then the entry is not young, so the next one counts.
@@ -79,7 +85,12 @@ static void refile(struct klru_ranking *r, struct klru_order *o, struct klru_ent
 		ahead = &o->fences[i];
 	}
 	first = o->starts[i];
-	if (ahead != &o->list && last - first < 2 * inserts && stamp - first < (last - first) / 2) {
+	if (o->entries << r->shard_shift <= KLRU_FEW_ENTRIES) {
+		while (is_newer_entry(o, ahead->next, stamp))
+			ahead = ahead->next;
+		last = stamp;
+	} else if (ahead != &o->list && last - first < 2 * inserts &&
+		   stamp - first < (last - first) / 2) {
 		last = first;
 		ahead = o->fences[i].prev;
 	}
