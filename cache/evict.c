@@ -81,6 +81,8 @@ struct klru_shard *klru_pick(struct klru_cache *c, struct klru_shard *own, u32 d
 	if (abs((s32)(t.age - READ_ONCE(c->victim_age))) >
 	    klru_pick_slack(&c->set, entries >> c->set.ranking.shard_shift, t.age) / 2)
 		WRITE_ONCE(c->victim_age, t.age);
+	if (t.oldest && c->set.ranking.fenced)
+		klru_clock_keep_ahead(&c->set.ranking.clock, t.now - t.age);
 	return t.oldest ?: pick_of_all(c, NULL);
 }
 

@@ -7,6 +7,8 @@
 #define SWEEP_EVERY	((u32)BIT(28))
 /* So that no generation outlasts two sweeps. */
 #define ENTRIES_MAX	((long)SWEEP_EVERY)
+/* The order has at least so many generations. */
+#define GENERATIONS_MIN	3
 
 /* Stamps that CPUs have given out can be up to @step ahead of the clock. */
 static u32 next_generation(struct klru_clock *k, u32 step)
@@ -40,6 +42,20 @@ void klru_tick(struct klru_clock *k)
 		next_generation(k, step);
 	if (unlikely(klru_older(READ_ONCE(k->swept) + SWEEP_EVERY, now)))
 		queue_work(klru_wq, k->sweep);
+}
+
+/*
+ * The evictor has come to the stamp @oldest. If most entries stay in use, or new ones are far
+ * larger than the rest, few inserts take it through the whole order. It must not reach the
+ * present generation, whose hits have left no trace.
+ */
+void klru_clock_keep_ahead(struct klru_clock *k, u32 oldest)
+{
+	u32 now = atomic_read(&k->now);
+
+	if (klru_older(READ_ONCE(k->generation) + (now - oldest) / GENERATIONS_MIN, now) &&
+	    klru_older(oldest, now))
+		next_generation(k, READ_ONCE(k->step));
 }
 
 /* Returns a time that an entry's stamp reaches only if the entry is used from now on. */

@@ -60,6 +60,7 @@ struct klru_clock {
 };
 
 void klru_tick(struct klru_clock *k);
+void klru_clock_keep_ahead(struct klru_clock *k, u32 oldest);
 u32 klru_clock_mark(struct klru_clock *k);
 bool klru_clock_begin_sweep(struct klru_clock *k);
 
