@@ -134,6 +134,8 @@ static __always_inline const void *klru_lookup(struct klru_cache *c, const struc
 		meta->version = l->version_size ? READ_ONCE(*(u64 *)(value + ALIGN(len, 8))) : 0;
 		meta->weight = klru_entry_weight(e);
 		meta->ttl_ms = time_left;
+		/* Pairs with the barrier in klru_new_version(). */
+		smp_rmb();
 	}
 	if (sink.kind != KLRU_IN_PLACE && unlikely(len > sink.room)) {
 		*err = -ERANGE;

@@ -28,12 +28,12 @@ enum klru_change { KLRU_ADD, KLRU_CMPXCHG };
 int klru_change_any(struct klru_cache *c, const void *key, size_t key_len, void *words, size_t len,
 		    u64 ttl_ms, enum klru_change how);
 
-/* The time, to within a tick. The caller holds the shard lock. */
+/* The time, to within a tick; a clock of the owner's may jump. The caller holds the shard lock. */
 static __always_inline u64 klru_tick_time(struct klru_timers *t)
 {
 	unsigned long tick = jiffies;
 
-	if (unlikely(t->tick != tick)) {
+	if (unlikely(t->tick != tick || t->time->clock)) {
 		t->tick = tick;
 		t->tick_time = klru_now(t->time);
 	}
@@ -48,9 +48,9 @@ static __always_inline bool klru_ttl_stands(struct klru_shard *s, struct klru_en
 
 	if (expires == KLRU_NEVER)
 		return !ttl_ms || ttl_ms == KLRU_TTL_KEEP;
-	left = expires - klru_tick_time(s->timers) - KLRU_TICK_MS;
 	if (ttl_ms > KLRU_TIME_MAX)
-		return ttl_ms == KLRU_TTL_KEEP && left > 0;
+		return ttl_ms == KLRU_TTL_KEEP && klru_surely_lives(&s->set->time, e);
+	left = expires - klru_tick_time(s->timers) - KLRU_TICK_MS;
 	return left - ttl_ms < ttl_ms >> KLRU_SLACK_SHIFT;
 }
 
@@ -73,6 +73,8 @@ static __always_inline void klru_new_version(struct klru_set *set, struct klru_s
 {
 	u64 *version = value + len;
 
+	/* Pairs with the barrier in klru_lookup(): whoever sees the version sees the words. */
+	smp_wmb();
 	if (set->store.layout.version_size)
 		WRITE_ONCE(*version, klru_next_version(&s->version) | (*version & KLRU_TYPE_MAX));
 }
