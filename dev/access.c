@@ -112,6 +112,12 @@ int klru_owner_from_user(struct klru_config *config, kuid_t uid, kgid_t gid,
 
 void klru_owner_to_user(struct klru_config *config, const struct cred *cred)
 {
-	config->uid = from_kuid_munged(cred->user_ns, make_kuid(&init_user_ns, config->uid));
+	kuid_t owner = make_kuid(&init_user_ns, config->uid);
+
+	config->uid = from_kuid_munged(cred->user_ns, owner);
+	/* An unmapped owner shows as nobody, which must not take the cache for its own. */
+	if (!uid_eq(owner, cred->euid) &&
+	    config->uid == from_kuid_munged(cred->user_ns, cred->euid))
+		config->uid = (uid_t)-1;
 	config->gid = from_kgid_munged(cred->user_ns, make_kgid(&init_user_ns, config->gid));
 }

@@ -45,7 +45,7 @@ long klru_ioctl_lease_get(struct klru_file *f, struct klru_lease_get *get)
 	get->wait_ms -= min_t(u64, ktime_to_ms(ktime_get()) - ktime_to_ms(start), get->wait_ms);
 	/* As in fcntl_setlk(): if another thread has closed the file, no flush is to come. */
 	if (err == -ENOENT && !iterate_fd(current->files, 0, is_file, f->file)) {
-		klru_give_up(f->cache, key, get->item.key_len, claim.bid.token);
+		klru_give_up_all(f->cache, &claim.bid.holder);
 		return -EBADF;
 	}
 	if (!err || err == -ERANGE)
