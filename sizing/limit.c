@@ -103,7 +103,8 @@ int klru_make_memory(struct klru_cache *c, int err, size_t need, u64 keep, unsig
 	/* Others may have taken the pages that reclaim had freed for this. */
 	if (tries < FREE_TRIES && !(limited && klru_cgroup_files_scarce(limited)))
 		return klru_compact(c) ? 0 : err;
-	if (tries >= TRIES_MAX)
+	/* Entries go only if that can be enough. */
+	if (tries >= TRIES_MAX || min(lack, need) > klru_store_bytes(&c->set.store, NUMA_NO_NODE))
 		return err;
 	if (limited)
 		return klru_release_from(c, min(lack, need + KLRU_HEADROOM), KLRU_PAST_FLOOR,

@@ -114,7 +114,9 @@ static bool heed_reclaim(struct klru_cache *c)
 
 	if (!machine && !cgroup)
 		return false;
-	klru_store_drop_reserve(store, false);
+	/* A tune may be filling the pool, and have woken kswapd by that. */
+	if (!mutex_is_locked(&c->mutex))
+		klru_store_drop_reserve(store, false);
 	for_each_node(nid)
 		own += klru_store_reclaimable(store, nid);
 	if (machine)
