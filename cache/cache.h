@@ -191,6 +191,7 @@ struct klru_thrash {
  * @anchors: constant from the cache's creation until its end; see sizing/anchor.c
  * @work: see sizing/worker.c; it runs on klru_reclaim_wq
  * @reasons: atomic; a bit for each &enum klru_work_reason
+ * @nodes: atomic; where kswapd has run since @work last did
  * @machine: only @work uses it
  * @cgroup: likewise
  * @limited: likewise; the cgroup that @cgroup is of, only to compare with
@@ -201,6 +202,7 @@ struct klru_pressure {
 	struct list_head anchors;
 	struct delayed_work work;
 	unsigned long reasons;
+	nodemask_t nodes;
 	struct klru_thrash machine;
 	struct klru_thrash cgroup;
 	struct mem_cgroup *limited;

@@ -104,7 +104,7 @@ static void count_anchor(struct klru_anchor *a, void *arg)
 
 	census->pages += pages;
 	if (census->reason >= 0 && PFN_PHYS(pages) >= KLRU_HEADROOM)
-		klru_worker_notify(a->cache, census->reason);
+		klru_worker_notify(a->cache, census->reason, a->nid);
 }
 
 static unsigned long count_objects(struct shrinker *unused, struct shrink_control *sc)

@@ -86,18 +86,35 @@ static unsigned long watch(struct klru_cache *c, struct klru_thrash *t, struct k
 	return score;
 }
 
-/* Give this cache's share, of caches that have @all pages, if @files thrash. */
+/* Give this cache's share, of caches that have @all pages, from @nid if @files thrash. */
 static void give_way(struct klru_cache *c, struct klru_thrash *t, struct klru_files files,
-		     unsigned long own, unsigned long all)
+		     unsigned long own, unsigned long all, int nid)
 {
+	struct klru_demand d = KLRU_DEMAND(0);
 	bool may_be_loop = all >= klru_pages_remembered() / LOOP_PART;
 	u64 pages = watch(c, t, files, may_be_loop) / REFAULTS_A_PAGE;
 
 	if (!own || all < files.pages / HELPFUL_PART)
 		return;
 	pages = min_t(u64, mul_u64_u64_div_u64(pages, own, max(all, own)), own / GIVEN_PART);
+	d.bytes = PFN_PHYS(pages);
+	d.cache = c;
+	d.nid = nid;
 	if (pages)
-		klru_release_from(c, PFN_PHYS(pages), KLRU_TO_FLOOR, KLRU_KEEP_NONE);
+		klru_release(&d);
+}
+
+/* The node where kswapd has run, or NUMA_NO_NODE unless there is just one such. */
+static int take_node(struct klru_pressure *p)
+{
+	int nid, found = NUMA_NO_NODE, count = 0;
+
+	for_each_node_mask(nid, p->nodes) {
+		node_clear(nid, p->nodes);
+		found = nid;
+		count++;
+	}
+	return count == 1 ? found : NUMA_NO_NODE;
 }
 
 /* Returns whether the kernel has been reclaiming where this cache is. */
@@ -121,12 +138,12 @@ static bool heed_reclaim(struct klru_cache *c)
 		own += klru_store_reclaimable(store, nid);
 	if (machine)
 		give_way(c, &p->machine, klru_machine_files(), own,
-			 global_node_page_state(NR_KERNEL_MISC_RECLAIMABLE));
+			 global_node_page_state(NR_KERNEL_MISC_RECLAIMABLE), take_node(p));
 	limited = klru_cgroup_at_limit(store->account.memcg, KLRU_NEAR_LIMIT, &lack);
 	if (cgroup && limited) {
 		p->cgroup.watching &= limited == p->limited;
 		p->limited = limited;
-		give_way(c, &p->cgroup, klru_cgroup_files(limited), own, own);
+		give_way(c, &p->cgroup, klru_cgroup_files(limited), own, own, NUMA_NO_NODE);
 	}
 	return true;
 }
@@ -166,8 +183,10 @@ static void work(struct work_struct *item)
 }
 
 /* The kernel is reclaiming where @c is. The caller keeps it alive. Does not sleep. */
-void klru_worker_notify(struct klru_cache *c, enum klru_work_reason reason)
+void klru_worker_notify(struct klru_cache *c, enum klru_work_reason reason, int nid)
 {
+	if (reason == KLRU_WORK_MACHINE)
+		node_set(nid, c->pressure.nodes);
 	if (!test_and_set_bit(reason, &c->pressure.reasons))
 		queue_delayed_work(klru_reclaim_wq, &c->pressure.work, PRESSED_DELAY);
 }

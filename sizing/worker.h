@@ -9,6 +9,6 @@
 #define KLRU_NEAR_LIMIT	SZ_4M
 
 void klru_worker_init(struct klru_cache *c);
-void klru_worker_notify(struct klru_cache *c, enum klru_work_reason reason);
+void klru_worker_notify(struct klru_cache *c, enum klru_work_reason reason, int nid);
 
 #endif /* _KLRU_WORKER_H */
