@@ -16,21 +16,24 @@ class Parameters:
     """Those of one function."""
 
     def __init__(self, function: Callable[..., Any]):
-        try:
-            every = list(inspect.signature(function).parameters.values())
-        except (TypeError, ValueError):
-            every = []
-        every = [p for p in every if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+        own, inner = _parameters(function, False), _parameters(function, True)
+        # A decorator that passes arguments on leaves it to the function to name them.
+        self._borrowed = len(inner) > len(own) and all(
+            ours.name == theirs.name for ours, theirs in zip(own, inner)
+            if ours.kind != ours.KEYWORD_ONLY)
+        every = inner if self._borrowed else own
+        # It may add some too, so a default that is left out differs from one that is given.
+        mark = _ABSENT if self._borrowed else ""
         self._positional = [p for p in every if p.kind != p.KEYWORD_ONLY]
         self._named = [p for p in every if p.kind == p.KEYWORD_ONLY]
         # Described once, so that a default which the function changes keeps its key.
-        self._defaults = {p.name: (p.default, _describe_default(p.default))
+        self._defaults = {p.name: (p.default, mark + _describe_default(p.default))
                           for p in every if p.default is not p.empty}
         # With this many positional arguments and no others, nothing is left to fill in.
         self.complete = -1 if self._named else len(self._positional)
 
     def _describe(self, name: str | None, value: Any) -> str:
-        if name in self._defaults and value is self._defaults[name][0]:
+        if not self._borrowed and name in self._defaults and value is self._defaults[name][0]:
             return self._defaults[name][1]
         try:
             return _keys.describe(value)
@@ -61,6 +64,14 @@ class Parameters:
         if args and self._positional and self._positional[0].name == "cls":
             if not isinstance(args[0], type):
                 raise TypeError("invalidate() needs the class as its first argument")
+
+
+def _parameters(function: Callable[..., Any], follow_wrapped: bool) -> list[Parameter]:
+    try:
+        every = inspect.signature(function, follow_wrapped=follow_wrapped).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    return [p for p in every if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
 
 
 def _describe_default(value: Any) -> str:

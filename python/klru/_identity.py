@@ -6,7 +6,9 @@ decorated: those of its closure, and of the decorators under memoize(). Its revi
 a digest of its instructions.
 """
 
+import contextlib
 import dis
+import enum
 import functools
 import inspect
 import itertools
@@ -36,11 +38,19 @@ class Identity:
         self.name = name
         self.text = text
         self.objects = objects
+        # Called when no function has this identity any more.
+        self.release: Callable[[], None] | None = None
+
+    def __del__(self) -> None:
+        if self.release and not sys.is_finalizing():
+            self.release()
 
 
 # Each memoized function, and each identity that is in use.
 memoized: "weakref.WeakKeyDictionary[Any, Identity]" = weakref.WeakKeyDictionary()
 _in_use: "weakref.WeakValueDictionary[str, Identity]" = weakref.WeakValueDictionary()
+# By the digest of a text, the lowest number that may still be given out.
+_first_number: dict[str, int] = {}
 _lock = threading.RLock()
 
 
@@ -107,15 +117,43 @@ def _module(function: Any) -> tuple[str, str]:
     return "__main__", _SESSION
 
 
-def _is_being_defined(function: Any) -> bool:
-    """Whether this is the @ above a def that runs once, so that its name is its own."""
-    if "<" in function.__qualname__:
-        return False
+def _is_named(function: Any) -> bool:
+    """Whether its name leads to it. functools.wraps() gives a wrapper the name of another."""
     first, *rest = function.__qualname__.split(".")
-    found = getattr(function, "__globals__", {}).get(first)
+    found = getattr(_layers(function)[-1], "__globals__", {}).get(first)
     for name in rest:
         found = getattr(found, name, None)
-    return not any(layer is function for layer in _layers(found))
+    return any(layer is function for layer in _layers(found))
+
+
+def _is_being_defined(function: Any) -> bool:
+    """Whether this is the @ above a def that runs once, so that its name is its own."""
+    return "<" not in function.__qualname__ and not _is_named(function)
+
+
+def _setting(value: Any, fresh: bool, within: tuple[int, ...] = ()) -> str:
+    """Describe what cannot change, and give only the type of the rest.
+
+    Lists, sets and dictionaries count while they are FRESH, before calls can have filled them.
+    """
+    kind = type(value)
+    if isinstance(value, type):
+        return f"class {value.__qualname__}"
+    if isinstance(value, enum.Enum):
+        return f"{kind.__qualname__}.{value.name}={_setting(value.value, False)}"
+    if isinstance(value, (tuple, frozenset)) or (fresh and kind in (list, set, dict)):
+        if id(value) in within:
+            return "..."
+        parts = [_setting(part, fresh, (*within, id(value)))
+                 for part in (value.items() if kind is dict else value)]
+        ordered = sorted(parts) if isinstance(value, (set, frozenset)) else parts
+        return f"{kind.__name__}({','.join(ordered)})"
+    # What is hashed by its value, as a Decimal or a date is, does not change.
+    by_value = getattr(kind, "__hash__") not in (None, object.__hash__) and not callable(value)
+    if kind in _keys.PLAIN or by_value:
+        with contextlib.suppress(TypeError):
+            return _keys.describe(value)
+    return kind.__name__
 
 
 class _Captures:
@@ -123,6 +161,8 @@ class _Captures:
 
     def __init__(self, layers: list[Any]):
         self.objects: list[Any] = []
+        # Those of them that count by all that they hold.
+        self.described: list[Any] = []
         self._seen = list(layers)
 
     def _stand_in(self, value: Any) -> str | None:
@@ -137,7 +177,7 @@ class _Captures:
                 return f"seen {place}"
         if type(value) is FunctionType:
             self._seen.append(value)
-            anonymous = "<" in value.__qualname__
+            anonymous = not _is_named(value)
             return repr((_module(value), value.__qualname__, anonymous and revision(value),
                          self.of(value, strict=anonymous)))
         if isinstance(value, type) and "<" in value.__qualname__:
@@ -147,20 +187,22 @@ class _Captures:
             return _keys.describe((value.__qualname__, value.__bases__, members), self._stand_in)
         return None
 
-    def _describe(self, name: str, value: Any, strict: bool) -> str:
+    def _describe(self, name: str, value: Any, strict: bool, fresh: bool) -> str:
         if type(value) in _keys.PLAIN:
             return repr(value)
         if not isinstance(value, FunctionType) and not any(value is s for s in self._seen):
             self.objects.append(value)
+            if strict:
+                self.described.append(value)
         if not strict:
-            return type(value).__name__
+            return _setting(value, fresh)
         try:
             return _keys.describe(value, self._stand_in)
         except TypeError as error:
             raise TypeError(f"it depends on {name!r} ({error})") from error
 
-    def of(self, layer: Any, strict: bool) -> list[str]:
-        """Without STRICT, its name tells the function apart, and only plain values count."""
+    def of(self, layer: Any, strict: bool, fresh: bool = False) -> list[str]:
+        """Without STRICT, its name tells the function apart, and only its settings count."""
         if type(layer) is FunctionType:
             found = {} if layer in memoized else _variables(layer, strict)
         elif isinstance(owner := getattr(layer, "__self__", None), (type, ModuleType)):
@@ -172,7 +214,7 @@ class _Captures:
         else:
             found = {name: value for name, value in getattr(layer, "__dict__", {}).items()
                      if not name.startswith("__") and not inspect.isroutine(value)}
-        return [self._describe(name, value, strict) for name, value in found.items()]
+        return [self._describe(name, value, strict, fresh) for name, value in found.items()]
 
 
 def _variables(function: FunctionType, strict: bool) -> dict[str, Any]:
@@ -198,15 +240,32 @@ def _same(ours: Any, theirs: Any) -> bool:
         return False
 
 
-def _unique(identity: Identity) -> Identity:
+def _state(objects: list[Any]) -> str | None:
+    try:
+        return _keys.digest(_keys.describe(objects, _Captures([])._stand_in))
+    except TypeError:
+        return None
+
+
+def _retire(family: str, number: int, objects: list[Any], state: str | None) -> None:
+    """If OBJECTS have changed, the results under NUMBER are right for no later closure."""
+    if _state(objects) != state:
+        _first_number[family] = max(_first_number.get(family, 0), number + 1)
+
+
+def _unique(identity: Identity, described: list[Any]) -> Identity:
     """Two closures may hold objects that are alike for now. They are numbered as they come."""
-    text = identity.text
+    text, family = identity.text, _keys.digest(identity.text)
     with _lock:
-        for number in itertools.count():
+        for number in itertools.count(_first_number.get(family, 0)):
             identity.text = f"{text} {number}"
             twin = _in_use.setdefault(identity.text, identity)
-            if all(map(_same, twin.objects, identity.objects)):
+            # The number may have been retired since this loop began.
+            if (all(map(_same, twin.objects, identity.objects)) and
+                    number >= _first_number.get(family, 0)):
                 break
+    if twin is identity and described:
+        twin.release = functools.partial(_retire, family, number, described, _state(described))
     return twin
 
 
@@ -223,11 +282,13 @@ def identify(function: Callable[..., Any], name: str | None) -> Identity:
         captures = _Captures(layers)
         made = "<" in inner.__qualname__
         wrapped_later = not _is_being_defined(inner)
-        parts = [captures.of(layer, made if layer is inner else wrapped_later) for layer in layers]
+        parts = [captures.of(layer, made if layer is inner else wrapped_later, not wrapped_later)
+                 for layer in layers]
     except TypeError as error:
         raise TypeError(
             f"klru cannot tell {getattr(function, '__qualname__', function)} from other functions "
             f"like it: {error}; give memoize() a name that only this one has, with name=") from None
     module, place = _module(inner)
     name = f"{module}.{inner.__qualname__}"
-    return _unique(Identity(name, repr((name, place, parts)), captures.objects))
+    return _unique(Identity(name, repr((name, place, parts)), captures.objects),
+                   captures.described)

@@ -3,7 +3,10 @@
 """Which calls share a result, on either backend."""
 
 import asyncio
+import decimal
+import enum
 import functools
+import gc
 import inspect
 import json
 import os
@@ -217,6 +220,88 @@ def decorated(id):
 @case
 def a_decorator_on_a_def_may_hold_anything():
     equal([decorated(7)[0], decorated(id=7)[0], decorated.invalidate(7)], [1, 1, True])
+
+
+@case
+def a_decorator_may_add_or_take_an_argument():
+    def with_db(function):
+        return functools.wraps(function)(lambda *args, **kwargs: function("db", *args, **kwargs))
+
+    def with_token(function):
+        return functools.wraps(function)(lambda token, *args, **kwargs: function(*args, **kwargs))
+
+    @cache.memoize()
+    @with_db
+    def orders(db, user, page=1, limit=20):
+        return page, limit
+
+    @cache.memoize()
+    @with_token
+    def bills(user, page=1, limit=20):
+        return page, limit
+
+    equal([orders(7, 2), orders(7, 2, 1), orders(7, limit=2)], [(2, 20), (2, 1), (1, 2)])
+    equal([bills("t", 7, 5), bills("t", 7, limit=5)], [(5, 20), (1, 5)])
+    assert orders.invalidate(7, 2)
+
+
+def scoped(shop):
+    def decorate(function):
+        @functools.wraps(function)
+        def wrapper():
+            return function(), shop.tenant
+        return wrapper
+    return decorate
+
+
+def cached(fetch):
+    @cache.memoize()
+    def get():
+        return fetch()
+    return get
+
+
+@case
+def a_captured_wrapper_is_not_known_by_the_name_that_it_took():
+    for tenant, run in ("a", 1), ("b", 2), ("a", 1):
+        equal(cached(scoped(Shop(tenant))(runs))(), (run, tenant))
+        gc.collect()
+
+
+@case
+def a_closure_whose_object_was_filled_later_leaves_its_results_to_no_other():
+    for tenant in "abc":
+        settings = {}
+        tell = closure(settings)
+        settings["tenant"] = tenant
+        equal(tell()[1], repr(settings))
+        del tell
+        gc.collect()
+    for _ in range(2):
+        equal(closure({"tenant": "d"})()[0], 4)
+        gc.collect()
+
+
+@case
+def a_changed_setting_of_a_decorator_misses():
+    def release(setting):
+        space = {"__name__": "shop", "cache": cache, "tag": tagged(setting), "runs": runs}
+        exec("@cache.memoize()\n@tag\ndef f():\n    return runs()", space)
+        result = space["f"]()[0]
+        space.clear()
+        gc.collect()
+        return result
+
+    def settings():
+        loop = []
+        loop.append(loop)
+        return [("name", "salary"), ("name",), ["name", "salary"], ["name"], {"a": 1}, {"a": 2},
+                frozenset("a"), frozenset("b"), decimal.Decimal(1), decimal.Decimal(2),
+                *enum.Enum("Role", "USER ADMIN"), KeyError, OSError, loop,
+                (1, threading.local()), (2, threading.local())]
+
+    for _ in range(2):
+        equal([release(setting) for setting in settings()], list(range(1, 18)))
 
 
 def deploy(body, options=""):
