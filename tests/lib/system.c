@@ -126,17 +126,21 @@ uint64_t oom_kills(void)
 	return read_field("/proc/vmstat", "oom_kill");
 }
 
-uint64_t free_bytes(void)
+uint64_t zone_bytes(const char *label)
 {
-	static const char label[] = " count:";
-	uint64_t pages = read_field("/proc/vmstat", "nr_free_pages");
 	const char *at = read_text("/proc/zoneinfo");
+	uint64_t pages = 0;
 
 	while ((at = strstr(at, label))) {
 		at += strlen(label);
 		pages += strtoull(at, NULL, 10);
 	}
 	return pages * PAGE;
+}
+
+uint64_t free_bytes(void)
+{
+	return read_field("/proc/vmstat", "nr_free_pages") * PAGE + zone_bytes(" count:");
 }
 
 int load_module(const char *parameters)

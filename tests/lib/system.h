@@ -34,6 +34,8 @@ void run_shrinkers(void);
 uint64_t oom_kills(void);
 /* Free memory, with that on the per-CPU lists. */
 uint64_t free_bytes(void);
+/* The sum of the pages that /proc/zoneinfo gives after each @label. */
+uint64_t zone_bytes(const char *label);
 
 /* The next two return 0 or a negative errno. */
 int load_module(const char *parameters);

@@ -133,17 +133,20 @@ TEST(kswapd_never_sleeps_in_the_module)
 	check_eq(oom_kills(), kills);
 }
 
-/* The kernel keeps a little of whatever is reclaimable out of its estimate. */
+/*
+ * Of what is reclaimable, the kernel keeps as much as its low watermarks out of its estimate.
+ * Those are boosted for a while after a shortage.
+ */
 static void check_unavailable(int64_t before, int64_t bytes)
 {
-	int64_t fall = before - available_bytes();
+	int64_t fall = before - available_bytes(), slack = 8 * MB + zone_bytes("  low ");
 
-	for (int i = 0; i < 100 && llabs(fall - bytes) > 12 * MB; i++) {
+	for (int i = 0; i < 100 && llabs(fall - bytes) > slack; i++) {
 		sleep_ms(100);
 		fall = before - available_bytes();
 	}
 	note("MemAvailable is down by %d MB, of %d expected", (int)(fall / MB), (int)(bytes / MB));
-	check_le(llabs(fall - bytes), 12 * MB);
+	check_le(llabs(fall - bytes), slack);
 }
 
 TEST(a_reclaimable_cache_counts_as_available)
