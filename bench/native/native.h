@@ -83,6 +83,6 @@ void stand_in_tick(void);
 void stand_in_leave(void);
 int stand_in_share(const struct native_job *job, __u32 flags);
 long stand_in_ioctl(int fd, unsigned int command, const void *arg);
-int stand_in_mmap(int fd, void *at, unsigned long bytes);
+int stand_in_mmap(int fd, void *at, unsigned long bytes, unsigned long offset);
 
 #endif /* NATIVE_H */

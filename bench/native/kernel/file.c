@@ -98,8 +98,8 @@ vm_fault_t vmf_insert_pfn(struct vm_area_struct *vma, unsigned long address, uns
 	return VM_FAULT_NOPAGE;
 }
 
-/* Map the start of a file over anonymous memory, and take all its page faults now. */
-int stand_in_mmap(int fd, void *at, unsigned long bytes)
+/* Map a part of a file over anonymous memory, and take all its page faults now. */
+int stand_in_mmap(int fd, void *at, unsigned long bytes, unsigned long offset)
 {
 	static struct rw_semaphore lock;
 	static struct mm_struct mm;
@@ -109,6 +109,7 @@ int stand_in_mmap(int fd, void *at, unsigned long bytes)
 		.vm_mm = &mm,
 		.vm_lock = (void *)&lock,
 		.vm_file = files[fd],
+		.vm_pgoff = PFN_DOWN(offset),
 	};
 	int err;
 
@@ -119,7 +120,7 @@ int stand_in_mmap(int fd, void *at, unsigned long bytes)
 		vma.vm_ops->fault(&(struct vm_fault) {
 			.vma = &vma,
 			.address = mapped_to,
-			.pgoff = PFN_DOWN(mapped_to - vma.vm_start),
+			.pgoff = vma.vm_pgoff + PFN_DOWN(mapped_to - vma.vm_start),
 		});
 	return err;
 }
