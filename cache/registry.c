@@ -233,10 +233,10 @@ void klru_registry_info(struct klru_info *info, bool (*is_hidden)(struct klru_ca
 }
 
 /*
- * The cache with the most above its floor, pinned, or NULL. @total gets about what
- * the ceiling would gain from all of that, and from all of @own if that is not NULL.
+ * The cache other than @skip with the most above its floor, pinned, or NULL. @total gets about
+ * what the ceiling would gain from all of that, and from all of @own if that is not NULL.
  */
-struct klru_cache *klru_registry_pin_largest(struct klru_cache *own, u64 *total)
+struct klru_cache *klru_registry_pin_largest(struct klru_cache *own, const void *skip, u64 *total)
 {
 	struct klru_cache *c, *largest = NULL;
 	s64 most = 0;
@@ -251,7 +251,7 @@ struct klru_cache *klru_registry_pin_largest(struct klru_cache *own, u64 *total)
 		s64 all = max(klru_total_bytes(&store->totals), 0LL) + pool + loose;
 
 		*total += c == own ? all : bytes;
-		if (bytes > most) {
+		if (bytes > most && c != skip) {
 			most = bytes;
 			largest = c;
 		}

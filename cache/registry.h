@@ -13,7 +13,7 @@ bool klru_label_valid(const char *label);
 struct klru_cache *klru_registry_find(const char *label, bool all);
 struct klru_cache *klru_registry_next(const char *label, bool all);
 void klru_registry_info(struct klru_info *info, bool (*is_hidden)(struct klru_cache *c));
-struct klru_cache *klru_registry_pin_largest(struct klru_cache *own, u64 *total);
+struct klru_cache *klru_registry_pin_largest(struct klru_cache *own, const void *skip, u64 *total);
 
 void klru_pin(struct klru_cache *c);
 void klru_unpin(struct klru_cache *c);

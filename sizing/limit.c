@@ -24,7 +24,7 @@
 static u64 evictable(struct klru_cache *own)
 {
 	u64 total;
-	struct klru_cache *largest = klru_registry_pin_largest(own, &total);
+	struct klru_cache *largest = klru_registry_pin_largest(own, NULL, &total);
 
 	if (largest)
 		klru_unpin(largest);
@@ -35,7 +35,7 @@ static struct klru_cache *pick_largest(struct klru_demand *d)
 {
 	u64 total;
 
-	return klru_registry_pin_largest(NULL, &total);
+	return klru_registry_pin_largest(NULL, d->missed, &total);
 }
 
 /* Work towards @room under the ceiling, if that much can be had. Returns false if not. */

@@ -97,6 +97,8 @@ size_t klru_release(struct klru_demand *d)
 			klru_unpin(c);
 		if (ret < 0 || (!ret && (d->cache || ++misses == MISSES_MAX)))
 			break;
+		if (!ret)
+			d->missed = c;
 		done += ret;
 	} while (done < d->bytes && !fatal_signal_pending(current));
 	return done;

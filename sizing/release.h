@@ -22,6 +22,7 @@ enum klru_reach { KLRU_TO_FLOOR, KLRU_PAST_FLOOR, KLRU_SPARE_ONLY };
  * @reach: see there
  * @exact: take no more than @bytes, however few those are
  * @keep: see KLRU_KEEP_NONE
+ * @missed: the last cache that gave nothing, only to compare with
  * @freed: the result; the bytes of the pages that have gone back to the kernel
  */
 struct klru_demand {
@@ -32,6 +33,7 @@ struct klru_demand {
 	enum klru_reach reach;
 	bool exact;
 	u64 keep;
+	const void *missed;
 	size_t freed;
 };
 

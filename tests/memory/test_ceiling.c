@@ -80,6 +80,19 @@ TEST(the_largest_cache_yields_to_the_puts_of_another)
 	check_ceiling_held();
 }
 
+TEST(others_yield_when_the_largest_cache_has_only_the_value_that_is_replaced)
+{
+	int writer;
+
+	set_ceiling();
+	writer = create(.max_bytes = ceiling);
+	fill_bytes(writer, 0, 1, ceiling / 4);
+	for (int i = 0; i < 4; i++)
+		create_filled(14, false);
+	fill_bytes(writer, 0, 1, ceiling / 4);
+	check_eq(stats(writer).replacements, 1);
+}
+
 TEST(a_cache_with_no_reclaim_yields_to_no_other)
 {
 	int kept, writer;
