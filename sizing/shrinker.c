@@ -77,14 +77,19 @@ static DECLARE_WORK(kswapd_work, relieve_machine);
 /* Returns the bytes of the shortage, if any. @limited gets the cgroup that has it, or NULL. */
 static size_t shortage(struct shrink_control *sc, struct mem_cgroup **limited)
 {
-	size_t lack;
+	struct mem_cgroup *memcg = klru_paying_cgroup(current_is_kswapd() ? NULL : sc->memcg);
+	size_t most = 0;
 
-	*limited = klru_cgroup_at_limit(current_is_kswapd() ? NULL : sc->memcg, KLRU_HEADROOM,
-					&lack);
-	if (*limited && klru_cgroup_files_scarce(*limited))
-		return lack;
-	*limited = NULL;
-	return klru_machine_shortage();
+	/* A parent may lack more than its child, and yet have a sibling's file pages to give. */
+	for (*limited = NULL; memcg; memcg = parent_mem_cgroup(memcg)) {
+		size_t lack = klru_cgroup_lack(memcg, KLRU_HEADROOM);
+
+		if (lack > most && klru_cgroup_files_scarce(memcg)) {
+			most = lack;
+			*limited = memcg;
+		}
+	}
+	return most ?: klru_machine_shortage();
 }
 
 /**

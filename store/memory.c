@@ -181,6 +181,20 @@ struct mem_cgroup *klru_paying_cgroup(struct mem_cgroup *memcg)
 	return memcg;
 }
 
+/* By how many bytes @size more would take @memcg itself over memory.max or memory.high. */
+size_t klru_cgroup_lack(struct mem_cgroup *memcg, size_t size)
+{
+#ifdef CONFIG_MEMCG
+	struct page_counter *memory = &memcg->memory;
+	unsigned long limit = min(READ_ONCE(memory->max), READ_ONCE(memory->high));
+	unsigned long pages = page_counter_read(memory) + PFN_UP(size);
+
+	if (pages > limit)
+		return PFN_PHYS(pages - limit);
+#endif
+	return 0;
+}
+
 /*
  * Of @memcg, which may be NULL, and its ancestors, the one that @size more bytes would take
  * furthest over memory.max or memory.high; or NULL. @lack gets by how many bytes, or 0.
@@ -190,18 +204,14 @@ struct mem_cgroup *klru_cgroup_at_limit(struct mem_cgroup *memcg, size_t size, s
 	struct mem_cgroup *limited = NULL;
 
 	*lack = 0;
-#ifdef CONFIG_MEMCG
 	for (memcg = klru_paying_cgroup(memcg); memcg; memcg = parent_mem_cgroup(memcg)) {
-		struct page_counter *memory = &memcg->memory;
-		unsigned long limit = min(READ_ONCE(memory->max), READ_ONCE(memory->high));
-		unsigned long pages = page_counter_read(memory) + PFN_UP(size);
+		size_t own = klru_cgroup_lack(memcg, size);
 
-		if (pages > limit && PFN_PHYS(pages - limit) > *lack) {
-			*lack = PFN_PHYS(pages - limit);
+		if (own > *lack) {
+			*lack = own;
 			limited = memcg;
 		}
 	}
-#endif
 	return limited;
 }
 

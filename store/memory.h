@@ -40,6 +40,7 @@ void klru_end_overdraft(void);
 struct mem_cgroup *klru_own_cgroup(void);
 bool klru_cgroups_charge(void);
 struct mem_cgroup *klru_paying_cgroup(struct mem_cgroup *memcg);
+size_t klru_cgroup_lack(struct mem_cgroup *memcg, size_t size);
 struct mem_cgroup *klru_cgroup_at_limit(struct mem_cgroup *memcg, size_t size, size_t *lack);
 struct mem_cgroup *klru_cgroup_over_high(struct mem_cgroup *memcg);
 bool klru_cgroup_could_hold(struct mem_cgroup *memcg, u64 size);
