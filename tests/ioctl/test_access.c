@@ -362,7 +362,7 @@ TEST(an_owner_may_change_the_mode_but_not_give_the_cache_away)
 }
 
 /* Makes the caller root, with every capability, in a user namespace of its own. */
-static void enter_user_namespace(int uid)
+static void enter_user_namespace_as(int uid, int inner)
 {
 	gid_t gid;
 
@@ -371,9 +371,14 @@ static void enter_user_namespace(int uid)
 	check_sys(prctl(PR_SET_DUMPABLE, 1));
 	check_sys(unshare(CLONE_NEWUSER));
 	write_text("/proc/self/setgroups", "deny");
-	write_text("/proc/self/uid_map", text_of("0 %d 1", uid));
+	write_text("/proc/self/uid_map", text_of("%d %d 1", inner, uid));
 	write_text("/proc/self/gid_map", text_of("0 %d 1", gid));
-	check_eq(geteuid(), 0);
+	check_eq(geteuid(), inner);
+}
+
+static void enter_user_namespace(int uid)
+{
+	enter_user_namespace_as(uid, 0);
 }
 
 static void find_nothing_in_a_namespace(int uid)
@@ -404,6 +409,19 @@ TEST(root_in_a_user_namespace_gains_nothing)
 	run_child(create_in_a_namespace, STRANGER);
 	check_eq(settings(attach("inner")).uid, STRANGER);
 	check_eq(settings(attach("inner")).gid, OTHER_GROUP);
+}
+
+static void look_as_nobody(int uid)
+{
+	enter_user_namespace_as(uid, 65534);
+	check_eq(settings(attach(SAMPLE_NAME)).uid, UINT32_MAX);
+	check_eq(settings(create(.name = "inner", .capacity = 1)).uid, 65534);
+}
+
+TEST(an_unmapped_owner_does_not_pass_for_a_service_that_runs_as_nobody)
+{
+	create_owned(0777);
+	run_child(look_as_nobody, STRANGER);
 }
 
 static void use_up_the_allowance(int uid)

@@ -133,6 +133,20 @@ TEST(a_value_larger_than_the_creators_limit_gets_enomem_and_nobody_is_killed)
 	check_eq(oom_kills(), kills);
 }
 
+TEST(a_value_that_the_creators_limit_could_never_hold_costs_no_entry)
+{
+	static char value[8 * MIB];
+	int fd;
+
+	make_cgroup("creator", NO_LIMIT);
+	run_child(create_as_the_creator, 64);
+	set_cgroup("creator", "memory.max", sizeof(value));
+	fd = attach("paid");
+	fill_bytes(fd, 0, 200, 4000);
+	check_eq(klru_put(fd, "large", 5, value, sizeof(value)), -ENOMEM);
+	check_eq(stats(fd).entries, 200);
+}
+
 static void subscribe_as_the_reader(int fd)
 {
 	enter_cgroup("reader");
