@@ -232,34 +232,93 @@ void klru_registry_info(struct klru_info *info, bool (*is_hidden)(struct klru_ca
 	info->max_user_caches = READ_ONCE(max_user_caches);
 }
 
-/*
- * The cache other than @skip with the most above its floor, pinned, or NULL. @total gets about
- * what the ceiling would gain from all of that, and from all of @own if that is not NULL.
- */
-struct klru_cache *klru_registry_pin_largest(struct klru_cache *own, const void *skip, u64 *total)
+/* About what the ceiling would gain from a cache, down to its floor or with @all to nothing. */
+static s64 yield_of(struct klru_cache *c, bool all)
+{
+	struct klru_store *store = &c->set.store;
+	s64 pool = klru_store_pool_bytes(store);
+	s64 bytes = all ? klru_total_bytes(&store->totals) : klru_store_above_floor(store);
+
+	return max(bytes + pool, 0LL) + klru_loose_bytes(&c->set);
+}
+
+/* What the caches of @user hold; or 0 if @first is given, and is not the first of them. */
+static s64 held_by(kuid_t user, const struct klru_cache *first)
+{
+	struct klru_cache *c;
+	s64 bytes = 0;
+
+	list_for_each_entry(c, &caches, listed.link) {
+		if (!uid_eq(c->listed.creator, user))
+			continue;
+		if (first && c != first)
+			return 0;
+		first = NULL;
+		bytes += yield_of(c, true);
+	}
+	return bytes;
+}
+
+/* The user whose caches hold the most. A tie goes against @writer. */
+static kuid_t heaviest_user(kuid_t writer)
+{
+	s64 most = held_by(writer, NULL);
+	kuid_t user = writer;
+	struct klru_cache *c;
+
+	list_for_each_entry(c, &caches, listed.link) {
+		s64 bytes = uid_eq(c->listed.creator, writer) ? 0 : held_by(c->listed.creator, c);
+
+		if (bytes > most) {
+			most = bytes;
+			user = c->listed.creator;
+		}
+	}
+	return user;
+}
+
+static struct klru_cache *largest_of(kuid_t user, bool all, const void *skip)
 {
 	struct klru_cache *c, *largest = NULL;
 	s64 most = 0;
 
-	*total = 0;
-	mutex_lock(&klru_registry_mutex);
 	list_for_each_entry(c, &caches, listed.link) {
-		struct klru_store *store = &c->set.store;
-		s64 pool = klru_store_pool_bytes(store);
-		s64 loose = klru_loose_bytes(&c->set);
-		s64 bytes = max(klru_store_above_floor(store) + pool, 0LL) + loose;
-		s64 all = max(klru_total_bytes(&store->totals), 0LL) + pool + loose;
+		s64 bytes = c != skip && uid_eq(c->listed.creator, user) ? yield_of(c, all) : 0;
 
-		*total += c == own ? all : bytes;
-		if (bytes > most && c != skip) {
+		if (bytes > most) {
 			most = bytes;
 			largest = c;
 		}
 	}
-	if (largest)
-		klru_pin(largest);
-	mutex_unlock(&klru_registry_mutex);
 	return largest;
+}
+
+/*
+ * The cache that yields at the ceiling, pinned, or NULL. It is of the user who holds the most,
+ * and has the most above its floor. Floors do not hold against a user who has less.
+ */
+struct klru_cache *klru_registry_pin_yielder(struct klru_yield *y)
+{
+	kuid_t user, writer = y->own ? y->own->listed.creator : current_euid();
+	struct klru_cache *c;
+
+	mutex_lock(&klru_registry_mutex);
+	user = heaviest_user(writer);
+	y->total = 0;
+	list_for_each_entry(c, &caches, listed.link) {
+		if (uid_eq(c->listed.creator, writer))
+			y->total += yield_of(c, c == y->own);
+		else if (!uid_eq(user, writer))
+			y->total += yield_of(c, true);
+	}
+	c = largest_of(user, false, y->skip);
+	y->past_floor = !c && !uid_eq(user, writer);
+	if (y->past_floor)
+		c = largest_of(user, true, y->skip);
+	if (c)
+		klru_pin(c);
+	mutex_unlock(&klru_registry_mutex);
+	return c;
 }
 
 /* Hold up the end of a cache that is still listed. Unlike a reference, reclaim can drop this. */

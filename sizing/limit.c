@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Puts and creates at a limit. At the module's ceiling, the cache with the most
- * above its floor yields, and if there is none, the one that is being written. At
- * a cgroup's limit it is the latter, once the kernel's reclaim has not been enough.
+ * Puts and creates at a limit. At the module's ceiling, a cache of the user who
+ * holds the most yields, and if there is none, the one that is being written. At a
+ * cgroup's limit it is the latter, once the kernel's reclaim has not been enough.
  */
 #include <linux/memcontrol.h>
 #include <linux/sched/signal.h>
@@ -23,34 +23,46 @@
 /* What the ceiling could gain from all caches, and from all of @own unless that is NULL. */
 static u64 evictable(struct klru_cache *own)
 {
-	u64 total;
-	struct klru_cache *largest = klru_registry_pin_largest(own, NULL, &total);
+	struct klru_yield y = { .own = own };
+	struct klru_cache *c = klru_registry_pin_yielder(&y);
 
-	if (largest)
-		klru_unpin(largest);
-	return total;
+	if (c)
+		klru_unpin(c);
+	return y.total;
 }
 
-static struct klru_cache *pick_largest(struct klru_demand *d)
-{
-	u64 total;
+/**
+ * struct need - a demand at the ceiling
+ * @demand: see there
+ * @own: as in &struct klru_yield
+ */
+struct need {
+	struct klru_demand demand;
+	struct klru_cache *own;
+};
 
-	return klru_registry_pin_largest(NULL, d->missed, &total);
+static struct klru_cache *pick_yielder(struct klru_demand *d)
+{
+	struct klru_yield y = { container_of(d, struct need, demand)->own, d->missed };
+	struct klru_cache *c = klru_registry_pin_yielder(&y);
+
+	d->reach = y.past_floor ? KLRU_PAST_FLOOR : KLRU_TO_FLOOR;
+	return c;
 }
 
 /* Work towards @room under the ceiling, if that much can be had. Returns false if not. */
 static bool relieve_ceiling(struct klru_cache *own, size_t room, u64 keep)
 {
 	s64 lack = klru_memory_used() + room - klru_memory_ceiling();
-	struct klru_demand d = KLRU_DEMAND(lack);
+	struct need need = { KLRU_DEMAND(lack), own };
 
 	if (lack <= 0)
 		return true;
 	if (lack > evictable(own))
 		return false;
-	d.pick = pick_largest;
-	d.keep = keep;
-	if (klru_release(&d))
+	need.demand.pick = pick_yielder;
+	need.demand.keep = keep;
+	if (klru_release(&need.demand))
 		return true;
 	return own && !klru_is_stalled(own) && klru_release_from(own, lack, KLRU_PAST_FLOOR, keep);
 }

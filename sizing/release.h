@@ -8,7 +8,7 @@
 /**
  * enum klru_reach - what a demand may take
  * @KLRU_TO_FLOOR: spare memory, and then live entries down to the cache's floor
- * @KLRU_PAST_FLOOR: those below the floor too, as the cache's own put may
+ * @KLRU_PAST_FLOOR: those below the floor too, as for the cache's own put
  * @KLRU_SPARE_ONLY: free slots, and entries that are removed or expired
  */
 enum klru_reach { KLRU_TO_FLOOR, KLRU_PAST_FLOOR, KLRU_SPARE_ONLY };

@@ -117,6 +117,27 @@ TEST(with_nothing_reclaimable_the_writers_own_cache_yields)
 	check_ceiling_held();
 }
 
+static void hog_as(int uid)
+{
+	become(uid, uid);
+	fill_bytes(create(.name = "hog", .max_bytes = 4 * ceiling, .no_reclaim = 1), 0,
+		   keys_in(130), VALUE_BYTES);
+}
+
+TEST(the_user_who_holds_the_most_yields_whatever_their_flags)
+{
+	int before;
+
+	set_ceiling();
+	open_device_to_all();
+	before = create_filled(15, false);
+	run_child(hog_as, 1001);
+	check_lost_nothing(before, 15);
+	check_lost_nothing(create_filled(15, false), 15);
+	check_lost_nothing(before, 15);
+	check_lost_its_oldest(attach("hog"), 130);
+}
+
 TEST(a_create_at_the_ceiling_costs_others_entries_only_if_it_succeeds)
 {
 	uint64_t entries;
