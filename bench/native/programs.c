@@ -19,7 +19,7 @@ void *redirect_mmap(void *at, size_t bytes, int protection, int flags, int fd, o
 void *redirect_mmap(void *at, size_t bytes, int protection, int flags, int fd, off_t offset)
 {
 	at = mmap(at, bytes, protection, (flags & MAP_FIXED) | MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-	if (at == MAP_FAILED || (fd >= 0 && stand_in_mmap(fd, at, bytes, offset)))
+	if (at == MAP_FAILED || stand_in_mmap(fd, at, bytes, offset))
 		host_die("cannot map the cache");
 	return at;
 }

@@ -392,6 +392,28 @@ TEST(a_handle_works_in_a_child_whose_clock_differs)
 		run_child(shift_time, fd);
 }
 
+static void join_another_time(int fd)
+{
+	check_mapped(fd, 1);
+	check_ok(put_ttl(fd, 2, 500));
+	read_key(2);
+	check_sys(unshare(CLONE_NEWTIME));
+	write_text("/proc/self/timens_offsets", "boottime -1 0\n");
+	check_sys(setns(check_sys(open("/proc/self/ns/time_for_children", O_RDONLY)), 0));
+	sleep_ms(520);
+	check_eq(read_key(2), -ENOENT);
+	check_mapped(fd, 1);
+}
+
+TEST(a_handle_keeps_to_ttls_after_its_process_has_joined_a_time_namespace)
+{
+	int fd = mapped(create(.capacity = 8, .flags = MAPPED));
+
+	skip_unless(exists("/proc/self/timens_offsets"), "time namespaces");
+	check_ok(put_ttl(fd, 1, HOUR_MS));
+	run_child(join_another_time, fd);
+}
+
 static void read_with_no_room_to_map(int fd)
 {
 	check_sys(setrlimit(RLIMIT_AS, &(struct rlimit){ MIB, MIB }));

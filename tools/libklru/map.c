@@ -22,10 +22,17 @@
 /* How far a record can seem to reach. */
 #define RECORD_MAX	(sizeof(struct klru_map_record) + KLRU_KEY_MAX + 1 + UINT16_MAX)
 
-/* Zeroed by fork(), since the child may be in another time namespace. */
+/* More than the coarse clock lags as a rule, in nanoseconds. */
+#define SKEW_SLACK	32000000LL
+
+/**
+ * struct clock - how the process's CLOCK_BOOTTIME stands; atomic
+ * @offset: against the kernel's
+ * @skew: against the real time, which no namespace shifts. If this moves, so may @offset.
+ */
 struct clock {
 	int64_t offset;
-	bool known;
+	int64_t skew;
 };
 
 /**
@@ -48,7 +55,7 @@ struct window {
 };
 
 /**
- * struct klru_map - a handle; constant but for @window, @tried and what @clock points to
+ * struct klru_map - a handle; constant but for @window, @tried and @clock
  * @header: the mirror's number of buckets, or NULL if every get goes to the ioctl
  * @window: atomic; the largest so far
  * @seed: of the hash
@@ -62,7 +69,7 @@ struct klru_map {
 	struct window *window;
 	uint64_t seed;
 	struct klru_map_counter *counters;
-	struct clock *clock;
+	struct clock clock;
 	uint32_t tried;
 	int fd;
 };
@@ -73,7 +80,7 @@ static struct window no_window;
 static void *map_part(int fd, size_t offset, size_t len)
 {
 	void *memory = mmap(NULL, len, PROT_READ | (offset < KLRU_MAP_HEADER ? PROT_WRITE : 0),
-			    fd < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED, fd, (off_t)offset);
+			    MAP_SHARED, fd, (off_t)offset);
 
 	return memory == MAP_FAILED ? NULL : memory;
 }
@@ -144,10 +151,9 @@ static void try_mapping(struct klru_map *map)
 	if (klru_ioctl(map->fd, KLRU_IOC_MAP_INFO, &info) || info.layout != KLRU_MAP_LAYOUT)
 		return;
 	map->seed = info.seed;
-	map->clock = map_part(-1, 0, sizeof(*map->clock));
+	map->clock.skew = INT64_MIN;
 	map->counters = map_part(map->fd, KLRU_MAP_COUNTERS, COUNTER_BYTES);
-	if (!map->counters || !map->clock ||
-	    madvise(map->clock, sizeof(*map->clock), MADV_WIPEONFORK))
+	if (!map->counters)
 		return;
 	map->header = map_part(map->fd, KLRU_MAP_HEADER, sizeof(*map->header));
 	if (map->header)
@@ -182,24 +188,33 @@ void klru_map_close(struct klru_map *map)
 	}
 	unmap_part(map->header, sizeof(*map->header));
 	unmap_part(map->counters, COUNTER_BYTES);
-	unmap_part(map->clock, sizeof(*map->clock));
 	close(map->fd);
 	free(map);
 }
 
-static __attribute__((noinline)) bool is_before(const struct klru_map *map, uint64_t deadline)
+static inline int64_t read_clock(clockid_t id)
 {
-	struct klru_map_info info = {};
-	struct timespec now;
+	struct timespec now = {};
 
-	if (!__atomic_load_n(&map->clock->known, __ATOMIC_ACQUIRE)) {
+	clock_gettime(id, &now);
+	return now.tv_sec * 1000000000LL + now.tv_nsec;
+}
+
+/* A small change of the offset can pass unseen, so the ioctl judges an entry's last moments. */
+static __attribute__((noinline)) bool is_before(struct klru_map *map, uint64_t deadline)
+{
+	int64_t now = read_clock(CLOCK_BOOTTIME), skew = now - read_clock(CLOCK_REALTIME_COARSE);
+	int64_t known = __atomic_load_n(&map->clock.skew, __ATOMIC_ACQUIRE);
+
+	if (known < skew - SKEW_SLACK || known > skew + SKEW_SLACK) {
+		struct klru_map_info info = {};
+
 		if (klru_ioctl(map->fd, KLRU_IOC_MAP_INFO, &info))
 			return false;
-		__atomic_store_n(&map->clock->offset, info.clock_offset, __ATOMIC_RELAXED);
-		__atomic_store_n(&map->clock->known, true, __ATOMIC_RELEASE);
+		__atomic_store_n(&map->clock.offset, info.clock_offset, __ATOMIC_RELAXED);
+		__atomic_store_n(&map->clock.skew, skew, __ATOMIC_RELEASE);
 	}
-	return !clock_gettime(CLOCK_BOOTTIME, &now) &&
-	       now.tv_sec * 1000000000ULL + now.tv_nsec - load(map->clock->offset) < deadline;
+	return (uint64_t)(now - load(map->clock.offset) + 2 * SKEW_SLACK) < deadline;
 }
 
 static inline void count_hit(struct klru_map_counter *counters, uint8_t *mark)
