@@ -304,6 +304,28 @@ static noinline int tune_nothing(struct klru_file *f, struct klru_config *config
 	return klru_config_change(&now, config);
 }
 
+/* What an operator has set outlasts the wishes of a program that restarts. */
+static int tune_and_remember(struct klru_cache *c, struct klru_config *config)
+{
+	const u32 size = KLRU_SET_CAPACITY | KLRU_SET_MAX_BYTES | KLRU_SET_TUNER_CEILING |
+			 KLRU_SET_TUNER_FLOOR;
+	const u64 asked = config->mask;
+	u32 tuned = asked & KLRU_SET_AFRESH ? 0 : c->settings.tuned;
+	int err;
+
+	config->mask &= ~(KLRU_SET_UNLESS_TUNED | KLRU_SET_AFRESH);
+	if (asked & KLRU_SET_UNLESS_TUNED)
+		config->mask &= ~(u64)tuned;
+	else
+		tuned |= config->mask | (config->mask & size ? size : 0);
+	err = config->mask ? klru_tune_locked(c, config) : 0;
+	config->mask = asked;
+	/* An interrupted tune has taken effect. */
+	if (!err || err == -EINTR)
+		c->settings.tuned = tuned;
+	return err;
+}
+
 static long do_tune(struct klru_file *f, union argument *a)
 {
 	struct klru_cache *c = f->cache;
@@ -319,7 +341,7 @@ static long do_tune(struct klru_file *f, union argument *a)
 	err = klru_access(f, KLRU_MAY_ADMIN) ?:
 	      klru_owner_from_user(&a->config, make_kuid(&init_user_ns, now->uid),
 				   make_kgid(&init_user_ns, now->gid), f->cred, f->privileged);
-	err = err ?: klru_tune_locked(c, &a->config);
+	err = err ?: tune_and_remember(c, &a->config);
 	mutex_unlock(&c->mutex);
 	return err;
 }

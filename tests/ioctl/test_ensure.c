@@ -90,10 +90,26 @@ TEST(ensure_leaves_the_size_to_a_self_tuner_whose_bounds_stay)
 {
 	int fd = ensure(.capacity = 100, .tuner_ceiling = MIB);
 
-	check_ok(tune(fd, KLRU_SET_CAPACITY, .capacity = 150));
+	check_ok(tune(fd, KLRU_SET_CAPACITY | KLRU_SET_UNLESS_TUNED, .capacity = 150));
 	check_eq(settings(ensure(.capacity = 100, .tuner_ceiling = MIB)).capacity, 150);
 	check_eq(settings(ensure(.capacity = 120, .tuner_ceiling = MIB)).capacity, 120);
 	check_eq(settings(fd).tuner_floor, 120);
+}
+
+TEST(what_an_operator_has_tuned_outlasts_a_restart_and_the_rest_follows_the_program)
+{
+	int fd = ensure(.max_bytes = MIB, .flags = KLRU_F_DEFAULT);
+	struct klru_config now;
+
+	check_ok(tune(fd, KLRU_SET_MAX_BYTES, .max_bytes = 8 * MIB));
+	fill_bytes(fd, 0, 2000, 2000);
+	now = settings(ensure(.max_bytes = MIB, .ttl_ms = 60000, .flags = KLRU_F_DEFAULT));
+	check_eq(now.max_bytes, 8 * MIB);
+	check_eq(now.ttl_ms, 60000);
+	check_eq(stats(fd).entries, 2000);
+
+	check_ok(tune(fd, KLRU_SET_AFRESH, .capacity = 0));
+	check_eq(settings(ensure(.max_bytes = MIB, .flags = KLRU_F_DEFAULT)).max_bytes, MIB);
 }
 
 static void check_refusal(int result, int err, const char *word)

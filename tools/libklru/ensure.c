@@ -48,7 +48,7 @@ const struct klru_setting klru_settings[] = {
 /* By bit, as the command and Python name them. */
 static const char *const flag_names[32] = {
 	"exact", "weights", "expiry", "versions", "fixed", "pool", "fast_hash", "shared", "module",
-	"managed", "mapped", "bpf",
+	"managed", "mapped", "bpf", "mutable",
 };
 
 #define say(config, ...)	snprintf((config)->reason, sizeof((config)->reason), __VA_ARGS__)
@@ -97,13 +97,14 @@ static int compare(const struct klru_config *now, struct klru_config *wanted)
 }
 
 /* If nothing differs, this takes no right. */
-static int tune_difference(int fd, struct klru_config *wanted)
+static int tune_difference(int fd, struct klru_config *wanted, uint64_t how)
 {
 	if (!wanted->mask)
 		return 0;
 	/* Or a max_bytes above the ceiling would lift that. */
 	if (wanted->mask & KLRU_SET_MAX_BYTES)
 		wanted->mask |= KLRU_SET_TUNER_CEILING;
+	wanted->mask |= how;
 	return explain(wanted, klru_tune(fd, wanted),
 		       "the cache has other settings, and no permission to change them");
 }
@@ -115,7 +116,7 @@ int klru_reconfigure(int fd, struct klru_config *config)
 
 	wanted.reason[0] = '\0';
 	if (!err)
-		err = compare(&now, &wanted) ?: tune_difference(fd, &wanted);
+		err = compare(&now, &wanted) ?: tune_difference(fd, &wanted, 0);
 	explain(&wanted, err, "no permission to use the cache");
 	memcpy(config->reason, wanted.reason, sizeof(config->reason));
 	return err;
@@ -241,7 +242,8 @@ static int open_or_create(struct klru_config *wanted, const struct klru_config *
 	}
 	if (fd < 0)
 		return fd;
-	err = klru_plan_update(fd, wanted, given) ?: tune_difference(fd, wanted);
+	err = klru_plan_update(fd, wanted, given) ?:
+	      tune_difference(fd, wanted, KLRU_SET_UNLESS_TUNED);
 	if (!err)
 		return fd;
 	close(fd);

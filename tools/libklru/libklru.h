@@ -31,7 +31,8 @@ int klru_create(struct klru_config *config);
 int klru_attach(const char *name);
 
 /*
- * Opens the cache and brings it to these settings, or makes it. Needs no mask, and
+ * Opens the cache and brings it to these settings, but for those that have been tuned,
+ * or makes it. Waits for a restore that is in progress. Needs no mask, and
  * explains every failure in @config->reason; -EEXIST if a fixed setting differs, and
  * -EACCES if its owner is not the caller, root or the one that @config names.
  */

@@ -121,6 +121,12 @@ enum klru_cause {
 #define KLRU_SET_UID		(1ULL << 15)
 #define KLRU_SET_GID		(1ULL << 16)
 #define KLRU_SET_MODE		(1ULL << 17)
+/*
+ * For KLRU_IOC_TUNE, which remembers the fields that it sets as tuned. With UNLESS_TUNED it
+ * leaves such fields as they are, and remembers none. With AFRESH it first forgets them all.
+ */
+#define KLRU_SET_UNLESS_TUNED	(1ULL << 60)
+#define KLRU_SET_AFRESH		(1ULL << 61)
 
 /* Rights: one octal digit of klru_config.mode each for owner, group, others */
 #define KLRU_MAY_READ		4 /* get, peek, keys, notices, statistics */

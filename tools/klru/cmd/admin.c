@@ -84,7 +84,10 @@ int cmd_create(int argc, char **argv)
 		settings_keep_mode(&wanted, fd);
 		close(fd);
 	}
-	cli_ensure(config);
+	fd = cli_ensure(config);
+	if (!klru_plan_update(fd, config, NULL) && config->mask)
+		cli_warn("%s keeps the %s that 'klru tune' or a file gave it", cli_quote(name).s,
+			 klru_setting_name(config->mask & -config->mask));
 	return STATUS_DONE;
 }
 

@@ -182,6 +182,25 @@ static void create(struct section *s)
 	s->made = true;
 }
 
+/* Programs that start later leave alone what the file names, and nothing else. */
+static void update(struct section *s)
+{
+	struct klru_config config = { .mask = KLRU_SET_AFRESH };
+	uint64_t named = s->wanted.config.mask;
+	int fd = klru_attach(s->wanted.config.name);
+	/* Where nothing changes, it is no error to lack the right. */
+	bool may_tune = fd >= 0 && !klru_tune(fd, &config);
+
+	if (s->changes)
+		close(cli_ensure(&s->wanted.config));
+	if (may_tune && !klru_read_config(fd, &config)) {
+		config.mask = named | (named & KLRU_SET_MAX_BYTES ? KLRU_SET_TUNER_CEILING : 0);
+		klru_tune(fd, &config);
+	}
+	if (fd >= 0)
+		close(fd);
+}
+
 static void carry_out(void)
 {
 	undoer = getpid();
@@ -191,8 +210,7 @@ static void carry_out(void)
 			create(&sections.all[i]);
 	for (size_t i = 0; i < sections.count; i++) {
 		cli_place = sections.all[i].place;
-		if (sections.all[i].changes)
-			close(cli_ensure(&sections.all[i].wanted.config));
+		update(&sections.all[i]);
 	}
 	undoer = 0;
 }
