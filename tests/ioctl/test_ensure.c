@@ -112,6 +112,31 @@ TEST(what_an_operator_has_tuned_outlasts_a_restart_and_the_rest_follows_the_prog
 	check_eq(settings(ensure(.max_bytes = MIB, .flags = KLRU_F_DEFAULT)).max_bytes, MIB);
 }
 
+static void restore_slowly(int ready)
+{
+	struct klru_config config = { .name = "c", .capacity = 8 };
+	int draft = check_ok(klru_open());
+
+	check_ok(call(draft, KLRU_IOC_DRAFT, &config));
+	check_eq(write(ready, "", 1), 1);
+	sleep_ms(300);
+	check_ok(put(draft, 1));
+	check_ok(call(draft, KLRU_IOC_PUBLISH, NULL));
+}
+
+TEST(ensure_waits_for_a_restore)
+{
+	int ends[2];
+	pid_t child;
+	char byte;
+
+	check_sys(pipe(ends));
+	child = start_child(restore_slowly, ends[1]);
+	check_eq(read(ends[0], &byte, 1), 1);
+	check(has(ensure(.capacity = 8), 1));
+	check_eq(reap(child), 0);
+}
+
 static void check_refusal(int result, int err, const char *word)
 {
 	context("%s", asked.reason);

@@ -10,6 +10,9 @@
 
 #define FIXED		0
 #define ENSURE_TRIES	16
+/* The wait for a restore has an end, as its process may have been stopped. */
+#define RESTORE_WAIT_MS	60000
+#define RESTORE_POLL_MS	20
 /* A max_value that suits a caller who names none. Restored dumps of version 1 can have it. */
 #define ROOMY_VALUE	(1U << 20)
 
@@ -226,11 +229,22 @@ static int explain_lockout(struct klru_config *wanted)
 	return -EACCES;
 }
 
+static int attach_once_restored(const char *name)
+{
+	int fd, waited_ms = 0;
+
+	while ((fd = klru_attach(name)) == -EBUSY && waited_ms < RESTORE_WAIT_MS) {
+		usleep(RESTORE_POLL_MS * 1000);
+		waited_ms += RESTORE_POLL_MS;
+	}
+	return fd;
+}
+
 /* One attempt. Gives -EAGAIN if others have made or destroyed the cache meanwhile. */
 static int open_or_create(struct klru_config *wanted, const struct klru_config *given)
 {
-	int err, fd = memchr(wanted->name, '\0', sizeof(wanted->name)) ? klru_attach(wanted->name) :
-									 -EINVAL;
+	int err, fd = memchr(wanted->name, '\0', sizeof(wanted->name)) ?
+		      attach_once_restored(wanted->name) : -EINVAL;
 
 	/* A create takes an empty name, explains a bad one, and names the owner of one in use. */
 	if (fd == -ENOENT || fd == -EINVAL || fd == -EACCES) {
