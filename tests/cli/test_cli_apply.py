@@ -52,6 +52,15 @@ def it_makes_then_tunes_and_keeps_the_entries():
     equal((keys("b"), names()), (["x", "y"], ["a", "b", "other"]))
 
 
+@case
+def what_the_file_names_outlasts_a_start_up_script():
+    klru("create a")
+    klru("tune a --idle 1h")
+    equal(apply("[a]\nmax-bytes = 64M"), ["a: tuned idle_ms"])
+    says("keeps the max_bytes", "create a --update --max-bytes 8M --idle 2h", status=0)
+    fields("info a", max_bytes=64 << 20, idle_ms=7200000)
+
+
 # Each follows four good lines.
 ERRORS = {
     "a bad value": ("[c]\nttl = soon", ":6: bad --ttl 'soon'"),

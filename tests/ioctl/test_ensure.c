@@ -134,7 +134,7 @@ TEST(ensure_waits_for_a_restore)
 	child = start_child(restore_slowly, ends[1]);
 	check_eq(read(ends[0], &byte, 1), 1);
 	check(has(ensure(.capacity = 8), 1));
-	check_eq(reap(child), 0);
+	join_child(child);
 }
 
 static void check_refusal(int result, int err, const char *word)

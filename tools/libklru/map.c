@@ -22,8 +22,9 @@
 /* How far a record can seem to reach. */
 #define RECORD_MAX	(sizeof(struct klru_map_record) + KLRU_KEY_MAX + 1 + UINT16_MAX)
 
-/* More than the coarse clock lags as a rule, in nanoseconds. */
-#define SKEW_SLACK	32000000LL
+/* Nanoseconds by which two clocks may seem to move apart, if one is coarse and if neither is. */
+#define COARSE_SLACK	32000000LL
+#define FINE_SLACK	250000LL
 
 /**
  * struct clock - how the process's CLOCK_BOOTTIME stands; atomic
@@ -200,21 +201,32 @@ static inline int64_t read_clock(clockid_t id)
 	return now.tv_sec * 1000000000LL + now.tv_nsec;
 }
 
-/* A small change of the offset can pass unseen, so the ioctl judges an entry's last moments. */
+static inline bool skew_is_known(const struct clock *clock, int64_t skew, int64_t slack)
+{
+	int64_t known = __atomic_load_n(&clock->skew, __ATOMIC_ACQUIRE);
+
+	return known >= skew - slack && known <= skew + slack;
+}
+
+/* A change of the offset within the slack passes unseen, so an entry ends that much earlier. */
 static __attribute__((noinline)) bool is_before(struct klru_map *map, uint64_t deadline)
 {
-	int64_t now = read_clock(CLOCK_BOOTTIME), skew = now - read_clock(CLOCK_REALTIME_COARSE);
-	int64_t known = __atomic_load_n(&map->clock.skew, __ATOMIC_ACQUIRE);
+	int64_t skew, now = read_clock(CLOCK_BOOTTIME);
+	struct clock *clock = &map->clock;
 
-	if (known < skew - SKEW_SLACK || known > skew + SKEW_SLACK) {
+	if (skew_is_known(clock, now - read_clock(CLOCK_REALTIME_COARSE), COARSE_SLACK) &&
+	    (uint64_t)(now - load(clock->offset) + 2 * COARSE_SLACK) < deadline)
+		return true;
+	skew = now - read_clock(CLOCK_REALTIME);
+	if (!skew_is_known(clock, skew, FINE_SLACK)) {
 		struct klru_map_info info = {};
 
 		if (klru_ioctl(map->fd, KLRU_IOC_MAP_INFO, &info))
 			return false;
-		__atomic_store_n(&map->clock.offset, info.clock_offset, __ATOMIC_RELAXED);
-		__atomic_store_n(&map->clock.skew, skew, __ATOMIC_RELEASE);
+		__atomic_store_n(&clock->offset, info.clock_offset, __ATOMIC_RELAXED);
+		__atomic_store_n(&clock->skew, skew, __ATOMIC_RELEASE);
 	}
-	return (uint64_t)(now - load(map->clock.offset) + 2 * SKEW_SLACK) < deadline;
+	return (uint64_t)(now - load(clock->offset) + 2 * FINE_SLACK) < deadline;
 }
 
 static inline void count_hit(struct klru_map_counter *counters, uint8_t *mark)

@@ -6,6 +6,7 @@
 
 #include "commands.h"
 #include "client/settings.h"
+#include "ensure.h"
 
 #define LIVE_SETTINGS_HELP \
 	"  --capacity N           Most total weight; an entry weighs 1 by default\n" \

@@ -8,7 +8,6 @@
 #include "commands.h"
 #include "dump/dump.h"
 #include "ensure.h"
-#include "ensure.h"
 
 const char cmd_dump_help[] =
 	"usage: klru dump NAME FILE|-\n"
