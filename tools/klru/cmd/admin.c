@@ -56,7 +56,7 @@ const char cmd_create_help[] =
 	"  --map-value SIZE       ...of values up to this long (default 2K)\n"
 	"  --bpf                  Let BPF programs use it; takes CAP_BPF\n"
 	"  --mutable              ...and change values in place, as a flow's counters\n"
-	"  --fast-hash            ...with a cheap hash, unsafe for an adversary's keys\n"
+	"  --fast-hash            ...with a cheap hash, unsafe against its readers\n"
 	"  --no-weights           Smaller entries, without a weight\n"
 	"  --no-expiry            ...without a TTL or an idle time\n"
 	"  --no-versions          ...without compare-and-swap\n"

@@ -61,7 +61,7 @@ static const struct statistic statistics[] = {
 	COUNTER(allocations, "Puts that called the allocator."),
 	COUNTER(throttled, "Puts that waited or failed until removed entries were freed."),
 	STAT(pending_bytes, "pending_bytes", "Removed entries that are not yet freed."),
-	STAT(spare_bytes, "spare_bytes", "Free slots in the cache's pages, the pool included."),
+	STAT(spare_bytes, "spare_bytes", "Unused entries of the pool."),
 	STAT(overhead_bytes, "overhead_bytes", "Shards, batches, filter, history and curve."),
 	COUNTER(notices_lost, "Removal notices that did not fit a subscriber's queue."),
 	COUNTER(tuner_grows, "Times that the self-tuner raised the size."),
