@@ -395,13 +395,17 @@ TEST(a_handle_works_in_a_child_whose_clock_differs)
 static void join_another_time(int fd)
 {
 	check_mapped(fd, 1);
-	check_ok(put_ttl(fd, 2, 500));
-	read_key(2);
 	check_sys(unshare(CLONE_NEWTIME));
 	write_text("/proc/self/timens_offsets", "boottime -1 0\n");
 	check_sys(setns(check_sys(open("/proc/self/ns/time_for_children", O_RDONLY)), 0));
-	sleep_ms(520);
-	check_eq(read_key(2), -ENOENT);
+	/* The kernel soon takes an expired copy away by itself. */
+	for (int i = 0; i < 10; i++) {
+		check_ok(put_ttl(fd, 2, 20));
+		read_key(2);
+		for (uint64_t start = now_ms(); now_ms() < start + 23;)
+			continue;
+		check_eq(read_key(2), -ENOENT);
+	}
 	check_mapped(fd, 1);
 }
 
