@@ -60,7 +60,7 @@
  * struct klru_settings - see cache/control.c
  * @generation: @lock to write; changes with @config and @dead
  * @ttl_ms: cache's mutex to write; a copy of the setting for those who take no lock
- * @tuned: cache's mutex; the KLRU_SET_* bits that KLRU_SET_UNLESS_TUNED leaves alone
+ * @tuned: cache's mutex to write; the KLRU_SET_* bits that KLRU_SET_UNLESS_TUNED leaves alone
  * @dead: @lock to write; destruction has begun
  * @clearing: cache's mutex; a clear has marked the entries, but not removed them all
  * @lock: lets @config be read while the cache's mutex is held for long

@@ -322,7 +322,7 @@ static int tune_and_remember(struct klru_cache *c, struct klru_config *config)
 	config->mask = asked;
 	/* An interrupted tune has taken effect. */
 	if (!err || err == -EINTR)
-		c->settings.tuned = tuned;
+		WRITE_ONCE(c->settings.tuned, tuned);
 	return err;
 }
 
@@ -332,6 +332,12 @@ static long do_tune(struct klru_file *f, union argument *a)
 	const struct klru_config *now = &c->settings.config;
 	int err;
 
+	/* A wish for tuned settings alone changes nothing, and so takes no right to administer. */
+	if ((a->config.mask & ~(u64)READ_ONCE(c->settings.tuned)) == KLRU_SET_UNLESS_TUNED)
+		return 0;
+	err = klru_access(f, KLRU_MAY_ADMIN);
+	if (err)
+		return err;
 	if (!a->config.mask)
 		return tune_nothing(f, &a->config);
 	err = klru_lock(c);
@@ -432,7 +438,7 @@ static const struct command commands[] = {
 	COMMAND(LOAD, KLRU_MAY_WRITE, RESULT, do_load),
 	COMMAND(DRAFT, NO_CACHE, REASON, do_draft),
 	COMMAND(PUBLISH, KLRU_MAY_ADMIN, RESULT, do_publish),
-	COMMAND(TUNE, KLRU_MAY_ADMIN, REASON, do_tune),
+	COMMAND(TUNE, ANY_RIGHT, REASON, do_tune),
 	COMMAND(PURGE, KLRU_MAY_ADMIN, CHECKED, do_purge),
 	COMMAND(CLEAR, KLRU_MAY_ADMIN, RESULT, do_clear),
 	COMMAND(DESTROY, KLRU_MAY_ADMIN, RESULT, do_destroy),

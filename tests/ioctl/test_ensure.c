@@ -170,6 +170,8 @@ static void ensure_as_a_stranger(int admin)
 	check_ok(tune(admin, KLRU_SET_MODE, .mode = 0706));
 	check_ok(put(ensure(.capacity = 8), 1));
 	check_refusal(try_ensure(.capacity = 9), -EACCES, "no permission to change");
+	check_ok(tune(admin, KLRU_SET_CAPACITY, .capacity = 20));
+	check_eq(settings(ensure(.capacity = 8)).capacity, 20);
 }
 
 TEST(ensure_says_when_it_lacks_permission_and_needs_none_to_change_nothing)

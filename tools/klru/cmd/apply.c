@@ -193,7 +193,9 @@ static void update(struct section *s)
 
 	if (s->changes)
 		close(cli_ensure(&s->wanted.config));
-	if (may_tune && !klru_read_config(fd, &config)) {
+	/* With the file's values, since a program may have started meanwhile. */
+	config = s->wanted.config;
+	if (may_tune && !klru_plan_update(fd, &config, NULL)) {
 		config.mask = named | (named & KLRU_SET_MAX_BYTES ? KLRU_SET_TUNER_CEILING : 0);
 		klru_tune(fd, &config);
 	}
