@@ -254,7 +254,7 @@ static s64 held_by(kuid_t user, const struct klru_cache *first)
 		if (first && c != first)
 			return 0;
 		first = NULL;
-		bytes += yield_of(c, true);
+		bytes += yield_of(c, true) + atomic_long_read(&c->set.store.account.overhead);
 	}
 	return bytes;
 }
