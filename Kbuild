@@ -13,7 +13,7 @@ klru-y += $(addprefix cache/, update.o touch.o mutable.o lease.o delete.o prefix
 	  standing.o)
 klru-y += $(addprefix cache/, put.o put_slow.o get.o slot.o expiry.o reclaim.o usage.o stats.o \
 	  control.o evict.o registry.o config.o origin.o ids.o)
-klru-y += lru_shard.o
+klru-y += lru_set.o lru_shard.o
 klru-y += $(addprefix shard/, table.o retire.o timers.o filter.o curve.o watch.o trace.o)
 klru-y += $(addprefix shard/, curve_shape.o idle.o lease.o mirror.o tally.o version.o)
 klru-y += $(addprefix policy/, policy.o order.o adaptive.o shadows.o lru_k.o history.o clock.o)

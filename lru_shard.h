@@ -149,6 +149,7 @@ size_t klru_shard_remove(struct klru_shard *s, struct klru_entry *e, enum klru_c
 struct klru_entry *klru_shard_find(struct klru_shard *s, const struct klru_probe *probe);
 int klru_shard_delete(struct klru_shard *s, const struct klru_probe *probe, struct klru_entry *e);
 void klru_shard_use(struct klru_shard *s, struct klru_entry *e);
+int klru_set_init_mirror(struct klru_set *set, const struct klru_config *config);
 int klru_set_remirror(struct klru_set *set, size_t bytes);
 void klru_shard_mirror(struct klru_shard *s, struct klru_entry *e, struct klru_entry *old);
 void klru_shard_take_hit(struct klru_shard *s, struct klru_entry *e);
