@@ -205,7 +205,9 @@ TEST(every_packet_is_printed_or_in_the_cache_through_resizes_and_reloads)
 	check_ok(tune(fd, KLRU_SET_CAPACITY, .capacity = FILL_CAPACITY / 4));
 	check_sys(kill(example, SIGHUP));
 	wait_until((read_output(), reloads));
-	check_ok(tune(fd, KLRU_SET_CAPACITY, .capacity = FILL_CAPACITY));
+	/* This hands the size back to the loader. */
+	check_ok(tune(fd, KLRU_SET_CAPACITY | KLRU_SET_AFRESH | KLRU_SET_UNLESS_TUNED,
+		      .capacity = FILL_CAPACITY));
 	run_shrinkers();
 	let_traffic_flow();
 	stop_workers();
