@@ -12,12 +12,15 @@ KLRU_CPPFLAGS := -D_GNU_SOURCE -DPy_LIMITED_API=0x030a0000 -I../include/uapi -I.
 	-isystem $(PYTHON_INCLUDE)
 KLRU_CFLAGS := -std=gnu11 -fPIC -Wall -Wextra -Wshadow -Wno-missing-field-initializers
 
-all: $(OUT)/_klru.abi3.so $(patsubst klru/%,$(OUT)/%,$(wildcard klru/*.py))
+all: $(OUT)/_klru.abi3.so $(OUT)/klru_fields.h $(patsubst klru/%,$(OUT)/%,$(wildcard klru/*.py))
 
 $(OUT)/_klru.abi3.so: $(wildcard src/*.[ch]) $(LIBKLRU) Makefile
 	@mkdir -p $(@D)
 	$(CC) $(KLRU_CPPFLAGS) $(CPPFLAGS) $(KLRU_CFLAGS) $(CFLAGS) $(LDFLAGS) -shared -o $@ \
 		$(filter %.c %.a,$^)
+
+$(OUT)/klru_fields.h: klru/klru_fields.h
+	install -D -m 644 $< $@
 
 # A guest cannot keep what it compiles.
 $(OUT)/%.py: klru/%.py

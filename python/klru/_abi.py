@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: MIT
 """What a backend offers. The numbers are those of <linux/klru.h>."""
 
+import pkgutil
+import re
 from typing import Any, Protocol
 
 KEY_MAX = 255
@@ -10,8 +12,6 @@ ITEMS_MAX = 1024
 ADMIT_MAX = 255
 
 POLICIES = ("lru", "fifo", "lru-k", "adaptive")
-FLAGS = {"exact": 1 << 0, "weights": 1 << 1, "expiry": 1 << 2, "versions": 1 << 3,
-         "fixed": 1 << 4, "pool": 1 << 5, "fast_hash": 1 << 6, "mapped": 1 << 10, "bpf": 1 << 11}
 
 GET_PEEK = 1 << 0
 IF_ABSENT = 1 << 1
@@ -23,14 +23,14 @@ IF_LEASE = 1 << 10
 PUT_TYPE = 1 << 12
 TYPE_BYTES, TYPE_NUMBER, TYPE_TEXT = range(3)
 
-# The fields of struct klru_stats, in its order.
-STATISTICS = """
-    capacity max_bytes entries weight bytes hits misses inserts evictions expirations replacements
-    deletions cleared reclaimed not_admitted promotions dropped_promotions batch_drains
-    lock_acquisitions filtered false_positives allocations throttled pending_bytes spare_bytes
-    overhead_bytes notices_lost tuner_grows tuner_shrinks held_bytes moved compacted_bytes
-    failed_ceiling failed_memory failed_size failed_busy failed_invalid denied_writes mapped_hits
-    lease_waits lease_wait_ms lease_takeovers lease_timeouts eviction_age_ms""".split()
+# Read as text, since the local backend must do without a compiler.
+_TABLE = (pkgutil.get_data(__name__, "klru_fields.h") or b"").decode()
+# For each setting and flag: its name, its KLRU_SET_* bit or "0", its kind and its option.
+SETTINGS: list[tuple[str, str, str, str]] = [
+    *re.findall(r'\nKLRU_SETTING\((\w+), (\w+), (\w+),[^"]*"(.*?)"', _TABLE),
+    *((name, "0", "FLAG", option)
+      for name, option in re.findall(r'\nKLRU_FLAG\((\w+),[^"]*"([^"]+)",', _TABLE))]
+STATISTICS: list[str] = re.findall(r"\nKLRU_STAT\((\w+),", _TABLE)
 
 # The operations of Handle.many().
 GET, PUT, DELETE = range(3)

@@ -19,13 +19,13 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
 from . import _abi
-from ._abi import FLAGS, POLICIES, Entry, Raw
+from ._abi import POLICIES, Entry, Raw
 
 # About what the module's entries take beside their keys and values.
 _OVERHEAD = 80
 _HISTORY = 1 << 16
 _POLL_S = 0.002
-_FIXED = ("flags", "policy", "shards", "max_key", "max_value", "map_bytes", "map_value")
+_FIXED = [name for name, bit, _, _ in _abi.SETTINGS if bit == "0"]
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,62}")
 _NUMBER = re.compile(rb"-?[0-9]{1,19}")
 
@@ -106,15 +106,13 @@ class Cache:
             config[name] = config[name] & ~bits | values[name] & bits
         for name in _FIXED:
             if config[name] != self._config[name]:
-                what = next((flag for flag, bit in FLAGS.items() if name == "flags" and
-                             bit & (config[name] ^ self._config[name])), name)
                 raise _error(errno.EEXIST,
-                             f"the cache exists, and differs in {what}, which is fixed")
+                             f"the cache exists, and differs in {name}, which is fixed")
         self._config = _checked(config)
         self._make_room()
 
     def _need(self, flag: str) -> None:
-        if not self._config["flags"] & FLAGS[flag]:
+        if not self._config[flag]:
             raise _error(errno.EOPNOTSUPP)
 
     def _expiry(self, ttl_ms: int) -> float:
@@ -200,7 +198,7 @@ class Cache:
         if not item:
             return None, 0, 0
         left = 0 if item.expires == math.inf else max(math.ceil(item.expires - _now_ms()), 1)
-        return item.raw(), item.version if self._config["flags"] & FLAGS["versions"] else 0, left
+        return item.raw(), item.version if self._config["versions"] else 0, left
 
     @_call
     def lease_get(self, key: bytes, lease_ms: int) -> Entry:
@@ -240,8 +238,7 @@ class Cache:
         config, cost = self._config, _OVERHEAD + len(key) + len(data)
         lengths = len(key), len(data)
         if (len(data) > config["max_value"] or
-                config["flags"] & FLAGS["fixed"] and lengths != (config["max_key"],
-                                                                 config["max_value"])):
+                config["fixed"] and lengths != (config["max_key"], config["max_value"])):
             code = errno.EMSGSIZE
         elif cost > (config["max_bytes"] or math.inf):
             code = errno.EFBIG
@@ -319,7 +316,7 @@ class Cache:
         total = delta + (int(item.data) if item else initial)
         if not -1 << 63 <= total < 1 << 63:
             raise _error(errno.EOVERFLOW)
-        kind = _abi.TYPE_NUMBER if self._config["flags"] & FLAGS["versions"] else _abi.TYPE_BYTES
+        kind = _abi.TYPE_NUMBER if self._config["versions"] else _abi.TYPE_BYTES
         if code := self.put(key, b"%d" % total, _abi.PUT_KEEP_TTL | kind * _abi.PUT_TYPE, ttl_ms):
             raise _error(code)
         return total
@@ -384,7 +381,7 @@ class Cache:
 
 def _checked(config: Counter[str]) -> Counter[str]:
     """Refuse what the module would, so that a mistake shows before the deploy."""
-    expiry = config["flags"] & FLAGS["expiry"]
+    expiry = config["expiry"]
     for wrong, reason in (
             (not config["capacity"] and not config["max_bytes"],
              "a cache needs a capacity, a limit on bytes, or both"),
@@ -410,7 +407,7 @@ def open_cache(name: str, values: dict[str, int], given: dict[str, int]) -> Cach
         else:
             config = Counter({"mode": 0o700} | values)
             config["max_key"] = config["max_key"] or _abi.KEY_MAX
-            if not config["flags"] & (FLAGS["fixed"] | FLAGS["pool"]):
+            if not config["fixed"] and not config["pool"]:
                 config["max_value"] = config["max_value"] or _abi.VALUE_MAX
             _caches[name] = Cache(name, _checked(config))
         return _caches[name]

@@ -1,14 +1,13 @@
 # SPDX-License-Identifier: MIT
 """The keyword arguments of Cache, which are the options of `klru create`, as fields."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from . import _units
-from ._abi import FLAGS, POLICIES
+from ._abi import POLICIES, SETTINGS
 
 DEFAULT_MAX_BYTES = 64 << 20
-_DEFAULT_FLAGS = FLAGS["weights"] | FLAGS["expiry"] | FLAGS["versions"]
 _STATS_BITS = 0o30000
 
 
@@ -48,7 +47,7 @@ def _switch(on: int, off: int = 0) -> Callable[[Any], int]:
 def _user(value: Any) -> int:
     import pwd  # which not every system has
     try:
-        return pwd.getpwnam(value).pw_uid if _is_name(value) else _NARROW(value)
+        return pwd.getpwnam(value).pw_uid if _is_name(value) else _ID(value)
     except KeyError:
         raise ValueError("there is no such user") from None
 
@@ -56,7 +55,7 @@ def _user(value: Any) -> int:
 def _group(value: Any) -> int:
     import grp
     try:
-        return grp.getgrnam(value).gr_gid if _is_name(value) else _NARROW(value)
+        return grp.getgrnam(value).gr_gid if _is_name(value) else _ID(value)
     except KeyError:
         raise ValueError("there is no such group") from None
 
@@ -72,28 +71,28 @@ def _mode(value: Any) -> int:
     return mode
 
 
-_WIDE, _NARROW = _up_to(1 << 62), _up_to((1 << 32) - 2)
+_AMOUNT, _ID = _up_to(1 << 62), _up_to((1 << 32) - 2)
+_PARSERS: dict[str, Callable[[Any], int]] = {
+    "COUNT": _AMOUNT, "BYTES": _AMOUNT, "SHARDS": _AMOUNT, "TIME": _units.milliseconds,
+    "SWITCH": _switch(1), "FLAG": _switch(1), "USER": _user, "GROUP": _group, "MODE": _mode,
+    "POLICY": _one_of({name: number for number, name in enumerate(POLICIES)}),
+    "CURVE": _one_of({False: 0, True: 1, "off": 0, "live": 1, "total": 2}),
+}
+
+
+def _keywords() -> Iterator[tuple[str, _Setting]]:
+    """Whatever is on or off goes by both NAME and no_NAME."""
+    for field, _, kind, option in SETTINGS:
+        name = field if kind == "FLAG" else option.replace("-", "_")
+        yield name, _Setting(field, _PARSERS[kind], 0o777 if kind == "MODE" else -1)
+        if kind in ("SWITCH", "FLAG", "CURVE"):
+            opposite = name[3:] if name.startswith("no_") else f"no_{name}"
+            yield opposite, _Setting(field, _switch(0, 1))
+
+
 _SETTINGS = {
-    **{name: _Setting(name, _WIDE) for name in (
-        "capacity", "max_bytes", "reclaim_floor", "tuner_ceiling", "tuner_floor", "tuner_rate")},
-    **{name: _Setting(name, _NARROW) for name in (
-        "batch", "admit_k", "history", "shards", "max_key", "max_value", "map_bytes", "map_value")},
-    **{name: _Setting(f"{name}_ms", _units.milliseconds) for name in (
-        "ttl", "idle", "tuner_cooldown")},
-    **{name: _Setting("flags", _switch(bit), bit) for name, bit in FLAGS.items()},
-    **{f"no_{name}": _Setting("flags", _switch(0, FLAGS[name]), FLAGS[name]) for name in (
-        "weights", "expiry", "versions")},
-    "policy": _Setting("policy", _one_of({name: n for n, name in enumerate(POLICIES)})),
-    "reclaim": _Setting("no_reclaim", _switch(0, 1)),
-    "no_reclaim": _Setting("no_reclaim", _switch(1)),
-    "filter": _Setting("filter", _switch(1)),
-    "no_filter": _Setting("filter", _switch(0, 1)),
-    "mrc": _Setting("mrc", _one_of({False: 0, True: 1, "off": 0, "live": 1, "total": 2})),
-    "no_mrc": _Setting("mrc", _switch(0, 1)),
-    "owner": _Setting("uid", _user),
-    "group": _Setting("gid", _group),
+    **dict(_keywords()),
     "gid": _Setting("gid", _group),
-    "mode": _Setting("mode", _mode, 0o777),
     "stats_for": _Setting("mode", _one_of({"readers": 0, "group": 0o20000, "all": 0o10000}),
                           _STATS_BITS),
 }
@@ -101,7 +100,8 @@ _SETTINGS = {
 
 def parse(options: Mapping[str, Any], has_users: bool) -> Settings:
     """Without HAS_USERS the owner and the group are left out: a laptop has no www-data."""
-    values = {"flags": _DEFAULT_FLAGS | (0 if options.get("fast_hash") else FLAGS["mapped"])}
+    values = {"weights": 1, "expiry": 1, "versions": 1,
+              "mapped": int(not options.get("fast_hash") and not options.get("mutable"))}
     given: dict[str, int] = {}
     for name, value in options.items():
         if name not in _SETTINGS:
@@ -115,7 +115,7 @@ def parse(options: Mapping[str, Any], has_users: bool) -> Settings:
             raise ValueError(f"{name} cannot be {value!r}: {error}") from None
         values[field] = values.get(field, 0o700 if field == "mode" else 0) & ~bits | number
         # The mapping changes no result, so a cache that exists serves with or without it.
-        if name != "mapped":
+        if field != "mapped":
             given[field] = given.get(field, 0) | bits | number
     if not values.keys() & {"capacity", "max_bytes"}:
         values["max_bytes"] = DEFAULT_MAX_BYTES

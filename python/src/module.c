@@ -10,9 +10,7 @@ static PyObject *to_dict(const struct klru_config *config)
 	PyObject *dict = PyDict_New();
 
 	for (const struct klru_setting *f = klru_settings; dict && f->name; f++) {
-		const void *at = (const char *)config + f->offset;
-		PyObject *number = PyLong_FromUnsignedLongLong(f->size == sizeof(__u64) ?
-							       *(__u64 *)at : *(__u32 *)at);
+		PyObject *number = PyLong_FromUnsignedLongLong(klru_setting_get(f, config));
 
 		if (!number || PyDict_SetItemString(dict, f->name, number))
 			Py_CLEAR(dict);
@@ -24,16 +22,12 @@ static PyObject *to_dict(const struct klru_config *config)
 /* Sets the fields that @dict names, and their bits of the mask. -1 is all ones. */
 static bool from_dict(struct klru_config *config, PyObject *dict)
 {
-	for (const struct klru_setting *f = klru_settings; f->name; f++) {
+	klru_for_each_setting(f) {
 		PyObject *number = PyDict_GetItemString(dict, f->name);
-		void *at = (char *)config + f->offset;
 
 		if (!number)
 			continue;
-		if (f->size == sizeof(__u64))
-			*(__u64 *)at = PyLong_AsUnsignedLongLongMask(number);
-		else
-			*(__u32 *)at = PyLong_AsUnsignedLongMask(number);
+		klru_setting_set(f, config, PyLong_AsUnsignedLongLongMask(number));
 		if (PyErr_Occurred())
 			return false;
 		config->mask |= f->bit;

@@ -13,7 +13,8 @@ $(OUT)/test_dump_parts: $(DUMP_PARTS) $(OUT)/obj/dump/sort.o
 $(OUT)/test_dumping: $(DUMP_PARTS)
 $(OUT)/test_dump_parts $(OUT)/test_dumping: LDLIBS += -lz
 
-$(BUILD)/fuzz/fuzz_dump: cli/fuzz_dump.c $(addprefix ../tools/klru/dump/,format.[ch] reader.c writer.c)
+$(BUILD)/fuzz/fuzz_dump: cli/fuzz_dump.c $(addprefix ../tools/klru/dump/,format.[ch] reader.c writer.c) \
+		../tools/libklru/fields.c
 	@mkdir -p $(@D)
 	clang $(TEST_CPPFLAGS) -I../tools/klru -std=gnu11 -O1 -g -fsanitize=fuzzer,address,undefined \
 		-fno-sanitize-recover=all -o $@ $(filter %.c,$^) -lz

@@ -17,10 +17,14 @@ SAMPLE = (ROOT / "tests/cli/version-1.dump").read_bytes()
 HOUR_MS = 3600000
 
 
-def dump_of(entries, ago_ms=0, version=1, flags=14, idle_ms=0, uid=0, gid=0, mode=0o700):
+def dump_of(entries, ago_ms=0, version=1, flags=14, idle_ms=0, uid=0, gid=0, mode=0o700,
+            **named):
     """Write a dump of the cache c from docs/design.md alone. Entries are (key, TTL, idle time)."""
     settings = struct.pack("<64sQ16I9Q", b"c", len(entries), flags, *[0] * 12, uid, gid, mode,
                            100, 0, 0, idle_ms, *[0] * 5)
+    if version > 1:
+        settings = settings[:72] + b"".join(name.encode() + struct.pack("<xQ", value)
+                                            for name, value in named.items())
     body = struct.pack("<Q", int(time.time() * 1000) - ago_ms) + b"".join(
         struct.pack("<3BI3Q", len(key), 0, 0, 1, 1, ttl, idle) + key.encode() + b"v"
         for key, ttl, idle in entries)
@@ -55,6 +59,17 @@ def version_1_is_restored_for_good():
     equal([(entry["value"], entry["weight"]) for entry in found],
           [("", 1), ("Paris", 7), ("42", 1)])
     equal(found[0]["ttl_ms"], 0)
+
+
+@case
+def settings_go_by_name_and_an_unknown_one_costs_no_entry():
+    entries = [("k", 0, 0)]
+    done = run("restore -", data=dump_of(entries, version=2, exact=1, unused=0, capacity=7))
+    equal((done.stdout, done.stderr), (b"c: restored 1 entry\n", b""))
+    fields("info c", capacity=7, exact=True, batch=32)
+    done = run("restore - --as d", data=dump_of(entries, version=2, colour=3, capacity=7))
+    equal(done.stdout, b"d: restored 1 entry\n")
+    assert b"settings such as 'colour' are left out" in done.stderr, done.stderr
 
 
 @cases({options: options for options in (
@@ -101,7 +116,8 @@ def a_clock_that_went_back_lengthens_no_ttl():
 BAD_FILES = {
     "it is cut short, after": SAMPLE[:-1],
     "it is damaged: a checksum is wrong": SAMPLE.replace(b"Paris", b"Parks"),
-    "it has version 2 of the format, and needs a newer klru": dump_of([], version=2),
+    "it has version 3 of the format, and needs a newer klru": dump_of([], version=3),
+    "it is damaged: the settings are missing": dump_of([], version=2, **{"capacity\0\0\0\0\0\0\0\0\0\0\0": 1}),
     "it is damaged: an entry has a field that is out": dump_of([("k", 0, 0), ("", 0, 0)]),
     "it is compressed; pipe it through zcat": gzip.compress(SAMPLE),
     "it is not a dump": b"France\tParis\n",

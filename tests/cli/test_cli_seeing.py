@@ -112,7 +112,7 @@ def update_keeps_the_entries_and_names_what_it_cannot_do():
     made, updated, info, value, fixed, fixed_status, denied, denied_status = transcripts()["update"]
     equal([made, updated, value, fixed_status, denied_status],
           ["status 0", "status 0", "v", "status 2", "status 2"])
-    check_members(info, capacity=0, max_bytes=1 << 20, ttl_ms=0, mode="0740", stats_for="all")
+    check_members(info, capacity=5, max_bytes=1 << 20, ttl_ms=3600000, mode="0740", stats_for="all")
     assert "differs in policy" in fixed and "no permission" in denied, (fixed, denied)
 
 

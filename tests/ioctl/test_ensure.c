@@ -63,27 +63,31 @@ static const struct klru_config everything = {
 	.mrc = KLRU_MRC_LIVE, .no_reclaim = 1,
 };
 
-static void check_as_new(struct klru_config config)
+TEST(after_a_restart_a_cache_has_its_entries_and_the_settings_that_are_named)
 {
-	struct klru_config updated = settings(check_ok(klru_ensure(&config))), made;
+	struct klru_config config = everything, updated, made;
 
+	check_ok(put(ensure(.flags = KLRU_F_DEFAULT, .policy = KLRU_POLICY_LRU_K, .capacity = 9,
+			    .admit_k = 1), 1));
+	updated = settings(check_ok(klru_ensure(&config)));
 	config.name[0] = '\0';
 	made = settings(check_ok(klru_ensure(&config)));
 	made.name[0] = 'c';
 	check(!memcmp(&updated, &made, sizeof(made)));
+	check(has(attach("c"), 1));
 }
 
-TEST(after_a_restart_a_cache_has_its_entries_and_the_settings_of_a_new_one)
+TEST(ensure_keeps_what_is_left_out_unless_the_mask_names_it)
 {
-	const struct klru_config least = {
-		.name = "c", .flags = KLRU_F_DEFAULT, .policy = KLRU_POLICY_LRU_K, .capacity = 9,
-	};
+	struct klru_config config = everything, before, after;
 
-	check_as_new(least);
-	check_as_new(everything);
-	check_ok(put(attach("c"), 1));
-	check_as_new(least);
-	check(has(attach("c"), 1));
+	before = settings(check_ok(klru_ensure(&config)));
+	before.idle_ms = 70000;
+	after = settings(ensure(.idle_ms = 70000));
+	check(!memcmp(&before, &after, sizeof(after)));
+	after = settings(ensure(.mask = KLRU_SET_TTL | KLRU_SET_BATCH));
+	check(!after.ttl_ms && after.batch == KLRU_BATCH_DEFAULT && after.idle_ms == 70000);
+	check_eq(settings(ensure(.max_bytes = 4 * MIB)).tuner_ceiling, 4 * MIB);
 }
 
 TEST(ensure_leaves_the_size_to_a_self_tuner_whose_bounds_stay)
@@ -150,11 +154,11 @@ TEST(ensure_names_what_it_cannot_do_and_changes_nothing)
 
 	close(spare);
 	check_refusal(try_ensure(.capacity = 9, .policy = KLRU_POLICY_FIFO), -EEXIST, "policy");
-	check_refusal(try_ensure(.capacity = 9, .flags = KLRU_F_EXPIRY), -EEXIST, "flags");
+	check_refusal(try_ensure(.capacity = 9, .flags = KLRU_F_VERSIONS), -EEXIST, "versions");
 	check_refusal(try_ensure(.capacity = 9, .shards = 4), -EEXIST, "shards");
 	check_refusal(try_ensure(.capacity = 9, .max_value = 4), -EEXIST, "max_value");
 	check_refusal(try_ensure(.capacity = 9, .ttl_ms = 1), -EINVAL, "expiry");
-	check_refusal(try_ensure(.capacity = 0), -EINVAL, "capacity");
+	check_refusal(try_ensure(.mask = KLRU_SET_CAPACITY), -EINVAL, "capacity");
 	strcpy(asked.name, "a/b");
 	check_refusal(klru_ensure(&asked), -EINVAL, "a name is");
 	memset(asked.name, 'n', sizeof(asked.name));

@@ -47,7 +47,7 @@ int cli_create(struct klru_config *config);
 /* Nobody else can open this cache, and it ends with its descriptor, until it is published. */
 int cli_draft(struct klru_config *config);
 void cli_publish(int draft, const char *name);
-int cli_ensure(struct klru_config *config);
+int cli_ensure(struct klru_config *config, const struct klru_config *given);
 /* A cache that is anonymous, or private to a module, is opened for its views alone. */
 int cli_attach(const char *name);
 

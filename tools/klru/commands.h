@@ -14,8 +14,9 @@ int cmd_tune(int argc, char **argv);
 int cmd_purge(int argc, char **argv);
 int cmd_clear(int argc, char **argv);
 int cmd_destroy(int argc, char **argv);
-extern const char cmd_create_help[], cmd_tune_help[], cmd_purge_help[];
-extern const char cmd_clear_help[], cmd_destroy_help[];
+void cmd_create_help(void);
+void cmd_tune_help(void);
+extern const char cmd_purge_help[], cmd_clear_help[], cmd_destroy_help[];
 
 /* cmd/entry.c */
 int cmd_put(int argc, char **argv);
@@ -57,6 +58,6 @@ extern const char cmd_replay_help[];
 
 /* The subcommand that is running, which main() sets for --help and for messages. */
 extern const char *cli_command_name;
-extern const char *cli_command_help;
+extern void (*cli_command_help)(void);
 
 #endif /* KLRU_COMMANDS_H */

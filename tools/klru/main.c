@@ -5,35 +5,39 @@
 struct command {
 	const char *name;
 	int (*run)(int argc, char **argv);
-	const char *help;
 	const char *summary;
+	const char *help;
+	void (*print_help)(void);	/* in place of that text */
 };
 
 static const struct command commands[] = {
-	{ "create", cmd_create, cmd_create_help, "Make a cache" },
-	{ "put", cmd_put, cmd_put_help, "Store a value" },
-	{ "get", cmd_get, cmd_get_help, "Print a value" },
-	{ "del", cmd_del, cmd_del_help, "Delete a key, or all with a prefix" },
-	{ "keys", cmd_keys, cmd_keys_help, "Print every key, or those with a prefix" },
-	{ "incr", cmd_incr, cmd_incr_help, "Add to a counter" },
-	{ "touch", cmd_touch, cmd_touch_help, "Give an entry a new TTL" },
-	{ "memo", cmd_memo, cmd_memo_help, "Print a command's output, running it only on a miss" },
-	{ "watch", cmd_watch, cmd_watch_help, "Print removals as they happen" },
-	{ "tune", cmd_tune, cmd_tune_help, "Change the settings of a live cache" },
-	{ "apply", cmd_apply, cmd_apply_help, "Make or tune the caches that files describe" },
-	{ "dump", cmd_dump, cmd_dump_help, "Write a cache to a file" },
-	{ "restore", cmd_restore, cmd_restore_help, "Bring a cache back from a dump" },
-	{ "purge", cmd_purge, cmd_purge_help, "Remove expired and idle entries now" },
-	{ "clear", cmd_clear, cmd_clear_help, "Remove every entry" },
-	{ "destroy", cmd_destroy, cmd_destroy_help, "Remove a cache" },
-	{ "list", cmd_list, cmd_list_help, "List the caches" },
-	{ "info", cmd_info, cmd_info_help, "Show a cache's settings, or the module's limits" },
-	{ "stats", cmd_stats, cmd_stats_help, "Show the counters, also for Prometheus" },
-	{ "top", cmd_top, cmd_top_help, "Show a live view of every cache" },
-	{ "mrc", cmd_mrc, cmd_mrc_help, "Draw the hit ratio that other sizes would have" },
-	{ "shards", cmd_shards, cmd_shards_help, "Show the counters of each shard" },
-	{ "tuner", cmd_tuner, cmd_tuner_help, "Show the self-tuner's recent decisions" },
-	{ "replay", cmd_replay, cmd_replay_help, "Run a trace of keys through the module" },
+	{ "create", cmd_create, "Make a cache", .print_help = cmd_create_help },
+	{ "put", cmd_put, "Store a value", .help = cmd_put_help },
+	{ "get", cmd_get, "Print a value", .help = cmd_get_help },
+	{ "del", cmd_del, "Delete a key, or all with a prefix", .help = cmd_del_help },
+	{ "keys", cmd_keys, "Print every key, or those with a prefix", .help = cmd_keys_help },
+	{ "incr", cmd_incr, "Add to a counter", .help = cmd_incr_help },
+	{ "touch", cmd_touch, "Give an entry a new TTL", .help = cmd_touch_help },
+	{ "memo", cmd_memo, "Print a command's output, running it only on a miss",
+	  .help = cmd_memo_help },
+	{ "watch", cmd_watch, "Print removals as they happen", .help = cmd_watch_help },
+	{ "tune", cmd_tune, "Change the settings of a live cache", .print_help = cmd_tune_help },
+	{ "apply", cmd_apply, "Make or tune the caches that files describe",
+	  .help = cmd_apply_help },
+	{ "dump", cmd_dump, "Write a cache to a file", .help = cmd_dump_help },
+	{ "restore", cmd_restore, "Bring a cache back from a dump", .help = cmd_restore_help },
+	{ "purge", cmd_purge, "Remove expired and idle entries now", .help = cmd_purge_help },
+	{ "clear", cmd_clear, "Remove every entry", .help = cmd_clear_help },
+	{ "destroy", cmd_destroy, "Remove a cache", .help = cmd_destroy_help },
+	{ "list", cmd_list, "List the caches", .help = cmd_list_help },
+	{ "info", cmd_info, "Show a cache's settings, or the module's limits",
+	  .help = cmd_info_help },
+	{ "stats", cmd_stats, "Show the counters, also for Prometheus", .help = cmd_stats_help },
+	{ "top", cmd_top, "Show a live view of every cache", .help = cmd_top_help },
+	{ "mrc", cmd_mrc, "Draw the hit ratio that other sizes would have", .help = cmd_mrc_help },
+	{ "shards", cmd_shards, "Show the counters of each shard", .help = cmd_shards_help },
+	{ "tuner", cmd_tuner, "Show the self-tuner's recent decisions", .help = cmd_tuner_help },
+	{ "replay", cmd_replay, "Run a trace of keys through the module", .help = cmd_replay_help },
 };
 
 static void print_overview(FILE *out)
@@ -66,17 +70,26 @@ static const struct command *find_command(const char *name)
 	cli_die("unknown command %s; 'klru --help' lists the commands", cli_quote(name).s);
 }
 
+static const struct command *command;
+
+static void print_help(void)
+{
+	if (command->print_help)
+		command->print_help();
+	else
+		fputs(command->help, stdout);
+}
+
 static int dispatch(int argc, char **argv)
 {
-	const struct command *command;
-
 	if (!argc) {
 		print_overview(stderr);
 		return STATUS_ERROR;
 	}
 	if (!strcmp(argv[0], "--help") || !strcmp(argv[0], "-h") || !strcmp(argv[0], "help")) {
-		if (argc > 1)
-			fputs(find_command(argv[1])->help, stdout);
+		command = argc > 1 ? find_command(argv[1]) : NULL;
+		if (command)
+			print_help();
 		else
 			print_overview(stdout);
 		return STATUS_DONE;
@@ -87,7 +100,7 @@ static int dispatch(int argc, char **argv)
 	}
 	command = find_command(argv[0]);
 	cli_command_name = command->name;
-	cli_command_help = command->help;
+	cli_command_help = print_help;
 	return command->run(argc, argv);
 }
 

@@ -3,56 +3,16 @@
  * Opening or making a cache, and bringing it to the wanted settings with no mask to get
  * wrong. C programs, the command and Python all come here.
  */
+#include <stdbool.h>
 #include <stdio.h>
 #include <unistd.h>
 
 #include "ensure.h"
 
-#define FIXED		0
 #define ENSURE_TRIES	16
 /* The wait for a restore has an end, as its process may have been stopped. */
 #define RESTORE_WAIT_MS	60000
 #define RESTORE_POLL_MS	20
-/* A max_value that suits a caller who names none. Restored dumps of version 1 can have it. */
-#define ROOMY_VALUE	(1U << 20)
-
-#define FIELD(name, bit) \
-	{ #name, offsetof(struct klru_config, name), sizeof(((struct klru_config *)0)->name), bit }
-
-const struct klru_setting klru_settings[] = {
-	FIELD(flags, FIXED),
-	FIELD(policy, FIXED),
-	FIELD(shards, FIXED),
-	FIELD(max_key, FIXED),
-	FIELD(max_value, FIXED),
-	FIELD(map_bytes, FIXED),
-	FIELD(map_value, FIXED),
-	FIELD(capacity, KLRU_SET_CAPACITY),
-	FIELD(max_bytes, KLRU_SET_MAX_BYTES),
-	FIELD(ttl_ms, KLRU_SET_TTL),
-	FIELD(idle_ms, KLRU_SET_IDLE),
-	FIELD(reclaim_floor, KLRU_SET_RECLAIM_FLOOR),
-	FIELD(tuner_ceiling, KLRU_SET_TUNER_CEILING),
-	FIELD(tuner_floor, KLRU_SET_TUNER_FLOOR),
-	FIELD(tuner_rate, KLRU_SET_TUNER_RATE),
-	FIELD(tuner_cooldown_ms, KLRU_SET_TUNER_COOLDOWN),
-	FIELD(batch, KLRU_SET_BATCH),
-	FIELD(admit_k, KLRU_SET_ADMIT_K),
-	FIELD(history, KLRU_SET_HISTORY),
-	FIELD(filter, KLRU_SET_FILTER),
-	FIELD(mrc, KLRU_SET_MRC),
-	FIELD(no_reclaim, KLRU_SET_NO_RECLAIM),
-	FIELD(uid, KLRU_SET_UID),
-	FIELD(gid, KLRU_SET_GID),
-	FIELD(mode, KLRU_SET_MODE),
-	{}
-};
-
-/* By bit, as the command and Python name them. */
-static const char *const flag_names[32] = {
-	"exact", "weights", "expiry", "versions", "fixed", "pool", "fast_hash", "shared", "module",
-	"managed", "mapped", "bpf", "mutable",
-};
 
 #define say(config, ...)	snprintf((config)->reason, sizeof((config)->reason), __VA_ARGS__)
 
@@ -79,33 +39,25 @@ static int explain(struct klru_config *config, int err, const char *if_denied)
 /* Names in the mask of @wanted what differs from @now. */
 static int compare(const struct klru_config *now, struct klru_config *wanted)
 {
-	uint32_t flags = now->flags ^ wanted->flags;
-
-	if (flags) {
-		say(wanted, "the cache exists, and differs in %s, one of its fixed flags",
-		    flag_names[__builtin_ctz(flags)] ?: "an unknown bit");
-		return -EEXIST;
-	}
 	wanted->mask = 0;
-	for (const struct klru_setting *f = klru_settings; f->name; f++) {
-		if (!memcmp((const char *)now + f->offset, (char *)wanted + f->offset, f->size))
+	klru_for_each_setting(s) {
+		if (klru_setting_get(s, now) == klru_setting_get(s, wanted))
 			continue;
-		if (f->bit == FIXED) {
-			say(wanted, "the cache exists, and differs in %s, which is fixed", f->name);
+		if (!s->bit) {
+			say(wanted, "the cache exists, and differs in %s, which is fixed", s->name);
 			return -EEXIST;
 		}
-		wanted->mask |= f->bit;
+		wanted->mask |= s->bit;
 	}
 	return 0;
 }
 
-/* If nothing differs, this takes no right. */
-static int tune_difference(int fd, struct klru_config *wanted, uint64_t how)
+/* If nothing differs, this takes no right. A higher max_bytes lifts a ceiling not @named. */
+static int tune_difference(int fd, struct klru_config *wanted, bool named, uint64_t how)
 {
 	if (!wanted->mask)
 		return 0;
-	/* Or a max_bytes above the ceiling would lift that. */
-	if (wanted->mask & KLRU_SET_MAX_BYTES)
+	if (named && wanted->mask & KLRU_SET_MAX_BYTES)
 		wanted->mask |= KLRU_SET_TUNER_CEILING;
 	wanted->mask |= how;
 	return explain(wanted, klru_tune(fd, wanted),
@@ -119,7 +71,7 @@ int klru_reconfigure(int fd, struct klru_config *config)
 
 	wanted.reason[0] = '\0';
 	if (!err)
-		err = compare(&now, &wanted) ?: tune_difference(fd, &wanted, 0);
+		err = compare(&now, &wanted) ?: tune_difference(fd, &wanted, true, 0);
 	explain(&wanted, err, "no permission to use the cache");
 	memcpy(config->reason, wanted.reason, sizeof(config->reason));
 	return err;
@@ -130,7 +82,7 @@ static __u64 *size_of(struct klru_config *config)
 	return config->capacity ? &config->capacity : &config->max_bytes;
 }
 
-/* Makes @wanted what a new cache would report, but for what it leaves open and @now has. */
+/* Gives @wanted the values of @now where it leaves the choice to the module. */
 static void complete(struct klru_config *wanted, struct klru_config *now)
 {
 	if (now->flags & KLRU_F_MODULE)
@@ -139,15 +91,11 @@ static void complete(struct klru_config *wanted, struct klru_config *now)
 	wanted->flags |= now->flags & KLRU_F_MAPPED;
 	wanted->shards = wanted->shards ?: now->shards;
 	wanted->map_bytes = wanted->map_bytes ?: now->map_bytes;
-	wanted->map_value = wanted->map_value ?: now->map_value;
-	wanted->max_key = wanted->max_key ?: KLRU_KEY_MAX;
-	if (!(wanted->flags & (KLRU_F_FIXED | KLRU_F_POOL)) && !wanted->max_value)
-		wanted->max_value = now->max_value < ROOMY_VALUE ? KLRU_VALUE_MAX : now->max_value;
-	wanted->batch = wanted->batch ?: KLRU_BATCH_DEFAULT;
-	if (wanted->policy == KLRU_POLICY_LRU_K)
-		wanted->admit_k = wanted->admit_k ?: KLRU_ADMIT_DEFAULT;
-	wanted->tuner_rate = wanted->tuner_rate ?: KLRU_TUNER_RATE_DEFAULT;
-	wanted->tuner_cooldown_ms = wanted->tuner_cooldown_ms ?: KLRU_TUNER_COOLDOWN_DEFAULT;
+	if (!(wanted->flags & (KLRU_F_FIXED | KLRU_F_POOL)))
+		wanted->max_value = wanted->max_value ?: now->max_value;
+	klru_for_each_setting(s)
+		if (!klru_setting_get(s, wanted) && klru_setting_get(s, now) == s->usual)
+			klru_setting_set(s, wanted, s->usual);
 	if (wanted->tuner_ceiling && !wanted->tuner_floor)
 		wanted->tuner_floor = *size_of(wanted);
 	/* Between an unchanged floor and ceiling, the size is the self-tuner's to choose. */
@@ -155,9 +103,6 @@ static void complete(struct klru_config *wanted, struct klru_config *now)
 	    wanted->tuner_floor == now->tuner_floor && !wanted->capacity == !now->capacity &&
 	    *size_of(wanted) == wanted->tuner_floor)
 		*size_of(wanted) = *size_of(now);
-	wanted->uid = wanted->mask & KLRU_SET_UID ? wanted->uid : now->uid;
-	wanted->gid = wanted->mask & KLRU_SET_GID ? wanted->gid : now->gid;
-	wanted->mode = wanted->mask & KLRU_SET_MODE ? wanted->mode : now->mode;
 }
 
 /*
@@ -166,23 +111,21 @@ static void complete(struct klru_config *wanted, struct klru_config *now)
  */
 int klru_check_owner(uint32_t owner, struct klru_config *wanted)
 {
-	if (!owner || owner == geteuid() || (wanted->mask & KLRU_SET_UID && wanted->uid == owner))
+	if (!owner || owner == geteuid() || owner == wanted->uid)
 		return 0;
 	say(wanted, "it belongs to user %u; name that owner if you trust them, or destroy it",
 	    owner);
 	return -EACCES;
 }
 
-/* Gives @wanted the bits of @now that are clear in @given. */
-static void keep_others(struct klru_config *wanted, const struct klru_config *now,
-			const struct klru_config *given)
+void klru_keep_others(struct klru_config *wanted, const struct klru_config *now,
+		      const struct klru_config *given)
 {
-	for (const struct klru_setting *f = klru_settings; f->name; f++) {
-		for (size_t at = f->offset; at < f->offset + f->size; at++) {
-			uint8_t *byte = (uint8_t *)wanted + at, ours = ((const uint8_t *)given)[at];
+	klru_for_each_setting(s) {
+		uint64_t ours = klru_setting_get(s, given);
 
-			*byte = (*byte & ours) | (((const uint8_t *)now)[at] & ~ours);
-		}
+		klru_setting_set(s, wanted, (klru_setting_get(s, wanted) & ours) |
+					    (klru_setting_get(s, now) & ~ours));
 	}
 }
 
@@ -193,19 +136,12 @@ int klru_plan_update(int fd, struct klru_config *wanted, const struct klru_confi
 
 	if (err)
 		return err;
-	if (given)
-		keep_others(wanted, &now, given);
+	klru_keep_others(wanted, &now, given);
+	/* A size that comes with a ceiling and no floor is the floor, as in a new cache. */
+	if (given->tuner_ceiling && !given->tuner_floor && (given->capacity || given->max_bytes))
+		wanted->tuner_floor = 0;
 	complete(wanted, &now);
 	return compare(&now, wanted);
-}
-
-const char *klru_setting_name(uint64_t bit)
-{
-	const struct klru_setting *f = klru_settings;
-
-	while (f->name && f->bit != bit)
-		f++;
-	return f->name;
 }
 
 /* The cache of this name is closed to the caller, and a create has said whose it is. */
@@ -257,7 +193,7 @@ static int open_or_create(struct klru_config *wanted, const struct klru_config *
 	if (fd < 0)
 		return fd;
 	err = klru_plan_update(fd, wanted, given) ?:
-	      tune_difference(fd, wanted, KLRU_SET_UNLESS_TUNED);
+	      tune_difference(fd, wanted, given->tuner_ceiling, KLRU_SET_UNLESS_TUNED);
 	if (!err)
 		return fd;
 	close(fd);
@@ -266,13 +202,10 @@ static int open_or_create(struct klru_config *wanted, const struct klru_config *
 
 int klru_ensure_given(struct klru_config *config, const struct klru_config *given)
 {
-	const struct klru_config *named = given ?: config;
 	struct klru_config request = *config, wanted;
 	int fd = -EAGAIN;
 
 	request.reason[0] = '\0';
-	request.mask |= (named->uid ? KLRU_SET_UID : 0) | (named->gid ? KLRU_SET_GID : 0) |
-			(named->mode ? KLRU_SET_MODE : 0);
 	/* A module may also keep the name to itself, and then no try succeeds. */
 	for (int tries = 0; fd == -EAGAIN && tries < ENSURE_TRIES; tries++) {
 		wanted = request;
@@ -287,5 +220,19 @@ int klru_ensure_given(struct klru_config *config, const struct klru_config *give
 
 int klru_ensure(struct klru_config *config)
 {
-	return klru_ensure_given(config, NULL);
+	struct klru_config given = {}, request = *config;
+	int fd;
+
+	klru_for_each_setting(s) {
+		if (klru_setting_get(s, config) || config->mask & s->bit) {
+			klru_setting_set(s, &given, UINT64_MAX);
+			request.mask |= s->bit;
+		}
+	}
+	/* With these, a max_value of 0 means that values are empty. */
+	if (config->flags & (KLRU_F_FIXED | KLRU_F_POOL))
+		given.max_value = UINT32_MAX;
+	fd = klru_ensure_given(&request, &given);
+	memcpy(config->reason, request.reason, sizeof(config->reason));
+	return fd;
 }

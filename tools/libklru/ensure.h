@@ -3,21 +3,10 @@
 #ifndef KLRU_ENSURE_H
 #define KLRU_ENSURE_H
 
-#include "libklru.h"
+#include "fields.h"
 
 /* The flags that are a module's own choice. A plan takes them over from its cache. */
 #define KLRU_MODULE_FLAGS (KLRU_F_FAST_HASH | KLRU_F_SHARED | KLRU_F_MODULE | KLRU_F_MANAGED)
-
-/* A field of struct klru_config. */
-struct klru_setting {
-	const char *name;
-	size_t offset;
-	size_t size;
-	uint64_t bit;	/* its KLRU_SET_* bit, or 0 if it is fixed */
-};
-
-/* Ends with an empty row. */
-extern const struct klru_setting klru_settings[];
 
 /*
  * As klru_ensure(), but of a cache that exists, only the bits that are set in @given are
@@ -31,7 +20,8 @@ int klru_ensure_given(struct klru_config *config, const struct klru_config *give
 int klru_plan_update(int fd, struct klru_config *wanted, const struct klru_config *given);
 /* Gives -EACCES, with a reason, unless @owner is root, the caller or the one that @wanted names. */
 int klru_check_owner(uint32_t owner, struct klru_config *wanted);
-/* The field that one KLRU_SET_* bit stands for. */
-const char *klru_setting_name(uint64_t bit);
+/* Gives @wanted the bits of @now that are clear in @given. */
+void klru_keep_others(struct klru_config *wanted, const struct klru_config *now,
+		      const struct klru_config *given);
 
 #endif /* KLRU_ENSURE_H */

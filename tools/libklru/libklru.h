@@ -31,10 +31,10 @@ int klru_create(struct klru_config *config);
 int klru_attach(const char *name);
 
 /*
- * Opens the cache and brings it to these settings, but for those that have been tuned,
- * or makes it. Waits for a restore that is in progress. Needs no mask, and
- * explains every failure in @config->reason; -EEXIST if a fixed setting differs, and
- * -EACCES if its owner is not the caller, root or the one that @config names.
+ * Makes the cache, or opens it and gives it the settings that are nonzero or in the mask, but
+ * for those that have been tuned. Waits for a restore that is in progress. Explains every
+ * failure in @config->reason; -EEXIST if a fixed setting differs, and -EACCES if the owner
+ * is not the caller, root or the one that @config names.
  */
 int klru_ensure(struct klru_config *config);
 

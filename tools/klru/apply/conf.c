@@ -70,6 +70,10 @@ static void end_section(struct section *section)
 		return;
 	cli_place = section->place;
 	wanted = settings_end(true);
+	/* A file describes the whole cache: what it leaves out is the default, but for rights. */
+	klru_for_each_setting(s)
+		if (!(s->bit & (KLRU_SET_UID | KLRU_SET_GID | KLRU_SET_MODE)))
+			klru_setting_set(s, &wanted.given, UINT64_MAX);
 	memcpy(wanted.config.name, section->wanted.config.name, sizeof(wanted.config.name));
 	section->wanted = wanted;
 	cli_place = here;

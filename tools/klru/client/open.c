@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "cli.h"
+#include "ensure.h"
 
 /* Whether the first @len bytes of @name are one. */
 static bool is_name(const char *name, size_t len)
@@ -59,9 +60,9 @@ void cli_publish(int draft, const char *name)
 		cli_die_errno(-errno, "restore", name);
 }
 
-int cli_ensure(struct klru_config *config)
+int cli_ensure(struct klru_config *config, const struct klru_config *given)
 {
-	int fd = klru_ensure(config);
+	int fd = klru_ensure_given(config, given);
 
 	if (fd == -ENODEV || (fd == -EACCES && !cli_may_open_device()))
 		cli_die_errno(fd, "create or update", config->name);

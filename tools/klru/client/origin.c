@@ -66,7 +66,7 @@ void origin_view(struct view *view, const struct cache_state *cache)
 	}
 	view_text(view, "maker", origin->name[0] ? origin->maker : NULL);
 	if (origin->pid)
-		view_number(view, "pid", origin->pid, UNIT_COUNT);
+		view_number(view, "pid", origin->pid, KLRU_COUNT);
 	else
 		view_unknown(view, "pid");
 	view_bool(view, "exited", origin->flags & KLRU_ORIGIN_EXITED);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <assert.h>
 #include <grp.h>
 #include <pwd.h>
 #include <stdlib.h>
@@ -8,82 +9,53 @@
 
 #define DEFAULT_MAX_BYTES (64 << 20)
 
-enum kind {
-	NUMBER,
-	SIZE,
-	TIME,
-	POLICY,
-	SHARDS,
-	CURVE,
-	USER,
-	GROUP,
-	MODE,
-	AUDIENCE,
-	CONSTANT,	/* this and the next two take no value, and use .min */
-	SET_FLAG,
-	CLEAR_FLAG,
-};
-
-struct setting {
-	const char *option;
-	enum kind kind;
-	uint64_t mask;	/* 0 if it is fixed at creation */
-	uint64_t min;
-	uint64_t max;
-	__u64 *wide;	/* its field is one of these two */
-	__u32 *narrow;
+/* A setting has the option of its row in the table, and may have a second one. */
+struct choice {
+	const struct klru_setting *setting;
+	char option[32];
+	enum { MAIN, OPPOSITE, AUDIENCE } role;
 };
 
 /* What the options have said so far. */
-static struct klru_config parsed;
-static uint32_t mode_given;
-static bool max_value_given;
+static struct settings parsed;
 
-static const struct setting settings[] = {
-	{ "capacity", NUMBER, KLRU_SET_CAPACITY, 0, KLRU_CAPACITY_MAX, .wide = &parsed.capacity },
-	{ "max-bytes", SIZE, KLRU_SET_MAX_BYTES, 0, KLRU_CAPACITY_MAX, .wide = &parsed.max_bytes },
-	{ "ttl", TIME, KLRU_SET_TTL, 0, KLRU_TIME_MAX, .wide = &parsed.ttl_ms },
-	{ "idle", TIME, KLRU_SET_IDLE, 0, KLRU_TIME_MAX, .wide = &parsed.idle_ms },
-	{ "reclaim-floor", SIZE, KLRU_SET_RECLAIM_FLOOR, 0, KLRU_CAPACITY_MAX,
-	  .wide = &parsed.reclaim_floor },
-	{ "reclaim", CONSTANT, KLRU_SET_NO_RECLAIM, 0, 0, .narrow = &parsed.no_reclaim },
-	{ "no-reclaim", CONSTANT, KLRU_SET_NO_RECLAIM, 1, 0, .narrow = &parsed.no_reclaim },
-	{ "tuner-ceiling", SIZE, KLRU_SET_TUNER_CEILING, 0, KLRU_CAPACITY_MAX,
-	  .wide = &parsed.tuner_ceiling },
-	{ "tuner-floor", SIZE, KLRU_SET_TUNER_FLOOR, 0, KLRU_CAPACITY_MAX,
-	  .wide = &parsed.tuner_floor },
-	{ "tuner-rate", NUMBER, KLRU_SET_TUNER_RATE, 1, KLRU_CAPACITY_MAX,
-	  .wide = &parsed.tuner_rate },
-	{ "tuner-cooldown", TIME, KLRU_SET_TUNER_COOLDOWN, 1, KLRU_TIME_MAX,
-	  .wide = &parsed.tuner_cooldown_ms },
-	{ "batch", NUMBER, KLRU_SET_BATCH, 1, KLRU_BATCH_MAX, .narrow = &parsed.batch },
-	{ "admit-k", NUMBER, KLRU_SET_ADMIT_K, 1, KLRU_ADMIT_MAX, .narrow = &parsed.admit_k },
-	{ "history", NUMBER, KLRU_SET_HISTORY, 0, KLRU_HISTORY_MAX, .narrow = &parsed.history },
-	{ "filter", CONSTANT, KLRU_SET_FILTER, 1, 0, .narrow = &parsed.filter },
-	{ "no-filter", CONSTANT, KLRU_SET_FILTER, 0, 0, .narrow = &parsed.filter },
-	{ "mrc", CURVE, KLRU_SET_MRC, 0, 0, .narrow = &parsed.mrc },
-	{ "no-mrc", CONSTANT, KLRU_SET_MRC, KLRU_MRC_OFF, 0, .narrow = &parsed.mrc },
-	{ "owner", USER, KLRU_SET_UID, 0, 0, .narrow = &parsed.uid },
-	{ "group", GROUP, KLRU_SET_GID, 0, 0, .narrow = &parsed.gid },
-	{ "mode", MODE, KLRU_SET_MODE, 0, 0, .narrow = &parsed.mode },
-	{ "stats-for", AUDIENCE, KLRU_SET_MODE, 0, 0, .narrow = &parsed.mode },
-	{ "policy", POLICY, 0, 0, 0, .narrow = &parsed.policy },
-	{ "shards", SHARDS, 0, 0, 0, .narrow = &parsed.shards },
-	{ "max-key", SIZE, 0, 1, KLRU_KEY_MAX, .narrow = &parsed.max_key },
-	{ "max-value", SIZE, 0, 0, KLRU_VALUE_MAX, .narrow = &parsed.max_value },
-	{ "map-bytes", SIZE, 0, 1, KLRU_MAP_BYTES_MAX, .narrow = &parsed.map_bytes },
-	{ "map-value", SIZE, 0, 1, KLRU_MAP_VALUE_MAX, .narrow = &parsed.map_value },
-	{ "mapped", SET_FLAG, 0, KLRU_F_MAPPED, 0, .narrow = &parsed.flags },
-	{ "bpf", SET_FLAG, 0, KLRU_F_BPF, 0, .narrow = &parsed.flags },
-	{ "mutable", SET_FLAG, 0, KLRU_F_MUTABLE, 0, .narrow = &parsed.flags },
-	{ "fast-hash", SET_FLAG, 0, KLRU_F_FAST_HASH, 0, .narrow = &parsed.flags },
-	{ "exact", SET_FLAG, 0, KLRU_F_EXACT, 0, .narrow = &parsed.flags },
-	{ "pool", SET_FLAG, 0, KLRU_F_POOL, 0, .narrow = &parsed.flags },
-	{ "fixed", SET_FLAG, 0, KLRU_F_FIXED, 0, .narrow = &parsed.flags },
-	{ "no-weights", CLEAR_FLAG, 0, KLRU_F_WEIGHTS, 0, .narrow = &parsed.flags },
-	{ "no-expiry", CLEAR_FLAG, 0, KLRU_F_EXPIRY, 0, .narrow = &parsed.flags },
-	{ "no-versions", CLEAR_FLAG, 0, KLRU_F_VERSIONS, 0, .narrow = &parsed.flags },
-};
+static bool is_negative(const char *name)
+{
+	return !strncmp(name, "no-", 3) || !strncmp(name, "no_", 3);
+}
+
+/* The list ends with an empty row. */
+static const struct choice *choices(void)
+{
+	static struct choice all[SETTINGS_OPTIONS_MAX + 1];
+	struct choice *next = all;
+
+	if (all->setting)
+		return all;
+	klru_for_each_setting(s) {
+		if (!*s->option)
+			continue;
+		assert(next + 2 <= all + SETTINGS_OPTIONS_MAX);
+		*next = (struct choice){ .setting = s };
+		snprintf(next++->option, sizeof(all->option), "%s", s->option);
+		if (s->kind == KLRU_MODE) {
+			*next++ = (struct choice){ s, "stats-for", AUDIENCE };
+		} else if (s->bit && (s->kind == KLRU_SWITCH || s->kind == KLRU_CURVE)) {
+			*next = (struct choice){ .setting = s, .role = OPPOSITE };
+			snprintf(next++->option, sizeof(all->option),
+				 is_negative(s->option) ? "%s" : "no-%s",
+				 s->option + (is_negative(s->option) ? 3 : 0));
+		}
+	}
+	return all;
+}
+
+static int argument_of(const struct choice *c)
+{
+	if (c->role == OPPOSITE || c->setting->kind == KLRU_SWITCH)
+		return no_argument;
+	return c->setting->kind == KLRU_CURVE ? optional_argument : required_argument;
+}
 
 static const char *curve_mode_name(uint32_t mode)
 {
@@ -125,21 +97,21 @@ static bool has_only(const char *text, const char *characters)
 	return *text && !text[strspn(text, characters)];
 }
 
-static uint32_t parse_id(const struct setting *setting, const char *text)
+static uint32_t parse_id(const struct klru_setting *setting, const char *text)
 {
 	const struct passwd *user;
 	const struct group *group;
 
 	if (has_only(text, "0123456789"))
-		return cli_parse_number(setting->option, text, 0, UINT32_MAX - 1);
-	user = setting->kind == USER ? getpwnam(text) : NULL;
+		return cli_parse_number(setting->option, text, 0, setting->max);
+	user = setting->kind == KLRU_USER ? getpwnam(text) : NULL;
 	if (user)
 		return user->pw_uid;
-	group = setting->kind == GROUP ? getgrnam(text) : NULL;
+	group = setting->kind == KLRU_GROUP ? getgrnam(text) : NULL;
 	if (group)
 		return group->gr_gid;
 	cli_die("bad --%s %s: no such %s; give a name or a number", setting->option,
-		cli_quote(text).s, setting->kind == USER ? "user" : "group");
+		cli_quote(text).s, setting->kind == KLRU_USER ? "user" : "group");
 }
 
 static uint32_t parse_mode(const char *text)
@@ -152,50 +124,48 @@ static uint32_t parse_mode(const char *text)
 	return mode;
 }
 
-static uint64_t parse_value(const struct setting *setting, const char *text, uint32_t flags)
+static uint64_t parse_value(const struct klru_setting *s, const char *text)
 {
-	switch (setting->kind) {
-	case NUMBER:
-		return cli_parse_number(setting->option, text, setting->min, setting->max);
-	case SIZE:
-		return cli_parse_size(setting->option, text, setting->min, setting->max);
-	case TIME:
-		return cli_parse_time(setting->option, text, setting->min, setting->max);
-	case POLICY:
+	/* A 0 would not be what it seems. */
+	uint64_t min = s->usual ? 1 : 0;
+
+	switch (s->kind) {
+	case KLRU_COUNT:
+		return cli_parse_number(s->option, text, min, s->max);
+	case KLRU_BYTES:
+		return cli_parse_size(s->option, text, min, s->max);
+	case KLRU_TIME:
+		return cli_parse_time(s->option, text, min, s->max);
+	case KLRU_POLICY:
 		return cli_parse_policy(text);
-	case SHARDS:
+	case KLRU_SHARDS:
 		return cli_parse_shards(text);
-	case CURVE:
-		return text ? cli_parse_word("mrc", text, curve_mode_name, 0) : KLRU_MRC_LIVE;
-	case USER:
-	case GROUP:
-		return parse_id(setting, text);
-	case MODE:
-		return parse_mode(text) | (parsed.mode & KLRU_MODE_STATS);
-	case AUDIENCE:
-		return audiences[cli_parse_word("stats-for", text, audience_name, 0)].bits |
-		       (parsed.mode & ~KLRU_MODE_STATS);
-	case SET_FLAG:
-		return flags | setting->min;
-	case CLEAR_FLAG:
-		return flags & ~setting->min;
+	case KLRU_CURVE:
+		return text ? cli_parse_word(s->option, text, curve_mode_name, 0) : KLRU_MRC_LIVE;
+	case KLRU_USER:
+	case KLRU_GROUP:
+		return parse_id(s, text);
+	case KLRU_MODE:
+		return parse_mode(text);
 	default:
-		return setting->min;
+		return !s->flag || !is_negative(s->option);
 	}
 }
 
-static void apply(const struct setting *setting, const char *text)
+static void apply(const struct choice *c, const char *text)
 {
-	uint64_t value = parse_value(setting, text, parsed.flags);
+	const struct klru_setting *s = c->setting;
+	uint64_t value = 0, bits = s->kind == KLRU_MODE ? 0777 : UINT64_MAX;
 
-	if (setting->wide)
-		*setting->wide = value;
-	else
-		*setting->narrow = value;
-	parsed.mask |= setting->mask;
-	max_value_given |= setting->narrow == &parsed.max_value;
-	if (setting->mask == KLRU_SET_MODE)
-		mode_given |= setting->kind == MODE ? 0777 : KLRU_MODE_STATS;
+	if (c->role == MAIN) {
+		value = parse_value(s, text);
+	} else if (c->role == AUDIENCE) {
+		value = audiences[cli_parse_word(c->option, text, audience_name, 0)].bits;
+		bits = KLRU_MODE_STATS;
+	}
+	klru_setting_set(s, &parsed.config, (klru_setting_get(s, &parsed.config) & ~bits) | value);
+	klru_setting_set(s, &parsed.given, klru_setting_get(s, &parsed.given) | bits);
+	parsed.config.mask |= s->bit;
 }
 
 /* To the kernel a max_value of 0 is "empty" with these two flags, and "no limit" without. */
@@ -211,151 +181,151 @@ static void check_max_value(const struct klru_config *config, bool given)
 
 void settings_begin(void)
 {
-	parsed = (struct klru_config){ .flags = KLRU_F_DEFAULT, .mode = 0700 };
-	mode_given = 0;
-	max_value_given = false;
+	parsed = (struct settings){ .config = { .flags = KLRU_F_DEFAULT, .mode = 0700 } };
 }
 
 void settings_begin_from(const struct klru_config *config)
 {
-	parsed = *config;
-	mode_given = 0777 | KLRU_MODE_STATS;
-	max_value_given = config->flags & (KLRU_F_POOL | KLRU_F_FIXED);
+	parsed = (struct settings){ .config = *config };
+	parsed.given.max_value = config->flags & (KLRU_F_POOL | KLRU_F_FIXED) ? UINT32_MAX : 0;
 }
 
 void settings_set(const char *option, const char *text)
 {
-	const struct setting *setting = settings;
+	const struct choice *c = choices();
 
-	while (strcmp(setting->option, option) != 0)
-		if (++setting == settings + ARRAY_SIZE(settings))
-			cli_die("unknown setting %s; 'klru create --help' lists them",
-				cli_quote(option).s);
-	if (text && setting->kind >= CONSTANT)
+	while (c->setting && strcmp(c->option, option) != 0)
+		c++;
+	if (!c->setting)
+		cli_die("unknown setting %s; 'klru create --help' lists them", cli_quote(option).s);
+	if (text && argument_of(c) == no_argument)
 		cli_die("%s takes no value", option);
-	if (!text && setting->kind < CONSTANT && setting->kind != CURVE)
+	if (!text && argument_of(c) == required_argument)
 		cli_die("%s needs a value", option);
-	apply(setting, text);
+	apply(c, text);
 }
 
 struct settings settings_end(bool creating)
 {
-	struct settings result = { .config = parsed, .mode_given = mode_given };
-
-	check_max_value(&parsed, max_value_given);
-	if (!mode_given)
-		result.config.mode = 0;
-	if (creating && !(parsed.mask & (KLRU_SET_CAPACITY | KLRU_SET_MAX_BYTES)))
-		result.config.max_bytes = DEFAULT_MAX_BYTES;
-	return result;
+	check_max_value(&parsed.config, parsed.given.max_value);
+	if (creating && !parsed.given.capacity && !parsed.given.max_bytes)
+		parsed.config.max_bytes = DEFAULT_MAX_BYTES;
+	return parsed;
 }
 
 void settings_options(struct option *options, int first)
 {
-	_Static_assert(ARRAY_SIZE(settings) <= SETTINGS_OPTIONS_MAX, "callers have that room");
-
-	for (size_t i = 0; i < ARRAY_SIZE(settings); i++) {
-		options[i].name = settings[i].option;
-		options[i].has_arg = settings[i].kind < CONSTANT ? required_argument : no_argument;
-		options[i].val = first + (int)i;
-		if (settings[i].kind == CURVE)
-			options[i].has_arg = optional_argument;
-	}
+	for (const struct choice *c = choices(); c->setting; c++)
+		*options++ = (struct option){ c->option, argument_of(c), NULL, first++ };
 }
 
 struct settings settings_parse(int argc, char **argv, bool creating)
 {
-	const int update = CLI_OPTION_FIRST + ARRAY_SIZE(settings);
-	struct option options[ARRAY_SIZE(settings) + 2] = {};
-	struct settings result;
-	bool updating = false;
+	enum { UPDATE = CLI_OPTION_FIRST, SETTING };
+	struct option options[SETTINGS_OPTIONS_MAX + 2] = { { .name = "update", .val = UPDATE } };
 	int option;
 
 	settings_begin();
-	settings_options(options, CLI_OPTION_FIRST);
-	if (creating)
-		options[ARRAY_SIZE(settings)] = (struct option){ .name = "update", .val = update };
-	while ((option = cli_option(argc, argv, options)) != -1) {
-		const struct setting *setting = &settings[option - CLI_OPTION_FIRST];
+	settings_options(options + 1, SETTING);
+	while ((option = cli_option(argc, argv, options + !creating)) != -1) {
+		const struct choice *c = option == UPDATE ? NULL : choices() + (option - SETTING);
 
-		if (option == update) {
-			updating = true;
-			continue;
-		}
-		if (!creating && !setting->mask)
-			cli_die("--%s is fixed when a cache is created; make a new one",
-				setting->option);
-		apply(setting, optarg);
+		if (!c)
+			parsed.update = true;
+		else if (creating || c->setting->bit)
+			apply(c, optarg);
+		else
+			cli_die("--%s is fixed when a cache is created; make a new one", c->option);
 	}
-	result = settings_end(creating);
-	result.update = updating;
-	return result;
+	return settings_end(creating);
 }
 
-void settings_keep_mode(struct settings *wanted, int fd)
+void settings_help(bool live)
 {
-	struct klru_config *config = &wanted->config, now;
-	uint32_t given = wanted->mode_given;
+	static const char *const values[] = {
+		[KLRU_COUNT] = " N", [KLRU_BYTES] = " SIZE", [KLRU_TIME] = " TIME",
+		[KLRU_SWITCH] = "", [KLRU_POLICY] = " P", [KLRU_SHARDS] = " N",
+		[KLRU_CURVE] = "[=live|total]", [KLRU_USER] = " USER",
+		[KLRU_GROUP] = " GROUP", [KLRU_MODE] = " OCTAL",
+	};
 
-	if (given && !klru_read_config(fd, &now))
-		config->mode = (config->mode & given) | (now.mode & ~given);
+	for (const struct choice *c = choices(); c->setting; c++) {
+		const struct klru_setting *s = c->setting;
+
+		if (live != !!s->bit)
+			continue;
+		if (c->role == OPPOSITE)
+			printf("  --%-21sUndo that", c->option);
+		else if (c->role == AUDIENCE)
+			printf("  --%-21sWho may read the statistics: readers, group or all",
+			       "stats-for WHO");
+		else
+			printf("  --%-21s%s", cli_format("%s%s", c->option, values[s->kind]).s,
+			       s->help);
+		if (s->usual)
+			printf(" (default %s)", view_show(s->usual, s->kind).s);
+		if (s->kind == KLRU_MODE && c->role == MAIN)
+			printf("\n%25s4 to read, 2 to write, 1 to administer", "");
+		putchar('\n');
+	}
 }
 
-static void view_id(struct view *view, const char *field, uint32_t id, const char *name)
-{
-	view_number_as(view, field, id,
-		       (name ? cli_format("%u (%s)", id, name) : cli_format("%u", id)).s);
-}
-
-static void view_rights(struct view *view, const struct klru_config *config)
+static void view_id(struct view *view, const struct klru_setting *s, uint32_t id)
 {
 	bool people = view->format == VIEW_PEOPLE;
-	const struct passwd *user = people ? getpwuid(config->uid) : NULL;
-	const struct group *group = people ? getgrgid(config->gid) : NULL;
+	const struct passwd *user = people && s->kind == KLRU_USER ? getpwuid(id) : NULL;
+	const struct group *group = people && s->kind == KLRU_GROUP ? getgrgid(id) : NULL;
+	struct cli_text text = cli_format("%u", id);
 
-	view_id(view, "uid", config->uid, user ? user->pw_name : NULL);
-	view_id(view, "gid", config->gid, group ? group->gr_name : NULL);
-	view_text(view, "mode", cli_format("%04o", config->mode & 0777).s);
-	view_text(view, "stats_for", audience_of(config->mode));
+	if (user || group)
+		text = cli_format("%u (%s)", id, user ? user->pw_name : group->gr_name);
+	view_number_as(view, s->name, id, text.s);
+}
+
+static void view_amount(struct view *view, const struct klru_setting *s,
+			const struct klru_config *config)
+{
+	uint64_t value = klru_setting_get(s, config);
+
+	if (s->bit == KLRU_SET_TUNER_FLOOR)
+		view_limit(view, s->name, value, survey_size_unit(config));
+	else if (value || s->offset == offsetof(struct klru_config, max_value))
+		view_number(view, s->name, value, s->kind);
+	else if (s->bit == KLRU_SET_HISTORY)
+		view_number_as(view, s->name, 0, "as the capacity");
+	else
+		view_number_as(view, s->name, 0,
+			       !s->bit && config->flags & KLRU_F_MAPPED ? "as the limits" : "none");
 }
 
 void settings_view(struct view *view, const struct klru_config *config)
 {
-	view_text(view, "policy", survey_policy(config));
-	view_limit(view, "capacity", config->capacity, UNIT_COUNT);
-	view_limit(view, "max_bytes", config->max_bytes, UNIT_BYTES);
-	view_number(view, "shards", config->shards, UNIT_COUNT);
-	view_number(view, "max_key", config->max_key, UNIT_BYTES);
-	view_number(view, "max_value", config->max_value, UNIT_BYTES);
-	view_bool(view, "exact", config->flags & KLRU_F_EXACT);
-	view_bool(view, "weights", config->flags & KLRU_F_WEIGHTS);
-	view_bool(view, "expiry", config->flags & KLRU_F_EXPIRY);
-	view_bool(view, "versions", config->flags & KLRU_F_VERSIONS);
-	view_bool(view, "fixed", config->flags & KLRU_F_FIXED);
-	view_bool(view, "pool", config->flags & KLRU_F_POOL);
-	view_bool(view, "mapped", config->flags & KLRU_F_MAPPED);
-	if (config->flags & KLRU_F_MAPPED) {
-		view_number_as(view, "map_bytes", config->map_bytes,
-			       config->map_bytes ? cli_size(config->map_bytes).s : "as the limits");
-		view_number(view, "map_value", config->map_value, UNIT_BYTES);
+	klru_for_each_setting(s) {
+		uint64_t value = klru_setting_get(s, config);
+
+		switch (s->kind) {
+		case KLRU_SWITCH:
+			if (is_negative(s->name))
+				view_bool(view, s->name + 3, !value);
+			else
+				view_bool(view, s->name, value);
+			break;
+		case KLRU_POLICY:
+			view_text(view, s->name, survey_policy(config));
+			break;
+		case KLRU_CURVE:
+			view_text(view, s->name, curve_mode_name(value) ?: "unknown");
+			break;
+		case KLRU_USER:
+		case KLRU_GROUP:
+			view_id(view, s, value);
+			break;
+		case KLRU_MODE:
+			view_text(view, s->name, cli_format("%04o", config->mode & 0777).s);
+			view_text(view, "stats_for", audience_of(config->mode));
+			break;
+		default:
+			view_amount(view, s, config);
+		}
 	}
-	view_bool(view, "bpf", config->flags & KLRU_F_BPF);
-	view_bool(view, "mutable", config->flags & KLRU_F_MUTABLE);
-	view_bool(view, "fast_hash", config->flags & KLRU_F_FAST_HASH);
-	view_bool(view, "module", config->flags & KLRU_F_MODULE);
-	view_limit(view, "ttl_ms", config->ttl_ms, UNIT_MS);
-	view_limit(view, "idle_ms", config->idle_ms, UNIT_MS);
-	view_bool(view, "filter", config->filter);
-	view_text(view, "mrc", curve_mode_name(config->mrc) ?: "unknown");
-	view_number(view, "batch", config->batch, UNIT_COUNT);
-	view_number(view, "admit_k", config->admit_k, UNIT_COUNT);
-	view_number_as(view, "history", config->history,
-		       config->history ? cli_count(config->history).s : "as the capacity");
-	view_bool(view, "reclaim", !config->no_reclaim);
-	view_limit(view, "reclaim_floor", config->reclaim_floor, UNIT_BYTES);
-	view_limit(view, "tuner_ceiling", config->tuner_ceiling, UNIT_BYTES);
-	view_limit(view, "tuner_floor", config->tuner_floor, survey_size_unit(config));
-	view_number(view, "tuner_rate", config->tuner_rate, UNIT_COUNT);
-	view_number(view, "tuner_cooldown_ms", config->tuner_cooldown_ms, UNIT_MS);
-	view_rights(view, config);
 }

@@ -7,7 +7,7 @@
 
 struct settings {
 	struct klru_config config;	/* the defaults, changed by every option */
-	uint32_t mode_given;		/* the bits of its mode that the options speak of */
+	struct klru_config given;	/* has the bits set that the options speak of */
 	bool update;
 };
 
@@ -21,8 +21,8 @@ void settings_begin(void);
 void settings_begin_from(const struct klru_config *config);
 void settings_set(const char *option, const char *text);
 struct settings settings_end(bool creating);
-/* Takes what the options leave open of the mode from the cache @fd. */
-void settings_keep_mode(struct settings *wanted, int fd);
+/* The lines of --help for the settings that a tune can change, or for the others. */
+void settings_help(bool live);
 /* All but the name. */
 void settings_view(struct view *view, const struct klru_config *config);
 

@@ -107,9 +107,9 @@ const char *survey_policy(const struct klru_config *config)
 	return klru_policy_name(config->policy) ?: "unknown";
 }
 
-enum view_unit survey_size_unit(const struct klru_config *config)
+enum klru_kind survey_size_unit(const struct klru_config *config)
 {
-	return config->capacity ? UNIT_COUNT : UNIT_BYTES;
+	return config->capacity ? KLRU_COUNT : KLRU_BYTES;
 }
 
 uint64_t survey_bytes_limit(const struct klru_config *config)

@@ -31,7 +31,7 @@ void survey_warn_hidden(const struct survey *survey);
 uint64_t survey_failed_puts(const struct klru_stats *stats);
 const char *survey_policy(const struct klru_config *config);
 /* The unit of the size that the self-tuner moves. */
-enum view_unit survey_size_unit(const struct klru_config *config);
+enum klru_kind survey_size_unit(const struct klru_config *config);
 /* The limit on bytes, or 0. The self-tuner's ceiling binds as max_bytes does. */
 uint64_t survey_bytes_limit(const struct klru_config *config);
 /* How full a cache is, out of KLRU_MRC_ONE, by whichever limit is nearer. */

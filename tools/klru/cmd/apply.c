@@ -112,12 +112,9 @@ static void warn_of_other_payer(const struct section *s, int fd)
 
 static void check_existing(struct section *s, int fd)
 {
-	struct klru_config plan, nothing = {};
-	int err;
+	struct klru_config plan = s->wanted.config, nothing = {};
+	int err = klru_plan_update(fd, &plan, &s->wanted.given);
 
-	settings_keep_mode(&s->wanted, fd);
-	plan = s->wanted.config;
-	err = klru_plan_update(fd, &plan, NULL);
 	if (err)
 		refuse(s, err, plan.reason);
 	if (s->cgroup)
@@ -192,10 +189,10 @@ static void update(struct section *s)
 	bool may_tune = fd >= 0 && !klru_tune(fd, &config);
 
 	if (s->changes)
-		close(cli_ensure(&s->wanted.config));
+		close(cli_ensure(&s->wanted.config, &s->wanted.given));
 	/* With the file's values, since a program may have started meanwhile. */
 	config = s->wanted.config;
-	if (may_tune && !klru_plan_update(fd, &config, NULL)) {
+	if (may_tune && !klru_plan_update(fd, &config, &s->wanted.given)) {
 		config.mask = named | (named & KLRU_SET_MAX_BYTES ? KLRU_SET_TUNER_CEILING : 0);
 		klru_tune(fd, &config);
 	}

@@ -21,66 +21,37 @@ const char cmd_stats_help[] =
 
 #define FORMAT_PROMETHEUS VIEW_OPTION_NEXT
 
-struct statistic {
+static const struct statistic {
 	const char *name;
 	size_t offset;
-	const char *metric;	/* less its prefix; a counter if it ends in _total */
-	const char *help;	/* NULL where the row above has begun the metric */
-	const char *cause;	/* its label, if the metric has several rows */
+	enum klru_kind unit;
+	enum { COUNTER, GAUGE, LIMIT } type;
+	const char *help;
+} statistics[] = {
+#define KLRU_STAT(field, kind, type, help) \
+	{ #field, offsetof(struct klru_stats, field), KLRU_##kind, type, help },
+#include <linux/klru_fields.h>
 };
 
-#define STAT(field, metric, help) { #field, offsetof(struct klru_stats, field), metric, help, NULL }
-#define COUNTER(field, help) STAT(field, #field "_total", help)
-#define REMOVALS(field, cause, help) \
-	{ #field, offsetof(struct klru_stats, field), "removals_total", help, cause }
-#define FAILED(cause, help) { "failed_" #cause, offsetof(struct klru_stats, failed_##cause), \
-			      "failed_puts_total", help, #cause }
-
-static const struct statistic statistics[] = {
-	STAT(capacity, "capacity", "The limit on the total weight, or 0."),
-	STAT(max_bytes, "max_bytes", "The limit on the memory of the entries, or 0."),
-	STAT(entries, "entries", "Entries stored."),
-	STAT(weight, "weight", "The total weight of the entries."),
-	STAT(bytes, "used_bytes", "The memory of the entries, with their share of the tables."),
-	COUNTER(hits, "Gets that found their key."),
-	COUNTER(misses, "Gets that did not find their key."),
-	COUNTER(inserts, "Puts that stored a new key."),
-	REMOVALS(evictions, "evicted", "Values that left the cache, by cause."),
-	REMOVALS(expirations, "expired", NULL),
-	REMOVALS(replacements, "replaced", NULL),
-	REMOVALS(deletions, "deleted", NULL),
-	REMOVALS(cleared, "cleared", NULL),
-	REMOVALS(reclaimed, "reclaimed", NULL),
-	COUNTER(not_admitted, "Puts that lru-k turned away."),
-	COUNTER(promotions, "Hits that were applied to the order."),
-	COUNTER(dropped_promotions, "Hits left out of a full or busy batch."),
-	COUNTER(batch_drains, "Batches of hits applied."),
-	COUNTER(lock_acquisitions, "Times that a shard was locked."),
-	COUNTER(filtered, "Misses that the filter answered."),
-	COUNTER(false_positives, "Misses that passed the filter."),
-	COUNTER(allocations, "Puts that called the allocator."),
-	COUNTER(throttled, "Puts that waited or failed until removed entries were freed."),
-	STAT(pending_bytes, "pending_bytes", "Removed entries that are not yet freed."),
-	STAT(spare_bytes, "spare_bytes", "Unused entries of the pool."),
-	STAT(overhead_bytes, "overhead_bytes", "Shards, batches, filter, history and curve."),
-	COUNTER(notices_lost, "Removal notices that did not fit a subscriber's queue."),
-	COUNTER(tuner_grows, "Times that the self-tuner raised the size."),
-	COUNTER(tuner_shrinks, "Times that the self-tuner lowered the size."),
-	STAT(held_bytes, "held_bytes", "All the memory that the cache really holds."),
-	COUNTER(moved, "Entries that compaction has moved."),
-	COUNTER(compacted_bytes, "Pages that compaction has emptied, in bytes."),
-	FAILED(ceiling, "Puts that failed, by cause."),
-	FAILED(memory, NULL),
-	FAILED(size, NULL),
-	FAILED(busy, NULL),
-	FAILED(invalid, NULL),
-	COUNTER(denied_writes, "Calls that lacked the right to write."),
-	COUNTER(mapped_hits, "Hits that took no system call."),
-	COUNTER(lease_waits, "Waits for another caller's lease."),
-	STAT(lease_wait_ms, "lease_wait_seconds_total", "The time of those waits."),
-	COUNTER(lease_takeovers, "Leases that their holder left to those who waited."),
-	COUNTER(lease_timeouts, "Waits that stopped before the lease ended."),
-	STAT(eviction_age_ms, "eviction_age_seconds", "How long recent victims had lain unused."),
+/* The statistics whose metric is not named after them. */
+static const struct metric {
+	const char *statistic;
+	const char *name;
+	const char *cause;	/* its label, if several statistics share the metric */
+	const char *help;	/* for the first of those */
+} renamed[] = {
+	{ "bytes", "used_bytes", NULL, NULL },
+	{ "evictions", "removals", "evicted", "Values that left the cache, by cause." },
+	{ "expirations", "removals", "expired", NULL },
+	{ "replacements", "removals", "replaced", NULL },
+	{ "deletions", "removals", "deleted", NULL },
+	{ "cleared", "removals", "cleared", NULL },
+	{ "reclaimed", "removals", "reclaimed", NULL },
+	{ "failed_ceiling", "failed_puts", "ceiling", "Puts that failed, by cause." },
+	{ "failed_memory", "failed_puts", "memory", NULL },
+	{ "failed_size", "failed_puts", "size", NULL },
+	{ "failed_busy", "failed_puts", "busy", NULL },
+	{ "failed_invalid", "failed_puts", "invalid", NULL },
 };
 
 _Static_assert(ARRAY_SIZE(statistics) == sizeof(struct klru_stats) / sizeof(__u64),
@@ -89,13 +60,6 @@ _Static_assert(ARRAY_SIZE(statistics) == sizeof(struct klru_stats) / sizeof(__u6
 static uint64_t value_of(const struct statistic *statistic, const struct klru_stats *stats)
 {
 	return *(const __u64 *)((const char *)stats + statistic->offset);
-}
-
-static enum view_unit unit_of(const struct statistic *statistic)
-{
-	if (strstr(statistic->name, "_ms"))
-		return UNIT_MS;
-	return strstr(statistic->name, "bytes") ? UNIT_BYTES : UNIT_COUNT;
 }
 
 static void view_cache(struct view *view, const struct cache_state *cache)
@@ -108,12 +72,11 @@ static void view_cache(struct view *view, const struct cache_state *cache)
 	view_ratio(view, "fill", survey_fill(cache), KLRU_MRC_ONE);
 	for (size_t i = 0; i < ARRAY_SIZE(statistics); i++) {
 		const struct statistic *row = &statistics[i];
-		enum view_unit unit = unit_of(row);
 
-		if (row->offset < offsetof(struct klru_stats, entries))
-			view_limit(view, row->name, value_of(row, stats), unit);
+		if (row->type == LIMIT)
+			view_limit(view, row->name, value_of(row, stats), row->unit);
 		else
-			view_number(view, row->name, value_of(row, stats), unit);
+			view_number(view, row->name, value_of(row, stats), row->unit);
 	}
 	view_end_record(view);
 }
@@ -126,16 +89,26 @@ static void begin_metric(const char *metric, const char *help)
 
 static void export_statistic(const struct survey *survey, const struct statistic *row)
 {
-	if (row->help)
-		begin_metric(row->metric, row->help);
+	struct metric metric = { .name = row->name };
+	bool is_time = row->unit == KLRU_TIME;
+	struct cli_text name;
+
+	for (size_t i = 0; i < ARRAY_SIZE(renamed); i++)
+		if (!strcmp(renamed[i].statistic, row->name))
+			metric = renamed[i];
+	name = cli_format("%.*s%s%s", (int)(strlen(metric.name) - (is_time ? strlen("ms") : 0)),
+			  metric.name, is_time ? "seconds" : "",
+			  row->type == COUNTER ? "_total" : "");
+	if (metric.help || !metric.cause)
+		begin_metric(name.s, metric.help ?: row->help);
 	for (size_t i = 0; i < survey->count; i++) {
 		uint64_t value = value_of(row, &survey->caches[i].stats);
 
 		/* A cache's name has no character that a label would have to escape. */
-		printf("klru_%s{cache=\"%s\"", row->metric, survey->caches[i].config.name);
-		if (row->cause)
-			printf(",cause=\"%s\"", row->cause);
-		if (unit_of(row) == UNIT_MS)
+		printf("klru_%s{cache=\"%s\"", name.s, survey->caches[i].config.name);
+		if (metric.cause)
+			printf(",cause=\"%s\"", metric.cause);
+		if (is_time)
 			printf("} %" PRIu64 ".%03" PRIu64 "\n", value / 1000, value % 1000);
 		else
 			printf("} %" PRIu64 "\n", value);

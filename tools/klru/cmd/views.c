@@ -32,11 +32,11 @@ static void view_summary(struct view *view, const struct cache_state *cache)
 	view_begin_record(view);
 	view_text(view, "name", cache->config.name);
 	view_text(view, "policy", survey_policy(&cache->config));
-	view_limit(view, "capacity", cache->config.capacity, UNIT_COUNT);
-	view_limit(view, "max_bytes", cache->config.max_bytes, UNIT_BYTES);
+	view_limit(view, "capacity", cache->config.capacity, KLRU_COUNT);
+	view_limit(view, "max_bytes", cache->config.max_bytes, KLRU_BYTES);
 	if (readable) {
-		view_number(view, "entries", stats->entries, UNIT_COUNT);
-		view_number(view, "bytes", stats->bytes, UNIT_BYTES);
+		view_number(view, "entries", stats->entries, KLRU_COUNT);
+		view_number(view, "bytes", stats->bytes, KLRU_BYTES);
 	} else {
 		view_unknown(view, "entries");
 		view_unknown(view, "bytes");
@@ -44,8 +44,8 @@ static void view_summary(struct view *view, const struct cache_state *cache)
 	view_ratio(view, "hit_ratio", stats->hits, stats->hits + stats->misses);
 	view_text(view, "mode", cli_format("%04o", cache->config.mode & 0777).s);
 	if (readable) {
-		view_number(view, "held_bytes", stats->held_bytes, UNIT_BYTES);
-		view_number(view, "failed_puts", survey_failed_puts(stats), UNIT_COUNT);
+		view_number(view, "held_bytes", stats->held_bytes, KLRU_BYTES);
+		view_number(view, "failed_puts", survey_failed_puts(stats), KLRU_COUNT);
 	} else {
 		view_unknown(view, "held_bytes");
 		view_unknown(view, "failed_puts");
@@ -53,7 +53,7 @@ static void view_summary(struct view *view, const struct cache_state *cache)
 	if (view->format == VIEW_PEOPLE)
 		view_text(view, "owner", origin_owner(cache).s);
 	else
-		view_number(view, "uid", cache->config.uid, UNIT_COUNT);
+		view_number(view, "uid", cache->config.uid, KLRU_COUNT);
 	origin_view(view, cache);
 	view_end_record(view);
 }
@@ -127,14 +127,14 @@ static void view_module(struct view *view, const struct klru_info *info)
 			policies = cli_format("%s%s%s", policies.s, policies.s[0] ? " " : "",
 					      klru_policy_name(i));
 	}
-	view_number(view, "abi_version", info->abi_version, UNIT_COUNT);
+	view_number(view, "abi_version", info->abi_version, KLRU_COUNT);
 	view_text(view, "policies", policies.s);
-	view_number(view, "memory_bytes", info->memory_bytes, UNIT_BYTES);
-	view_number(view, "memory_ceiling", info->memory_ceiling, UNIT_BYTES);
-	view_number(view, "caches", info->caches, UNIT_COUNT);
-	view_number(view, "max_caches", info->max_caches, UNIT_COUNT);
-	view_number(view, "max_user_caches", info->max_user_caches, UNIT_COUNT);
-	view_number(view, "hidden_caches", info->hidden_caches, UNIT_COUNT);
+	view_number(view, "memory_bytes", info->memory_bytes, KLRU_BYTES);
+	view_number(view, "memory_ceiling", info->memory_ceiling, KLRU_BYTES);
+	view_number(view, "caches", info->caches, KLRU_COUNT);
+	view_number(view, "max_caches", info->max_caches, KLRU_COUNT);
+	view_number(view, "max_user_caches", info->max_user_caches, KLRU_COUNT);
+	view_number(view, "hidden_caches", info->hidden_caches, KLRU_COUNT);
 	view_text(view, "bpf", bpf_state().s);
 }
 
@@ -184,14 +184,14 @@ int cmd_shards(int argc, char **argv)
 
 	for (uint32_t i = 0; !(err = klru_read_shard_stats(fd, i, &shard)); i++) {
 		view_begin_record(&view);
-		view_number(&view, "shard", i, UNIT_COUNT);
-		view_number(&view, "entries", shard.entries, UNIT_COUNT);
-		view_number(&view, "weight", shard.weight, UNIT_COUNT);
-		view_number(&view, "buckets", shard.buckets, UNIT_COUNT);
-		view_number(&view, "inserts", shard.inserts, UNIT_COUNT);
-		view_number(&view, "evictions", shard.evictions, UNIT_COUNT);
-		view_number(&view, "batch_drains", shard.batch_drains, UNIT_COUNT);
-		view_number(&view, "lock_acquisitions", shard.lock_acquisitions, UNIT_COUNT);
+		view_number(&view, "shard", i, KLRU_COUNT);
+		view_number(&view, "entries", shard.entries, KLRU_COUNT);
+		view_number(&view, "weight", shard.weight, KLRU_COUNT);
+		view_number(&view, "buckets", shard.buckets, KLRU_COUNT);
+		view_number(&view, "inserts", shard.inserts, KLRU_COUNT);
+		view_number(&view, "evictions", shard.evictions, KLRU_COUNT);
+		view_number(&view, "batch_drains", shard.batch_drains, KLRU_COUNT);
+		view_number(&view, "lock_acquisitions", shard.lock_acquisitions, KLRU_COUNT);
 		view_end_record(&view);
 	}
 	if (err != -ENOENT)
@@ -243,10 +243,10 @@ int cmd_tuner(int argc, char **argv)
 		const struct klru_tuner_decision *decision = &log.decisions[i];
 
 		view_begin_record(&view);
-		view_number(&view, "age_ms", decision->age_ms, UNIT_MS);
+		view_number(&view, "age_ms", decision->age_ms, KLRU_TIME);
 		view_number(&view, "old_size", decision->old_size, survey_size_unit(&config));
 		view_number(&view, "new_size", decision->new_size, survey_size_unit(&config));
-		view_number(&view, "rate", decision->rate, UNIT_COUNT);
+		view_number(&view, "rate", decision->rate, KLRU_COUNT);
 		view_text(&view, "reason", reason_text(decision->reason, people));
 		view_end_record(&view);
 	}

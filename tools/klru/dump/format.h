@@ -11,9 +11,8 @@
 
 #define DUMP_MAGIC		"\x89klru\r\n\x1a"
 #define DUMP_MAGIC_BYTES	8
-#define DUMP_VERSION		1
+#define DUMP_VERSION		2
 #define DUMP_BLOCK_MAX		(KLRU_VALUE_MAX + (1U << 20))
-#define DUMP_SETTINGS_BYTES	(KLRU_NAME_MAX + 1 + 8 + 16 * 4 + 9 * 8)
 #define DUMP_ENTRY_HEAD		31
 
 enum dump_block {
@@ -25,6 +24,7 @@ enum dump_block {
 struct dump_head {
 	struct klru_config config;
 	uint64_t entries;	/* how many the cache had when the dump began */
+	char unknown[64];	/* in reading: a setting that is in use there and unknown here */
 };
 
 struct dump_entry {
@@ -43,8 +43,10 @@ struct dump_entry {
 /* format.c: the first two move *@at past a number of so many bytes */
 void dump_put(uint8_t **at, uint64_t number, size_t bytes);
 uint64_t dump_get(const uint8_t **at, size_t bytes);
-void dump_put_head(uint8_t *at, const struct dump_head *head);
-void dump_get_head(const uint8_t *at, struct dump_head *head);
+/* Returns the end of what it wrote. */
+uint8_t *dump_put_head(uint8_t *at, const struct dump_head *head);
+/* Returns whether the bytes up to @end are a block of settings. */
+bool dump_get_head(const uint8_t *at, const uint8_t *end, uint32_t version, struct dump_head *head);
 
 /* writer.c: each returns false, with errno set, if it cannot write */
 struct dump_writer {

@@ -34,6 +34,9 @@ void dump_open(struct dump_source *source, const char *file)
 		dump_refuse(source, "it is a terminal");
 	if (!dump_read_head(&source->reader, &source->head))
 		dump_refuse(source, source->reader.error);
+	if (source->head.unknown[0])
+		cli_warn("a newer klru wrote the dump; settings such as %s are left out",
+			 cli_quote(source->head.unknown).s);
 	progress_start();
 }
 

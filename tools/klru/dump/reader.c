@@ -88,32 +88,31 @@ static bool refuse_stranger(struct dump_reader *r, const uint8_t *start)
 	return refuse(r, "it is not a dump of klru");
 }
 
-static bool read_version(struct dump_reader *r)
+static bool read_version(struct dump_reader *r, uint32_t *version)
 {
 	uint8_t start[DUMP_MAGIC_BYTES + 4] = {};
 	const uint8_t *at = start + DUMP_MAGIC_BYTES;
 	bool whole = read_bytes(r, start, sizeof(start));
-	uint32_t version = dump_get(&at, 4);
 
+	*version = dump_get(&at, 4);
 	if (memcmp(start, DUMP_MAGIC, MIN(r->offset, DUMP_MAGIC_BYTES)) != 0)
 		return refuse_stranger(r, start);
 	if (!whole || !verify(r, start, sizeof(start)))
 		return false;
-	if (version > DUMP_VERSION)
+	if (*version > DUMP_VERSION)
 		return refuse(r, "it has version %u of the format, and needs a newer klru",
-			      version);
-	return version || flawed(r, "there is no version 0");
+			      *version);
+	return *version || flawed(r, "there is no version 0");
 }
 
 bool dump_read_head(struct dump_reader *r, struct dump_head *head)
 {
-	uint32_t kind;
+	uint32_t version, kind;
 
-	if (!read_version(r) || !read_block(r, &kind))
+	if (!read_version(r, &version) || !read_block(r, &kind))
 		return false;
-	if (kind != DUMP_SETTINGS || r->end - r->next != DUMP_SETTINGS_BYTES)
+	if (kind != DUMP_SETTINGS || !dump_get_head(r->next, r->end, version, head))
 		return flawed(r, "the settings are missing");
-	dump_get_head(r->next, head);
 	r->next = r->end;
 	return !head->config.name[KLRU_NAME_MAX] || flawed(r, "the name has no end");
 }

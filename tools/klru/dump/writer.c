@@ -34,9 +34,8 @@ bool dump_write_head(struct dump_writer *w, const struct dump_head *head)
 	uint8_t start[DUMP_MAGIC_BYTES + 4], *at = mempcpy(start, DUMP_MAGIC, DUMP_MAGIC_BYTES);
 
 	dump_put(&at, DUMP_VERSION, 4);
-	dump_put_head(w->block, head);
 	return write_checked(w, start, sizeof(start)) &&
-	       write_block(w, DUMP_SETTINGS, DUMP_SETTINGS_BYTES);
+	       write_block(w, DUMP_SETTINGS, dump_put_head(w->block, head) - w->block);
 }
 
 bool dump_write_entry(struct dump_writer *w, const struct dump_entry *entry)

@@ -7,14 +7,14 @@
 
 #include "commands.h"
 
-const char *cli_command_help;
+void (*cli_command_help)(void);
 
 /* The operands seen so far, which are gathered from argv[1] on. */
 static int operands;
 
 static __noreturn void show_help(void)
 {
-	fputs(cli_command_help, stdout);
+	cli_command_help();
 	cli_flush();
 	exit(STATUS_DONE);
 }

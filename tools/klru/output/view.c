@@ -102,18 +102,19 @@ void view_number_as(struct view *view, const char *name, uint64_t value, const c
 		put_field(view, name, cli_format("%" PRIu64, value).s, shown, false);
 }
 
-void view_number(struct view *view, const char *name, uint64_t value, enum view_unit unit)
+struct cli_text view_show(uint64_t value, enum klru_kind unit)
 {
-	static struct cli_text (*const show[])(uint64_t) = {
-		[UNIT_COUNT] = cli_count,
-		[UNIT_BYTES] = cli_size,
-		[UNIT_MS] = cli_time,
-	};
-
-	view_number_as(view, name, value, show[unit](value).s);
+	if (unit == KLRU_BYTES)
+		return cli_size(value);
+	return unit == KLRU_TIME ? cli_time(value) : cli_count(value);
 }
 
-void view_limit(struct view *view, const char *name, uint64_t value, enum view_unit unit)
+void view_number(struct view *view, const char *name, uint64_t value, enum klru_kind unit)
+{
+	view_number_as(view, name, value, view_show(value, unit).s);
+}
+
+void view_limit(struct view *view, const char *name, uint64_t value, enum klru_kind unit)
 {
 	if (value)
 		view_number(view, name, value, unit);

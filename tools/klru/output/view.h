@@ -4,6 +4,7 @@
 #define KLRU_VIEW_H
 
 #include "cli.h"
+#include "fields.h"
 
 #define VIEW_COLUMNS_MAX 16
 
@@ -18,12 +19,6 @@ enum view_format {
 #define VIEW_OPTIONS_HELP \
 	"  --raw    Tab-separated, with plain numbers\n" \
 	"  --json   One JSON object a line\n"
-
-enum view_unit {
-	UNIT_COUNT,
-	UNIT_BYTES,
-	UNIT_MS,
-};
 
 /* Set the first two members and zero the others. */
 struct view {
@@ -43,15 +38,17 @@ struct view {
 enum view_format view_parse_options(int argc, char **argv);
 /* Returns @format, unless the user has already chosen another. */
 int view_choose(int chosen, int format);
+/* An amount of bytes or time, or else a count, as people see it. */
+struct cli_text view_show(uint64_t value, enum klru_kind unit);
 
 void view_begin_record(struct view *view);
 /* @text is any bytes, or NULL if it is unknown. */
 void view_text(struct view *view, const char *name, const char *text);
-void view_number(struct view *view, const char *name, uint64_t value, enum view_unit unit);
+void view_number(struct view *view, const char *name, uint64_t value, enum klru_kind unit);
 /* A number that people see as @shown. */
 void view_number_as(struct view *view, const char *name, uint64_t value, const char *shown);
 /* A number whose 0 people see as "none". */
-void view_limit(struct view *view, const char *name, uint64_t value, enum view_unit unit);
+void view_limit(struct view *view, const char *name, uint64_t value, enum klru_kind unit);
 void view_ratio(struct view *view, const char *name, uint64_t part, uint64_t whole);
 void view_unknown(struct view *view, const char *name);
 void view_bool(struct view *view, const char *name, bool value);

@@ -1,0 +1,1 @@
+../../include/uapi/linux/klru_fields.h
