@@ -3,7 +3,7 @@
 
 A function is known by its name, and by the values that it had captured when it was
 decorated: those of its closure, and of the decorators under memoize(). Its revision is
-a digest of its instructions.
+a digest of its instructions, and of what has changed in those values by its first call.
 """
 
 import contextlib
@@ -253,7 +253,7 @@ def _retire(family: str, number: int, objects: list[Any], state: str | None) -> 
         _first_number[family] = max(_first_number.get(family, 0), number + 1)
 
 
-def _unique(identity: Identity, described: list[Any]) -> Identity:
+def _unique(identity: Identity, described: list[Any], state: str | None) -> Identity:
     """Two closures may hold objects that are alike for now. They are numbered as they come."""
     text, family = identity.text, _keys.digest(identity.text)
     with _lock:
@@ -265,14 +265,23 @@ def _unique(identity: Identity, described: list[Any]) -> Identity:
                     number >= _first_number.get(family, 0)):
                 break
     if twin is identity and described:
-        twin.release = functools.partial(_retire, family, number, described, _state(described))
+        twin.release = functools.partial(_retire, family, number, described, state)
     return twin
 
 
-def identify(function: Callable[..., Any], name: str | None) -> Identity:
-    """A NAME takes the place of all that could be found out."""
+def _refusal(function: Any, why: object) -> TypeError:
+    return TypeError(
+        f"klru cannot tell {getattr(function, '__qualname__', function)} from other functions "
+        f"like it: {why}; give memoize() a name that only this one has, with name=")
+
+
+def identify(function: Callable[..., Any], name: str | None) -> tuple[Identity, Callable[[], str]]:
+    """A NAME takes the place of all that could be found out.
+
+    The second result describes the captured objects if they have changed since this call.
+    """
     if name:
-        return Identity(name, repr(name), [])
+        return Identity(name, repr(name), []), str
     layers = _layers(function)
     inner = layers[-1]
     try:
@@ -285,10 +294,17 @@ def identify(function: Callable[..., Any], name: str | None) -> Identity:
         parts = [captures.of(layer, made if layer is inner else wrapped_later, not wrapped_later)
                  for layer in layers]
     except TypeError as error:
-        raise TypeError(
-            f"klru cannot tell {getattr(function, '__qualname__', function)} from other functions "
-            f"like it: {error}; give memoize() a name that only this one has, with name=") from None
+        raise _refusal(function, error) from None
     module, place = _module(inner)
     name = f"{module}.{inner.__qualname__}"
-    return _unique(Identity(name, repr((name, place, parts)), captures.objects),
-                   captures.described)
+    described, state = captures.described, _state(captures.described)
+
+    def changes() -> str:
+        if (now := _state(described)) == state:
+            return ""
+        if now is None:
+            raise _refusal(function, "what it has captured can no longer be pickled")
+        return now
+
+    identity = Identity(name, repr((name, place, parts)), captures.objects)
+    return _unique(identity, described, state), changes

@@ -21,6 +21,8 @@ _BUSY: Any = object()
 _NO_LEASE = (errno.ENOLCK, errno.ENOMEM, errno.EDQUOT, errno.EMFILE, errno.ENFILE)
 # How many holders may vanish or be overtaken before a caller stops waiting.
 _LOSSES_MAX = 2
+# How long those who wait can learn that a holder was cancelled.
+_CANCELLED_MS = 1000
 
 # What this thread or task is computing. A task that it starts may outlast that.
 _computing: ContextVar[tuple["Load", ...]] = ContextVar("klru", default=())
@@ -105,22 +107,28 @@ class Load:
                 return value
         return MISS
 
+    def _beside(self, purpose: bytes) -> bytes:
+        return _keys.encode(self._key + b"\0" + purpose, self._store.longest_key)
+
     def _begin_refresh(self, version: int) -> bool:
         """A key that is there has no lease, so that of another key decides who refreshes."""
-        self._leased = _keys.encode(self._key + b"\0refresh", self._store.longest_key)
+        self._leased = self._beside(b"refresh")
         self._lease()
         # Another caller may have finished its refresh since the look.
         if self._token and self._store.call("get_and", self._key, _abi.GET_PEEK, -1)[1] != version:
-            self._release(failed=False)
+            self._release(cancelled=False)
         return bool(self._token)
 
-    def _release(self, failed: bool) -> None:
-        """After a failure all who wait go on. Otherwise one of them takes over."""
+    def _release(self, cancelled: bool) -> None:
+        """Give up by the token, since the key may have a new holder by now.
+
+        To those who wait that is a failure, and they all go on. A brief lease on
+        another key tells them of a cancellation, after which one takes over.
+        """
         token, self._token = self._token, 0
-        if token and not failed:
-            # No entry has this version, so it only voids the lease.
+        if token and cancelled and self._old is MISS:
             with contextlib.suppress(OSError):
-                self._handle.delete(self._leased, _abi.IF_VERSION, 0)
+                self._handle.lease_get(self._beside(b"cancelled"), _CANCELLED_MS)
         if token:
             with contextlib.suppress(OSError):
                 self._handle.delete(self._leased, _abi.IF_LEASE, token)
@@ -138,13 +146,15 @@ class Load:
     def _hear(self, news: int) -> None:
         if news == _abi.RUNNING:
             raise TimeoutError(errno.ETIMEDOUT, "another caller is still computing the value")
-        self._losses = _LOSSES_MAX if news == _abi.GIVEN_UP else self._losses + 1
+        failed = (news == _abi.GIVEN_UP and
+                  _wait.block(self._handle, self._beside(b"cancelled"), 0) != _abi.RUNNING)
+        self._losses = _LOSSES_MAX if failed else self._losses + 1
 
     @contextlib.contextmanager
     def _holding(self) -> Iterator[None]:
         """During a refresh, this swallows an exception: the caller then returns the old value."""
         outer = _computing.set((*_computing.get(), self))
-        self._active, failed, place = True, True, self._place()
+        self._active, cancelled, place = True, False, self._place()
         if self._token and self._old is MISS:
             _holders[place] = self
         try:
@@ -156,13 +166,13 @@ class Load:
                                 self._key, exc_info=error)
         except BaseException:
             # A cancellation says nothing about the computation.
-            failed = False
+            cancelled = True
             raise
         finally:
             self._active = False
             if _holders.get(place) is self:
                 del _holders[place]
-            self._release(failed)
+            self._release(cancelled)
             # A coroutine that is dropped is closed in some other context.
             with contextlib.suppress(ValueError):
                 _computing.reset(outer)

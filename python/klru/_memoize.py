@@ -104,18 +104,23 @@ def wrap(store: Store, function: Callable[Arguments, Result], terms: Terms, name
     """A key is NAME:IDENTITY:REVISION(ARGUMENTS), of which the middle two are digests."""
     if isinstance(function, (staticmethod, classmethod)):
         raise TypeError(f"write @{type(function).__name__} above @cache.memoize()")
-    identity = _identity.identify(function, name)
+    identity, changes = _identity.identify(function, name)
     revision = _identity.revision(function, key) if version is None else _keys.describe(version)
     shown = _keys.to_bytes(identity.name)[:_NAME_MAX].decode(errors="ignore")
     family = f"{shown}:{_keys.digest(identity.text, 8)}:"
-    # An entry does not say how much of its TTL is the stale part.
-    prefix = f"{family}{_keys.digest(f'{revision} {terms.stale_ms}', 6)}("
+    prefix = ""
     parameters = Parameters(_picked if key else cast(Any, function))
     complete, all_plain = parameters.complete, _keys.PLAIN.issuperset
     # The map does not show whether an entry is stale.
     quick = not terms.stale_ms
 
     def key_of(args: tuple[Any, ...], kwargs: dict[str, Any]) -> bytes:
+        nonlocal prefix
+        if not prefix:
+            # An entry does not say how much of its TTL is the stale part.
+            made = f"{family}{_keys.digest(f'{revision} {terms.stale_ms}{changes()}', 6)}("
+            # Another thread's first call may have changed the objects meanwhile.
+            prefix = prefix or made
         if key:
             args, kwargs = (key(*args, **kwargs),), {}
         if len(args) == complete and not kwargs and all_plain(map(type, args)):

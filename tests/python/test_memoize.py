@@ -283,6 +283,26 @@ def a_closure_whose_object_was_filled_later_leaves_its_results_to_no_other():
 
 
 @case
+def closures_of_two_workers_that_are_filled_after_decorating_stay_apart():
+    def worker(tenant):
+        settings = {}
+        tell = closure(settings)
+        settings["tenant"] = tenant
+        return settings, tell
+
+    # Each is emptied before it goes, so that the next finds no trace of it, as in a new process.
+    for tenant, run in zip("aba", (1, 2, 1)):
+        settings, tell = worker(tenant)
+        equal(tell(), (run, repr(settings)))
+        settings.clear()
+        del tell
+        gc.collect()
+    settings, tell = worker(socket.socket(socket.AF_UNIX))
+    with settings["tenant"]:
+        raises(TypeError, "name=", tell)
+
+
+@case
 def a_changed_setting_of_a_decorator_misses():
     def release(setting):
         space = {"__name__": "shop", "cache": cache, "tag": tagged(setting), "runs": runs}

@@ -50,6 +50,53 @@ def coroutines_wait_without_blocking_the_loop():
 
 
 @case
+def a_holder_that_has_lost_its_lease_leaves_the_next_one_alone():
+    cache = klru.Cache("c")
+
+    async def scene():
+        gate = asyncio.Event()
+
+        async def start():
+            task = asyncio.create_task(cache.aget_or_set("k", gate.wait, lease=3600))
+            await asyncio.sleep(0)
+            return task
+
+        first = await start()
+        cache.delete("k")
+        second = await start()
+        first.cancel()
+        await asyncio.wait([first])
+        gate.set()
+        await second
+
+    asyncio.run(scene())
+    equal(dict(cache), {"k": True})
+
+
+@case
+def one_thread_takes_over_from_a_holder_that_is_interrupted():
+    cache, gate, runs = klru.Cache("c"), threading.Event(), []
+
+    def interrupted():
+        cache.set("held", 1)
+        gate.wait()
+        raise KeyboardInterrupt
+
+    def compute():
+        runs.append(1)
+        # Three have waited and asked why the lease ended, and two of them wait again.
+        eventually(lambda: len(runs) > 1 or counts(cache)[0] >= 3 + 3 + 2)
+        return "done"
+
+    first = Call(raises, KeyboardInterrupt, "", cache.get_or_set, "k", interrupted, lease=3600)
+    eventually(lambda: "held" in cache)
+    others = [Call(cache.get_or_set, "k", compute, lease=3600) for _ in range(3)]
+    eventually(lambda: counts(cache)[0] == 3)
+    gate.set()
+    equal(([call.result() for call in (first, *others)], runs), ([None] + ["done"] * 3, [1]))
+
+
+@case
 def a_thousand_coroutines_wait_on_few_descriptors():
     cache = klru.Cache("c")
 
