@@ -117,7 +117,8 @@ BAD_FILES = {
     "it is cut short, after": SAMPLE[:-1],
     "it is damaged: a checksum is wrong": SAMPLE.replace(b"Paris", b"Parks"),
     "it has version 3 of the format, and needs a newer klru": dump_of([], version=3),
-    "it is damaged: the settings are missing": dump_of([], version=2, **{"capacity\0\0\0\0\0\0\0\0\0\0\0": 1}),
+    "it is damaged: the settings are missing":
+        dump_of([], version=2, **{"cut" + 11 * "\0": 1}),
     "it is damaged: an entry has a field that is out": dump_of([("k", 0, 0), ("", 0, 0)]),
     "it is compressed; pipe it through zcat": gzip.compress(SAMPLE),
     "it is not a dump": b"France\tParis\n",

@@ -36,7 +36,7 @@ struct klru_setting {
 extern const struct klru_setting klru_settings[];
 
 #define klru_for_each_setting(s) \
-	for (const struct klru_setting *s = klru_settings; (s)->name; (s)++)
+	for (const struct klru_setting *(s) = klru_settings; (s)->name; (s)++)
 
 uint64_t klru_setting_get(const struct klru_setting *s, const struct klru_config *config);
 /* A value that is too large for its field stays too large, and does not wrap. */
