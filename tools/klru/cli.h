@@ -42,6 +42,8 @@ void cli_flush(void);
 void *cli_realloc(void *old, size_t count, size_t size);
 
 /* client/open.c: each int is a descriptor */
+/* Only a warning: its caches must still be dumped before it can be reloaded. */
+void cli_warn_of_older_module(void);
 void cli_check_name(const char *name);
 int cli_create(struct klru_config *config);
 /* Nobody else can open this cache, and it ends with its descriptor, until it is published. */

@@ -3,7 +3,6 @@
  * Opening or making a cache, and bringing it to the wanted settings with no mask to get
  * wrong. C programs, the command and Python all come here.
  */
-#include <stdbool.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -16,12 +15,25 @@
 
 #define say(config, ...)	snprintf((config)->reason, sizeof((config)->reason), __VA_ARGS__)
 
+bool klru_module_is_older(void)
+{
+	struct klru_info info;
+	int fd = klru_open();
+	bool older = fd >= 0 && !klru_read_info(fd, &info) && info.abi_version < KLRU_ABI_VERSION;
+
+	if (fd >= 0)
+		close(fd);
+	return older;
+}
+
 /* Puts the reason for @err in @config, unless there is one, and returns @err. */
 static int explain(struct klru_config *config, int err, const char *if_denied)
 {
 	char buf[sizeof(config->reason)];
 	const char *reason;
 
+	if ((err == -EINVAL || err == -E2BIG || err == -ENOTTY) && klru_module_is_older())
+		say(config, "the loaded klru module is older than this program; reload it");
 	if (err >= 0 || config->reason[0])
 		return err;
 	if (err == -ENODEV)

@@ -3,6 +3,8 @@
 #ifndef KLRU_ENSURE_H
 #define KLRU_ENSURE_H
 
+#include <stdbool.h>
+
 #include "fields.h"
 
 /* The flags that are a module's own choice. A plan takes them over from its cache. */
@@ -23,5 +25,7 @@ int klru_check_owner(uint32_t owner, struct klru_config *wanted);
 /* Gives @wanted the bits of @now that are clear in @given. */
 void klru_keep_others(struct klru_config *wanted, const struct klru_config *now,
 		      const struct klru_config *given);
+/* Whether a module is loaded that is older than this library, as after an upgrade. */
+bool klru_module_is_older(void);
 
 #endif /* KLRU_ENSURE_H */

@@ -2,7 +2,7 @@
 #include "fields.h"
 
 #define AT(field)	offsetof(struct klru_config, field)
-#define SIZE(field)	sizeof(((struct klru_config *)0)->field)
+#define SIZE(field)	sizeof((struct klru_config){}.field)
 
 const struct klru_setting klru_settings[] = {
 #define KLRU_SETTING(field, bit, kind, max, usual, option, help) \

@@ -5,6 +5,15 @@
 #include "cli.h"
 #include "ensure.h"
 
+void cli_warn_of_older_module(void)
+{
+	static bool asked;
+
+	if (!asked && klru_module_is_older())
+		cli_warn("the loaded module is older than this command; reload it");
+	asked = true;
+}
+
 /* Whether the first @len bytes of @name are one. */
 static bool is_name(const char *name, size_t len)
 {
@@ -34,6 +43,7 @@ static bool is_numbered(const char *name)
 
 static int created(int fd, const struct klru_config *config)
 {
+	cli_warn_of_older_module();
 	if (fd >= 0)
 		return fd;
 	if (!config->reason[0] || fd == -EEXIST)
@@ -78,6 +88,7 @@ int cli_attach(const char *name)
 
 	if (!is_numbered(name))
 		cli_check_name(name);
+	cli_warn_of_older_module();
 	fd = klru_attach(name);
 	if (fd == -ENOENT)
 		fd = klru_observe(name);

@@ -41,6 +41,7 @@ static struct survey survey_all(bool readable_only)
 	int device = klru_open();
 	int err;
 
+	cli_warn_of_older_module();
 	cli_check(device, "list the caches", NULL);
 	cli_check(klru_read_info(device, &survey.info), "list the caches", NULL);
 	while (!(err = klru_survey(device, &next))) {

@@ -274,6 +274,7 @@ int cmd_apply(int argc, char **argv)
 	read_files(cli_operands(argc, argv, 0, INT_MAX, "FILE..."));
 	if (dump_to)
 		return dump_all(dump_to, dry_run);
+	cli_warn_of_older_module();
 	for (size_t i = 0; i < sections.count; i++)
 		check(&sections.all[i]);
 	if (!dry_run)
