@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: MIT
 #include "fields.h"
 
-#define AT(field)	offsetof(struct klru_config, field)
-#define SIZE(field)	sizeof((struct klru_config){}.field)
+#define ROW(field, ...) { offsetof(struct klru_config, field), \
+			  sizeof(((struct klru_config *)0)->field), __VA_ARGS__ }
 
 const struct klru_setting klru_settings[] = {
 #define KLRU_SETTING(field, bit, kind, max, usual, option, help) \
-	{ #field, option, help, AT(field), SIZE(field), bit, max, usual, KLRU_##kind, 0 },
+	ROW(field, #field, option, help, bit, max, usual, KLRU_##kind, 0),
 #define KLRU_FLAG(name, flag, option, help) \
-	{ #name, option, help, AT(flags), SIZE(flags), 0, 1, 0, KLRU_SWITCH, flag },
+	ROW(flags, #name, option, help, 0, 1, 0, KLRU_SWITCH, flag),
 #include <linux/klru_fields.h>
 	{}
 };

@@ -20,11 +20,11 @@ enum klru_kind {
 
 /* A field of struct klru_config, or one of its flags, which is a fixed switch. */
 struct klru_setting {
+	size_t offset;
+	size_t size;
 	const char *name;
 	const char *option;
 	const char *help;
-	size_t offset;
-	size_t size;
 	uint64_t bit;	/* its KLRU_SET_* bit, or 0 if it is fixed */
 	uint64_t max;
 	uint64_t usual;
