@@ -266,11 +266,6 @@ struct klru_cache *klru_create(struct klru_config *config, const struct klru_hoo
 	if (config->name[0] && strcmp(config->name, c->set.label))
 		pr_notice("klru: a program has the name %s, so the cache of %s goes by %s\n",
 			  config->name, c->listed.maker, c->set.label);
-	if ((config->uid && !(config->mask & KLRU_SET_UID)) ||
-	    (config->gid && !(config->mask & KLRU_SET_GID)) ||
-	    (config->mode && !(config->mask & KLRU_SET_MODE)))
-		pr_notice_ratelimited("klru: %s: uid, gid and mode count only if named in mask\n",
-				      c->set.label);
 	/* Nobody else can end a module's cache, so the first reference is enough. */
 	klru_cache_put(c);
 	return c;

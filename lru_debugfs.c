@@ -7,6 +7,7 @@
 
 #include "cache/origin.h"
 #include "lru_debugfs.h"
+#include "policy/policy.h"
 
 /* Set while the module loads. */
 static struct dentry *root;
@@ -55,48 +56,43 @@ static noinline void show_origin(struct seq_file *m)
 	show_text(m, "cgroup", origin.cgroup[0] ? origin.cgroup : "none");
 }
 
+static void show_flags(struct seq_file *m, u32 flags)
+{
+	const char *before = "flags ";
+
+#define KLRU_FLAG(name, flag, ...)			\
+	if (flags & (flag)) {				\
+		seq_printf(m, "%s" #name, before);	\
+		before = ",";				\
+	}
+#include <uapi/linux/klru_fields.h>
+	seq_puts(m, flags ? "\n" : "flags none\n");
+}
+
+static void show_setting(struct seq_file *m, const char *name, const char *kind, u64 value)
+{
+	static const char *const curves[] = { "off", "live", "total" };
+
+	if (!strcmp(kind, "POLICY"))
+		seq_printf(m, "%s %s\n", name, klru_policy_find(value)->name);
+	else if (!strcmp(kind, "CURVE"))
+		seq_printf(m, "%s %s\n", name, curves[value]);
+	else if (!strcmp(kind, "MODE"))
+		seq_printf(m, "%s %04llo\n", name, value);
+	else
+		seq_printf(m, "%s %llu\n", name, value);
+}
+
 static void print_settings(struct seq_file *m)
 {
-	static const char *const flag_names[] = {
-		"exact", "weights", "expiry", "versions", "fixed", "pool", "fast_hash", "shared",
-		"module", "managed", "mapped", "bpf", "mutable",
-	};
-	static const char *const mrc_names[] = { "off", "live", "total" };
 	struct klru_cache *c = m->private;
 	struct klru_config config;
-	const char *gap = " ";
 
-	BUILD_BUG_ON(BIT(ARRAY_SIZE(flag_names)) - 1 != KLRU_F_ALL);
 	klru_read_config(c, &config);
-	seq_printf(m, "name %s\npolicy %s\nflags", c->set.label, c->set.ranking.ops->name);
-	for (size_t i = 0; i < ARRAY_SIZE(flag_names); i++) {
-		if (config.flags & BIT(i)) {
-			seq_printf(m, "%s%s", gap, flag_names[i]);
-			gap = ",";
-		}
-	}
-	seq_puts(m, config.flags ? "\n" : " none\n");
-	SHOW(m, config, shards);
-	SHOW(m, config, max_key);
-	SHOW(m, config, max_value);
-	SHOW(m, config, capacity);
-	SHOW(m, config, max_bytes);
-	SHOW(m, config, ttl_ms);
-	SHOW(m, config, idle_ms);
-	SHOW(m, config, reclaim_floor);
-	SHOW(m, config, no_reclaim);
-	SHOW(m, config, tuner_ceiling);
-	SHOW(m, config, tuner_floor);
-	SHOW(m, config, tuner_rate);
-	SHOW(m, config, tuner_cooldown_ms);
-	SHOW(m, config, batch);
-	SHOW(m, config, admit_k);
-	SHOW(m, config, history);
-	SHOW(m, config, filter);
-	seq_printf(m, "mrc %s\n", mrc_names[config.mrc]);
-	SHOW(m, config, uid);
-	SHOW(m, config, gid);
-	seq_printf(m, "mode %04o\n", config.mode);
+	seq_printf(m, "name %s\n", c->set.label);
+	show_flags(m, config.flags);
+#define KLRU_SETTING(field, bit, kind, ...) show_setting(m, #field, #kind, config.field);
+#include <uapi/linux/klru_fields.h>
 	show_origin(m);
 }
 
@@ -107,50 +103,8 @@ static void print_stats(struct seq_file *m)
 	struct klru_stats stats;
 
 	klru_read_stats(m->private, &stats);
-	SHOW(m, stats, capacity);
-	SHOW(m, stats, max_bytes);
-	SHOW(m, stats, entries);
-	SHOW(m, stats, weight);
-	SHOW(m, stats, bytes);
-	SHOW(m, stats, hits);
-	SHOW(m, stats, misses);
-	SHOW(m, stats, inserts);
-	SHOW(m, stats, evictions);
-	SHOW(m, stats, expirations);
-	SHOW(m, stats, replacements);
-	SHOW(m, stats, deletions);
-	SHOW(m, stats, cleared);
-	SHOW(m, stats, reclaimed);
-	SHOW(m, stats, not_admitted);
-	SHOW(m, stats, promotions);
-	SHOW(m, stats, dropped_promotions);
-	SHOW(m, stats, batch_drains);
-	SHOW(m, stats, lock_acquisitions);
-	SHOW(m, stats, filtered);
-	SHOW(m, stats, false_positives);
-	SHOW(m, stats, allocations);
-	SHOW(m, stats, throttled);
-	SHOW(m, stats, pending_bytes);
-	SHOW(m, stats, spare_bytes);
-	SHOW(m, stats, overhead_bytes);
-	SHOW(m, stats, notices_lost);
-	SHOW(m, stats, tuner_grows);
-	SHOW(m, stats, tuner_shrinks);
-	SHOW(m, stats, held_bytes);
-	SHOW(m, stats, moved);
-	SHOW(m, stats, compacted_bytes);
-	SHOW(m, stats, failed_ceiling);
-	SHOW(m, stats, failed_memory);
-	SHOW(m, stats, failed_size);
-	SHOW(m, stats, failed_busy);
-	SHOW(m, stats, failed_invalid);
-	SHOW(m, stats, denied_writes);
-	SHOW(m, stats, mapped_hits);
-	SHOW(m, stats, lease_waits);
-	SHOW(m, stats, lease_wait_ms);
-	SHOW(m, stats, lease_takeovers);
-	SHOW(m, stats, lease_timeouts);
-	SHOW(m, stats, eviction_age_ms);
+#define KLRU_STAT(field, ...) SHOW(m, stats, field);
+#include <uapi/linux/klru_fields.h>
 }
 
 DEFINE_VIEW(stats);

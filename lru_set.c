@@ -16,6 +16,7 @@
 static int shard_init(struct klru_set *set, struct klru_shard *s, work_func_t expire)
 {
 	struct klru_account *account = &set->store.account;
+	struct klru_timers *timers;
 	int err = klru_charge(NULL, EMPTY_TABLE_BYTES);
 
 	if (err)
@@ -27,15 +28,14 @@ static int shard_init(struct klru_set *set, struct klru_shard *s, work_func_t ex
 	err = klru_table_init(&s->table);
 	if (set->ranking.ops->generation_shift && !(set->store.layout.flags & KLRU_F_EXACT))
 		s->batches = klru_alloc_percpu(account, sizeof(struct klru_batch), &err);
-	if (!err && (set->store.layout.flags & KLRU_F_EXPIRY)) {
-		struct klru_timers *timers = klru_alloc(account, sizeof(*timers));
-
-		if (IS_ERR(timers))
-			return PTR_ERR(timers);
-		klru_timers_init(timers, &set->time, expire, s);
-		s->timers = timers;
-	}
-	return err;
+	if (err)
+		return err;
+	timers = klru_alloc(account, sizeof(*timers));
+	if (IS_ERR(timers))
+		return PTR_ERR(timers);
+	klru_timers_init(timers, &set->time, expire, s);
+	s->timers = timers;
+	return 0;
 }
 
 /*

@@ -32,7 +32,8 @@ static __always_inline bool note_hit(struct klru_shard *s, struct klru_entry *e)
 
 	if (!klru_atime_is_ahead(e))
 		klru_atime_hit(&set->time, e, klru_total_entries(&set->store.totals));
-	if (set->ranking.fenced) {
+	/* By a module's clock no time is ahead, so every hit comes here. */
+	if (set->ranking.fenced && (move || !set->time.clock)) {
 		move = move && is_near_eviction(s, READ_ONCE(e->stamp));
 		klru_stamp(&set->ranking.clock, e);
 	}
@@ -87,7 +88,7 @@ static __always_inline bool may_mirror(struct klru_shard *s, struct klru_entry *
 
 	*deadline = expires == KLRU_NEVER ? 0 : expires * NSEC_PER_MSEC;
 	/* The curve must see each get of its keys, and readers have no module's clock. */
-	if (klru_is_sampled(&set->sampler, e->hash) || (*deadline && set->time.clock))
+	if (klru_is_sampled(&set->sampler, e->hash) || (set->time.clock && (*deadline || grace_ns)))
 		return false;
 	if (!grace_ns)
 		return true;
@@ -354,7 +355,7 @@ bool klru_shard_move(struct klru_shard *s, struct klru_entry *e)
 	size_t size = klru_entry_size(&store->layout, e);
 	struct klru_entry *copy;
 
-	if (!klru_store_take(store, store->layout.size ?: size, &copy, 1))
+	if (!klru_store_take(store, klru_slot_size(&store->layout, size), &copy, 1))
 		return false;
 	klru_poison(copy, size, false);
 	unsafe_memcpy(copy + 1, e + 1, size - sizeof(*e), /* both slots hold @size bytes */);

@@ -41,7 +41,7 @@ struct klru_shard_counts {
 /**
  * struct klru_shard - the entries whose hashes begin alike
  * @batches: constant; NULL if hits take the lock, or change nothing
- * @timers: constant; the index of TTLs, with KLRU_F_EXPIRY
+ * @timers: constant; the index of TTLs
  * @filters: see there
  * @resize_above: @lock; past this many entries, filter, policy or curve need resizing
  * @resize_below: @lock; and below this many
@@ -322,7 +322,7 @@ static __always_inline void klru_depart(struct klru_set *set, struct klru_shard 
 		klru_timer_del(s->timers, klru_entry_timer(e));
 	if (cause == KLRU_EVICTED && unlikely(!(s->counts.removals[cause - 1] % KLRU_AGE_EVERY) ||
 					      s->order.entries < KLRU_FEW_ENTRIES))
-		s->counts.eviction_age_ms = klru_idle_for(e);
+		s->counts.eviction_age_ms = klru_idle_for(&set->time, e);
 	e->cause = cause;
 	s->counts.removals[cause - 1]++;
 	klru_filter_count(&s->filters, e, s->marks, -1);

@@ -23,12 +23,6 @@ static __always_inline bool may_lock(void)
 	return IS_ENABLED(CONFIG_PREEMPT_RT) ? preemptible() : !irqs_disabled();
 }
 
-/* In a cache without expiry, no TTL is the default one. */
-static u64 ttl_in(struct klru_cache *c, u64 ttl_ms)
-{
-	return ttl_ms || (klru_flags(c) & KLRU_F_EXPIRY) ? ttl_ms : KLRU_TTL_DEFAULT;
-}
-
 /* Another CPU can write to a map's value, but a key must not change once it has been hashed. */
 static __always_inline int begin_write(u8 *own, const void *key, u32 key_len)
 {
@@ -175,10 +169,10 @@ static noinline int put_word(struct klru_cache *c, u64 key, const void *value, u
 static noinline int put_any(struct klru_cache *c, const void *entry, u32 size, u32 key_len,
 			    u64 ttl_ms, u32 flags)
 {
-	struct klru_put_opts opts = { .flags = flags, .ttl_ms = ttl_in(c, ttl_ms) };
+	struct klru_put_opts opts = { .flags = flags, .ttl_ms = ttl_ms };
 	u8 key[KLRU_KEY_MAX] __aligned(8) __uninitialized;
 
-	if (opts.ttl_ms != KLRU_TTL_DEFAULT)
+	if (ttl_ms != KLRU_TTL_DEFAULT)
 		opts.flags |= KLRU_PUT_TTL;
 	return begin_write(key, entry, key_len) ?:
 	       klru_put(c, key, key_len, entry + key_len, size - key_len, opts.flags ? &opts : NULL,
@@ -326,7 +320,7 @@ __bpf_kfunc int bpf_klru_incr(struct bpf_klru *cache, const void *key, u32 key__
 		return -EINVAL;
 	/* It may lie in a packet, at any address. */
 	err = begin_write(own, key, key__sz) ?:
-	      klru_incr(c, own, key__sz, get_unaligned(number), &zero, ttl_in(c, ttl_ms), &sum,
+	      klru_incr(c, own, key__sz, get_unaligned(number), &zero, ttl_ms, &sum,
 			KLRU_BPF_GFP);
 	if (!err)
 		put_unaligned(sum, number);
@@ -381,7 +375,7 @@ __bpf_kfunc int bpf_klru_lookup_touch(struct bpf_klru_handle *handle, void *entr
 	if (ttl_ms == KLRU_TTL_KEEP)
 		return get(c, key, key_len, entry + key_len, entry__sz - key_len);
 	return klru_get_touch(c, key, key_len, entry + key_len, entry__sz - key_len, &meta,
-			      ttl_in(c, ttl_ms), KLRU_BPF_GFP) ?: meta.value_len;
+			      ttl_ms, KLRU_BPF_GFP) ?: meta.value_len;
 }
 
 static __always_inline int put_if(struct bpf_klru_handle *handle, const void *entry, u32 size,

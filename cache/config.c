@@ -14,8 +14,8 @@
 #define ENTRIES_PER_SHARD	1024
 
 /**
- * struct setting - a field of struct klru_config that a tune can change
- * @bit: its KLRU_SET_* bit
+ * struct setting - a field of struct klru_config
+ * @bit: its KLRU_SET_* bit, or 0 if it is fixed
  * @name: for messages
  * @offset: where it is
  * @size: 4 or 8
@@ -29,29 +29,14 @@ struct setting {
 	u64 max;
 };
 
-#define SETTING(bit, field, max) { KLRU_SET_##bit, #field, offsetof(struct klru_config, field), \
-				   sizeof_field(struct klru_config, field), max }
-
 static const struct setting settings[] = {
-	SETTING(CAPACITY, capacity, KLRU_CAPACITY_MAX),
-	SETTING(MAX_BYTES, max_bytes, KLRU_CAPACITY_MAX),
-	SETTING(TTL, ttl_ms, KLRU_TIME_MAX),
-	SETTING(IDLE, idle_ms, KLRU_TIME_MAX),
-	SETTING(RECLAIM_FLOOR, reclaim_floor, KLRU_CAPACITY_MAX),
-	SETTING(TUNER_CEILING, tuner_ceiling, KLRU_CAPACITY_MAX),
-	SETTING(TUNER_FLOOR, tuner_floor, KLRU_CAPACITY_MAX),
-	SETTING(TUNER_RATE, tuner_rate, KLRU_CAPACITY_MAX),
-	SETTING(TUNER_COOLDOWN, tuner_cooldown_ms, KLRU_TIME_MAX),
-	SETTING(BATCH, batch, KLRU_BATCH_MAX),
-	SETTING(ADMIT_K, admit_k, KLRU_ADMIT_MAX),
-	SETTING(HISTORY, history, KLRU_HISTORY_MAX),
-	SETTING(FILTER, filter, 1),
-	SETTING(MRC, mrc, KLRU_MRC_TOTAL),
-	SETTING(NO_RECLAIM, no_reclaim, 1),
-	SETTING(UID, uid, U32_MAX - 1),
-	SETTING(GID, gid, U32_MAX - 1),
-	SETTING(MODE, mode, 0777 | KLRU_MODE_STATS),
+#define KLRU_SETTING(field, bit, kind, max, ...) \
+	{ bit, #field, offsetof(struct klru_config, field), sizeof_field(struct klru_config, field), max },
+#include <uapi/linux/klru_fields.h>
 };
+
+#define for_each_setting(set) \
+	for (const struct setting *(set) = settings; (set) < settings + ARRAY_SIZE(settings); (set)++)
 
 /* Say in @config why it is refused, and return @err. */
 int klru_refuse(struct klru_config *config, int err, const char *format, ...)
@@ -101,20 +86,17 @@ static u64 value_of(const struct setting *set, const struct klru_config *config)
 }
 
 /*
- * Refuse settings that were read back and changed, but name no change. They
- * are known by their shards. In any other request, fields outside the mask
- * may hold anything.
+ * The fields that a tune with an empty mask sets: those that differ from @now. A zero counts only
+ * among settings that were read back, which are known by their shards.
  */
-int klru_check_mask(const struct klru_config *now, struct klru_config *from)
+u64 klru_implied_mask(const struct klru_config *now, const struct klru_config *from)
 {
-	if (from->mask || !from->shards)
-		return 0;
-	for (const struct setting *set = settings; set < settings + ARRAY_SIZE(settings); set++)
-		if (value_of(set, from) != value_of(set, now))
-			return invalid(from,
-				       "%s differs, but mask is empty: set its KLRU_SET_* bit",
-				       set->name);
-	return 0;
+	u64 mask = 0;
+
+	for_each_setting(set)
+		if (value_of(set, from) != value_of(set, now) && (from->shards || value_of(set, from)))
+			mask |= set->bit;
+	return mask;
 }
 
 /* Copy the settings in @mask from @from, and check the result as a whole. */
@@ -127,7 +109,7 @@ static int merge(struct klru_config *to, struct klru_config *from, u64 mask)
 	    (from->map_value && from->map_value != to->map_value))
 		return invalid(from, "map_bytes and map_value are only for a new mapped cache");
 
-	for (const struct setting *set = settings; set < settings + ARRAY_SIZE(settings); set++) {
+	for_each_setting(set) {
 		const void *field = (void *)from + set->offset;
 		u64 value = value_of(set, from);
 
@@ -142,8 +124,6 @@ static int merge(struct klru_config *to, struct klru_config *from, u64 mask)
 
 	if (!klru_config_size(to))
 		return invalid(from, "a cache needs a capacity, a limit on bytes, or both");
-	if ((to->ttl_ms || to->idle_ms) && !(to->flags & KLRU_F_EXPIRY))
-		return invalid(from, "a TTL or an idle time needs a cache created with expiry");
 	if (to->policy == KLRU_POLICY_LRU_K)
 		to->admit_k = to->admit_k ?: KLRU_ADMIT_DEFAULT;
 	else if (to->admit_k || to->history)
@@ -196,24 +176,19 @@ static int check_shape(struct klru_config *from, bool module)
 		return invalid(from, "shards is a power of two, up to %d", KLRU_SHARDS_MAX);
 	if ((flags & KLRU_F_EXACT) && from->shards > 1)
 		return invalid(from, "exact mode has one shard");
-	if (from->max_key > KLRU_KEY_MAX)
-		return invalid(from, "max_key is at most %d", KLRU_KEY_MAX);
-	if (from->max_value > KLRU_VALUE_MAX)
-		return invalid(from, "max_value is at most %u", KLRU_VALUE_MAX);
+	for_each_setting(set)
+		if (!set->bit && value_of(set, from) > set->max)
+			return invalid(from, "%s is at most %llu", set->name, set->max);
 	if ((flags & (KLRU_F_FIXED | KLRU_F_POOL)) && !from->max_key)
 		return invalid(from, "fixed sizes and the pool need max_key");
 	if ((flags & KLRU_F_MAPPED) && module && !(flags & KLRU_F_SHARED))
 		return invalid(from, "only a cache that is shared with programs can be mapped");
-	if (from->map_bytes > KLRU_MAP_BYTES_MAX || from->map_value > KLRU_MAP_VALUE_MAX)
-		return invalid(from, "map_bytes is at most %u, and map_value %u",
-			       KLRU_MAP_BYTES_MAX, KLRU_MAP_VALUE_MAX);
 	return 0;
 }
 
 /* Make the settings of a new cache from a request. A refusal is explained in @from. */
 int klru_config_create(struct klru_config *to, struct klru_config *from, bool module)
 {
-	const u64 owner = KLRU_SET_UID | KLRU_SET_GID | KLRU_SET_MODE;
 	bool sized = from->flags & (KLRU_F_FIXED | KLRU_F_POOL);
 	int err = check_shape(from, module);
 
@@ -231,19 +206,19 @@ int klru_config_create(struct klru_config *to, struct klru_config *from, bool mo
 		to->map_value = from->map_value ?: KLRU_MAP_VALUE_DEFAULT;
 	}
 	strscpy_pad(to->name, from->name, sizeof(to->name));
-	err = merge(to, from, from->mask | ~owner);
+	err = merge(to, from, from->mode ? KLRU_SET_ALL : from->mask | ~KLRU_SET_MODE);
 	if (!err)
 		to->shards = from->shards ?: default_shards(to);
 	return err;
 }
 
 /* The self-tuner's ceiling binds as max_bytes does, so it must not void a request for more. */
-static int mind_ceiling(struct klru_config *to, struct klru_config *from, u64 old_max_bytes)
+static int mind_ceiling(struct klru_config *to, struct klru_config *from, u64 mask,
+			u64 old_max_bytes)
 {
-	if (!(from->mask & KLRU_SET_MAX_BYTES) || !to->tuner_ceiling ||
-	    to->max_bytes <= to->tuner_ceiling)
+	if (!(mask & KLRU_SET_MAX_BYTES) || !to->tuner_ceiling || to->max_bytes <= to->tuner_ceiling)
 		return 0;
-	if (!(from->mask & KLRU_SET_TUNER_CEILING))
+	if (!(mask & KLRU_SET_TUNER_CEILING))
 		to->tuner_ceiling = to->max_bytes;
 	else if (old_max_bytes && to->max_bytes > old_max_bytes)
 		return invalid(from, "max_bytes would rise above tuner_ceiling, which is %llu",
@@ -254,11 +229,10 @@ static int mind_ceiling(struct klru_config *to, struct klru_config *from, u64 ol
 /* Change a copy of a cache's settings as a request says. A refusal is explained in @from. */
 int klru_config_change(struct klru_config *to, struct klru_config *from)
 {
-	u64 old_max_bytes = to->max_bytes;
+	u64 old_max_bytes = to->max_bytes, mask = from->mask ?: klru_implied_mask(to, from);
 
 	/* The floor is in the unit of the field that the self-tuner moves. */
-	if ((from->mask & KLRU_SET_CAPACITY) && !from->capacity != !to->capacity)
+	if ((mask & KLRU_SET_CAPACITY) && !from->capacity != !to->capacity)
 		to->tuner_floor = 0;
-	return klru_check_mask(to, from) ?: merge(to, from, from->mask) ?:
-	       mind_ceiling(to, from, old_max_bytes);
+	return merge(to, from, mask) ?: mind_ceiling(to, from, mask, old_max_bytes);
 }

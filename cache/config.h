@@ -8,7 +8,7 @@
 __printf(3, 4) int klru_refuse(struct klru_config *config, int err, const char *format, ...);
 int klru_explain(struct klru_config *config, int err);
 bool klru_name_valid(const char *name);
-int klru_check_mask(const struct klru_config *now, struct klru_config *from);
+u64 klru_implied_mask(const struct klru_config *now, const struct klru_config *from);
 int klru_config_create(struct klru_config *to, struct klru_config *from, bool module);
 int klru_config_change(struct klru_config *to, struct klru_config *from);
 

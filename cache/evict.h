@@ -65,7 +65,7 @@ static __always_inline int klru_evict_from(struct klru_set *set, struct klru_sha
 	enum klru_cause cause = KLRU_EVICTED;
 	struct klru_entry *e = klru_order_tail(&set->ranking, &s->order, hash);
 
-	if (!e || klru_hit_pending(e) || set->mirror || (s->timers && s->timers->count)) {
+	if (!e || klru_hit_pending(e) || set->mirror || s->timers->count) {
 		enum klru_cause found = KLRU_EVICTED;
 
 		e = klru_shard_victim(s, hash, may_repick, &found);

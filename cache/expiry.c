@@ -51,7 +51,7 @@ static long reap(struct klru_shard *s, s64 *bytes)
 void klru_expire(struct klru_cache *c, s64 bytes)
 {
 	klru_for_each_shard(s, &c->set)
-		if (s->timers && bytes > 0)
+		if (bytes > 0)
 			reap(s, &bytes);
 }
 
@@ -70,13 +70,13 @@ static void visit(struct klru_shard *s, struct klru_entry *e, void *arg)
 {
 	struct sweep *sweep = arg;
 
-	if (s->set->mirror && klru_idle_for(e) >= sweep->limit)
+	if (s->set->mirror && klru_idle_for(&s->set->time, e) >= sweep->limit)
 		klru_shard_take_hit(s, e);
 	if (klru_check_idle(&s->set->time, e, sweep->limit, false)) {
 		klru_shard_remove(s, e, KLRU_EXPIRED);
 		sweep->removed++;
 	} else {
-		sweep->oldest = max(sweep->oldest, klru_idle_for(e));
+		sweep->oldest = max(sweep->oldest, klru_idle_for(&s->set->time, e));
 		klru_atime_preserve(&s->set->time, e);
 	}
 }
@@ -104,7 +104,7 @@ void klru_purge_idle(struct klru_cache *c)
 void klru_idle_begin(struct klru_cache *c, struct klru_entry *e)
 {
 	WRITE_ONCE(e->atime, klru_atime_now(&c->set.time));
-	if (!delayed_work_pending(&c->idle_work))
+	if (klru_idle_ms(&c->set.time) && !delayed_work_pending(&c->idle_work))
 		queue_delayed_work(klru_wq, &c->idle_work, klru_delay(klru_idle_ms(&c->set.time)));
 }
 
@@ -139,8 +139,8 @@ void klru_expiry_init(struct klru_cache *c)
  *	cache's idle time, if it has one
  *
  * Context: Task context; may sleep.
- * Return: How many entries went, -EOPNOTSUPP without %KLRU_F_EXPIRY, -EINVAL for
- * a time over %KLRU_TIME_MAX, or -EINTR if the caller is being killed.
+ * Return: How many entries went, -EINVAL for a time over %KLRU_TIME_MAX, or -EINTR
+ * if the caller is being killed.
  */
 long klru_purge(struct klru_cache *cache, u64 idle_ms)
 {
@@ -148,8 +148,6 @@ long klru_purge(struct klru_cache *cache, u64 idle_ms)
 	long expired = 0;
 
 	might_sleep();
-	if (!(klru_flags(cache) & KLRU_F_EXPIRY))
-		return -EOPNOTSUPP;
 	if (idle_ms > KLRU_TIME_MAX)
 		return -EINVAL;
 

@@ -89,10 +89,9 @@ static int unless_present(void *words, const void *old, size_t old_len, void *le
 static int make(struct klru_cache *c, struct change *ch)
 {
 	const struct klru_put_opts opts = { .flags = KLRU_PUT_TTL, .ttl_ms = ch->ttl_ms };
-	bool timed = ch->ttl_ms != KLRU_TTL_KEEP && (klru_flags(c) & KLRU_F_EXPIRY);
 
 	return klru_update(c, ch->probe.key, ch->probe.len, ch->words, ch->len, unless_present,
-			   &ch->len, timed ? &opts : NULL, KLRU_BPF_GFP) ?: MADE;
+			   &ch->len, ch->ttl_ms == KLRU_TTL_KEEP ? NULL : &opts, KLRU_BPF_GFP) ?: MADE;
 }
 
 /**
@@ -129,8 +128,6 @@ int klru_change_any(struct klru_cache *c, const void *key, size_t key_len, void 
 	if (ch.ttl_ms && ch.ttl_ms != KLRU_TTL_KEEP) {
 		if (ch.ttl_ms > KLRU_TIME_MAX)
 			return -EINVAL;
-		if (!(klru_flags(c) & KLRU_F_EXPIRY))
-			return -EOPNOTSUPP;
 		ch.ttl_ms = min_t(u64, ch.ttl_ms + (ch.ttl_ms >> KLRU_SLACK_SHIFT), KLRU_TIME_MAX);
 	}
 	memcpy(own, key, key_len);

@@ -57,10 +57,19 @@ struct put {
 	const struct klru_load *load;
 };
 
+/* The flags of @opts, with those that a weight or a TTL implies. */
+static __always_inline u32 klru_put_flags(const struct klru_put_opts *opts)
+{
+	if (likely(!(opts->weight | opts->ttl_ms)))
+		return opts->flags;
+	return opts->flags | (opts->weight ? KLRU_PUT_WEIGHT : 0) |
+	       (opts->ttl_ms && opts->ttl_ms != KLRU_TTL_DEFAULT ? KLRU_PUT_TTL : 0);
+}
+
 static __always_inline int take_opts(struct klru_cache *c, struct put *put,
 				     const struct klru_put_opts *opts)
 {
-	u32 flags = opts ? opts->flags : 0, condition = flags & KLRU_IF_ALL, has = klru_flags(c);
+	u32 flags = opts ? klru_put_flags(opts) : 0, condition = flags & KLRU_IF_ALL;
 	/* An increment gives its type to any cache that can keep it. */
 	const u32 needs_versions = KLRU_IF_VERSION | (put->update ? 0 : KLRU_PUT_TYPES);
 
@@ -73,11 +82,7 @@ static __always_inline int take_opts(struct klru_cache *c, struct put *put,
 	if ((flags & ~KLRU_PUT_ALL) || (condition & (condition - 1)) || !put->opts.weight ||
 	    put->opts.ttl_ms > KLRU_TIME_MAX)
 		return -EINVAL;
-	if (((flags & KLRU_PUT_WEIGHT) && !(has & KLRU_F_WEIGHTS)) ||
-	    ((flags & KLRU_PUT_TTL) && !(has & KLRU_F_EXPIRY)) ||
-	    ((flags & needs_versions) && !(has & KLRU_F_VERSIONS)))
-		return -EOPNOTSUPP;
-	return 0;
+	return (flags & needs_versions) && !(klru_flags(c) & KLRU_F_VERSIONS) ? -EOPNOTSUPP : 0;
 }
 
 static __always_inline bool can_fit(const struct klru_totals *t, const struct put *put)
@@ -128,12 +133,9 @@ static __always_inline int begin(struct klru_cache *c, struct put *put,
 	err = take_opts(c, put, opts);
 	if (unlikely(err))
 		return err;
-	if (!put->update) {
-		/* The TTL to keep is known only once the entry has been written. */
-		bool keeps = (put->opts.flags & KLRU_PUT_KEEP_TTL) && (l->flags & KLRU_F_EXPIRY);
-
-		err = measure(c, put, put->opts.ttl_ms || keeps);
-	}
+	/* The TTL to keep is known only once the entry has been written. */
+	if (!put->update)
+		err = measure(c, put, put->opts.ttl_ms || (put->opts.flags & KLRU_PUT_KEEP_TTL));
 	if ((put->opts.flags & KLRU_IF_MISS) && err != -EMSGSIZE) {
 		rcu_read_lock();
 		err = klru_get_rcu(c, probe->key, probe->len, NULL) ? -EEXIST : err;
@@ -247,7 +249,7 @@ static __always_inline int store(struct klru_cache *c, struct klru_shard *s, str
 	if (set->store.layout.version_size)
 		*(u64 *)((void *)e + put->size - sizeof(u64)) =
 			klru_next_version(&s->version) | put->opts.flags / KLRU_PUT_TYPE(1);
-	if (unlikely(klru_idle_ms(&set->time)))
+	if (unlikely(klru_idle_ms(&set->time) || set->time.clock))
 		klru_idle_begin(c, e);
 	if (!put->update)
 		klru_prefetch_victim(s);

@@ -57,7 +57,7 @@ struct klru_standing klru_standing_of(struct klru_shard *s, struct klru_entry *e
 
 	/* As in note_mapped_hit(). */
 	if (!mapped_hit || klru_idle_ms(&set->time))
-		standing.idle_ms = klru_idle_for(e);
+		standing.idle_ms = klru_idle_for(&set->time, e);
 	if (lists)
 		standing.grade = lists->grade(s->order.state, e, &list);
 	standing.rank = (u64)promoted << HIT_SHIFT |

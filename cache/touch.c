@@ -204,8 +204,6 @@ int __klru_touch(struct klru_cache *c, const void *key, size_t key_len,
 		ttl_ms = READ_ONCE(c->settings.ttl_ms) ?: KLRU_TTL_DEFAULT;
 	else if (ttl_ms > KLRU_TIME_MAX)
 		return -EINVAL;
-	else if (!(klru_flags(c) & KLRU_F_EXPIRY))
-		return -EOPNOTSUPP;
 	probe = klru_probe_for(&c->set, key, key_len);
 	for (unsigned int rounds = 0; !ret; peek = true) {
 		ret = get_and(c, &probe, sink, meta, peek, gfp, permit, touch, ttl_ms);

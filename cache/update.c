@@ -51,7 +51,7 @@ int klru_update(struct klru_cache *cache, const void *key, size_t key_len, void 
 
 	if (own.flags & KLRU_IF_ALL)
 		return -EINVAL;
-	if (!(own.flags & KLRU_PUT_TTL))
+	if (!(klru_put_flags(&own) & KLRU_PUT_TTL))
 		own.flags |= KLRU_PUT_KEEP_TTL;
 	return update(cache, key, key_len, buf, buf_len, make, context, &own, gfp);
 }
@@ -85,7 +85,7 @@ static __always_inline int incr(struct klru_cache *c, const void *key, size_t ke
 	const struct klru_put_opts opts = {
 		.flags = KLRU_PUT_KEEP_TTL | KLRU_PUT_TYPE(KLRU_TYPE_NUMBER) |
 			 (ttl_ms == KLRU_TTL_DEFAULT ? 0 : KLRU_PUT_TTL),
-		.ttl_ms = ttl_ms,
+		.ttl_ms = ttl_ms == KLRU_TTL_DEFAULT ? 0 : ttl_ms,
 	};
 	char text[KLRU_NUMBER_ROOM] __uninitialized;
 

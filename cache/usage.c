@@ -38,7 +38,7 @@ void klru_usage_mark(struct klru_cache *c, struct klru_usage_mark *mark)
 		klru_shard_drain_all(s);
 		spin_unlock_bh(&s->lock);
 	}
-	mark->atime = klru_atime_coarse();
+	mark->atime = klru_atime_now(&c->set.time);
 	mark->stamp = klru_clock_mark(&c->set.ranking.clock);
 }
 
@@ -55,7 +55,7 @@ static bool is_used(const struct census *census, struct klru_shard *s, struct kl
 {
 	if (klru_has_hit(s->set, s, e) || !klru_older(READ_ONCE(e->stamp), census->mark->stamp))
 		return true;
-	return census->by_atime && klru_used_since(e, census->mark->atime);
+	return census->by_atime && klru_used_since(&s->set->time, e, census->mark->atime);
 }
 
 static u64 take_census(struct klru_cache *c, const struct klru_usage_mark *mark,

@@ -40,7 +40,7 @@ void klru_item_set_meta(struct klru_item *item, const struct klru_meta *meta)
 /* One that is too long stays so. */
 static u64 ttl_of(u32 flags, u64 ttl_ms)
 {
-	return flags & KLRU_PUT_TTL ? min(ttl_ms, KLRU_TIME_MAX + 1) : KLRU_TTL_DEFAULT;
+	return flags & KLRU_PUT_TTL ? min(ttl_ms, KLRU_TIME_MAX + 1) : ttl_ms ?: KLRU_TTL_DEFAULT;
 }
 
 /* A get with flags other than KLRU_GET_PEEK. */
@@ -95,10 +95,8 @@ long klru_ioctl_incr(struct klru_file *f, struct klru_incr __user *arg)
 	unsafe_get_user(in.key_len, &arg->key_len, fault);
 	unsafe_get_user(in.flags, &arg->flags, fault);
 	unsafe_get_user(in.delta, &arg->delta, fault);
-	if (in.flags & KLRU_INCR_INITIAL)
-		unsafe_get_user(initial, &arg->initial, fault);
-	if (in.flags & KLRU_PUT_TTL)
-		unsafe_get_user(in.ttl_ms, &arg->ttl_ms, fault);
+	unsafe_get_user(initial, &arg->initial, fault);
+	unsafe_get_user(in.ttl_ms, &arg->ttl_ms, fault);
 	unsafe_put_user(0, &arg->result, fault);
 	user_access_end();
 
@@ -106,7 +104,7 @@ long klru_ioctl_incr(struct klru_file *f, struct klru_incr __user *arg)
 		return -EINVAL;
 	err = fetch_key(f, in.key, in.key_len, KLRU_MAY_BOTH, key);
 	err = err ?: klru_incr(f->cache, key, in.key_len, in.delta,
-			       in.flags & KLRU_INCR_INITIAL ? &initial : NULL,
+			       initial || (in.flags & KLRU_INCR_INITIAL) ? &initial : NULL,
 			       ttl_of(in.flags, in.ttl_ms), &result, GFP_KERNEL);
 	if (unlikely(err))
 		return err;

@@ -96,8 +96,10 @@ static struct klru_cache *create(union argument *a, bool privileged, bool draft)
 {
 	const struct cred *cred = current_cred();
 	struct klru_config *config = &a->config;
-	int err = klru_owner_from_user(config, cred->euid, cred->egid, cred, privileged);
+	int err;
 
+	config->mask |= (config->uid ? KLRU_SET_UID : 0) | (config->gid ? KLRU_SET_GID : 0);
+	err = klru_owner_from_user(config, cred->euid, cred->egid, cred, privileged);
 	if (err)
 		return ERR_PTR(err);
 	/* Else anybody could take the name that a program will look for. */
@@ -295,13 +297,14 @@ static long do_origin(struct klru_file *f, union argument *a)
 }
 
 /* A tune that names nothing is compared with the settings as the caller would read them. */
-static noinline int tune_nothing(struct klru_file *f, struct klru_config *config)
+static noinline int imply_mask(struct klru_file *f, struct klru_config *config)
 {
 	struct klru_config now;
 
 	klru_read_config(f->cache, &now);
 	klru_owner_to_user(&now, f->cred);
-	return klru_config_change(&now, config);
+	config->mask = klru_implied_mask(&now, config);
+	return config->mask ? 0 : klru_config_change(&now, config);
 }
 
 /* What an operator has set outlasts the wishes of a program that restarts. */
@@ -335,16 +338,11 @@ static long do_tune(struct klru_file *f, union argument *a)
 	/* A wish for tuned settings alone changes nothing, and so takes no right to administer. */
 	if ((a->config.mask & ~(u64)READ_ONCE(c->settings.tuned)) == KLRU_SET_UNLESS_TUNED)
 		return 0;
-	err = klru_access(f, KLRU_MAY_ADMIN);
-	if (err)
-		return err;
-	if (!a->config.mask)
-		return tune_nothing(f, &a->config);
-	err = klru_lock(c);
+	err = klru_access(f, KLRU_MAY_ADMIN) ?: klru_lock(c);
 	if (err)
 		return err;
 	/* Checked under the mutex, or a tune that waited for it could undo a change of mode. */
-	err = klru_access(f, KLRU_MAY_ADMIN) ?:
+	err = klru_access(f, KLRU_MAY_ADMIN) ?: (a->config.mask ? 0 : imply_mask(f, &a->config)) ?:
 	      klru_owner_from_user(&a->config, make_kuid(&init_user_ns, now->uid),
 				   make_kgid(&init_user_ns, now->gid), f->cred, f->privileged);
 	err = err ?: tune_and_remember(c, &a->config);

@@ -125,15 +125,12 @@ static void total_weight_cannot_overflow(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, rig_stats(rig)->weight, KLRU_CAPACITY_MAX);
 }
 
-static void fields_that_entries_lack_are_refused(struct kunit *test)
+static void versions_are_refused_where_entries_have_none(struct kunit *test)
 {
 	struct rig *rig = RIG(test, .capacity = 4);
 	u64 key = 0;
 
 	rig_fill(rig, 0, 1);
-	KUNIT_EXPECT_EQ(test, RIG_PUT(rig, 0, 9, .flags = KLRU_PUT_WEIGHT, .weight = 2),
-			-EOPNOTSUPP);
-	KUNIT_EXPECT_EQ(test, RIG_PUT(rig, 0, 9, .flags = KLRU_PUT_TTL, .ttl_ms = 5), -EOPNOTSUPP);
 	KUNIT_EXPECT_EQ(test, RIG_PUT(rig, 0, 9, .flags = KLRU_IF_VERSION), -EOPNOTSUPP);
 	KUNIT_EXPECT_EQ(test, klru_delete_version(rig->cache, &key, 8, 0), -EOPNOTSUPP);
 	KUNIT_EXPECT_EQ(test, rig_peek(rig, 0), 0);
@@ -263,7 +260,7 @@ static struct kunit_case klru_core_cases[] = {
 	KUNIT_CASE(short_buffer_reports_the_size_and_counts_as_no_lookup),
 	KUNIT_CASE(refused_overwrite_keeps_the_old_value_and_evicts_nothing),
 	KUNIT_CASE(total_weight_cannot_overflow),
-	KUNIT_CASE(fields_that_entries_lack_are_refused),
+	KUNIT_CASE(versions_are_refused_where_entries_have_none),
 	KUNIT_CASE(version_does_not_return_with_a_recreated_key),
 	KUNIT_CASE(rcu_lookup_lends_a_value_that_outlives_its_removal),
 	KUNIT_CASE(shrinking_keeps_the_newest_and_growing_makes_room),

@@ -13,7 +13,7 @@ static void put_for(struct rig *rig, u64 key, u64 ttl_ms)
 static void entry_lasts_exactly_its_ttl(struct kunit *test)
 {
 	static const u64 ttls[] = { 1, 63, 64, 5000, 86400000, KLRU_TIME_MAX };
-	struct rig *rig = RIG(test, .capacity = 4, .flags = KLRU_F_EXPIRY);
+	struct rig *rig = RIG(test, .capacity = 4);
 
 	for (int i = 0; i < ARRAY_SIZE(ttls); i++) {
 		put_for(rig, i, ttls[i]);
@@ -32,7 +32,7 @@ static void entry_lasts_exactly_its_ttl(struct kunit *test)
 
 static void every_put_sets_the_ttl_anew(struct kunit *test)
 {
-	struct rig *rig = RIG(test, .capacity = 4, .flags = KLRU_F_EXPIRY, .ttl_ms = 100);
+	struct rig *rig = RIG(test, .capacity = 4, .ttl_ms = 100);
 
 	rig_fill(rig, 0, 2);
 	put_for(rig, 2, 5000);
@@ -49,7 +49,7 @@ static void every_put_sets_the_ttl_anew(struct kunit *test)
 
 static void new_default_ttl_applies_to_later_puts_only(struct kunit *test)
 {
-	struct rig *rig = RIG(test, .capacity = 4, .flags = KLRU_F_EXPIRY, .ttl_ms = 100);
+	struct rig *rig = RIG(test, .capacity = 4, .ttl_ms = 100);
 
 	rig_fill(rig, 0, 1);
 	RIG_TUNE(rig, .mask = KLRU_SET_TTL, .ttl_ms = 7);
@@ -88,7 +88,7 @@ static void expired_entry_is_absent_to_every_operation(struct kunit *test)
 
 static void expired_entry_goes_before_an_older_live_one(struct kunit *test)
 {
-	struct rig *rig = RIG(test, .capacity = 8, .flags = KLRU_F_EXPIRY | KLRU_F_EXACT);
+	struct rig *rig = RIG(test, .capacity = 8, .flags = KLRU_F_EXACT);
 
 	rig_fill(rig, 0, 7);
 	put_for(rig, 7, 10);
@@ -100,7 +100,7 @@ static void expired_entry_goes_before_an_older_live_one(struct kunit *test)
 
 static void expired_entries_are_reaped_with_no_further_call(struct kunit *test)
 {
-	struct rig *rig = RIG(test, .capacity = 1000, .shards = 4, .flags = KLRU_F_EXPIRY);
+	struct rig *rig = RIG(test, .capacity = 1000, .shards = 4);
 
 	for (int key = 0; key < 1000; key++)
 		put_for(rig, key, key < 900 ? 1 + key % 200 : 3600000);
@@ -113,33 +113,28 @@ static void expired_entries_are_reaped_with_no_further_call(struct kunit *test)
 
 static void purge_removes_the_unused_and_spares_the_used(struct kunit *test)
 {
-	struct rig *rig = RIG(test, .capacity = 100, .flags = KLRU_F_EXPIRY);
-	unsigned long start;
-	long removed;
+	struct rig *rig = RIG(test, .capacity = 100);
 
 	rig_fill(rig, 0, 100);
 	KUNIT_EXPECT_EQ(test, klru_purge(rig->cache, 3600000), 0);
-	msleep(1200);
-	start = jiffies;
+	rig_advance(rig, 1200);
 	for (int key = 0; key < 50; key++) {
 		rig_get(rig, key);
 		rig_peek(rig, 50 + key);
 	}
-	removed = klru_purge(rig->cache, 1000);
-	if (jiffies - start > HZ / 2)
-		kunit_skip(test, "the machine stalled");
-	KUNIT_EXPECT_EQ(test, removed, 50);
+	KUNIT_EXPECT_EQ(test, klru_purge(rig->cache, 1000), 50);
 	KUNIT_EXPECT_EQ(test, rig_count(rig, 0, 50), 50);
 }
 
 static void idle_entries_go_by_themselves_and_never_early(struct kunit *test)
 {
-	struct rig *rig = RIG(test, .capacity = 10, .flags = KLRU_F_EXPIRY, .idle_ms = 200);
-	unsigned long start = jiffies;
+	struct rig *rig = RIG(test, .capacity = 10, .idle_ms = 200);
 
 	rig_fill(rig, 0, 10);
-	KUNIT_EXPECT_TRUE(test, RIG_EVENTUALLY(rig_count(rig, 0, 10) < 10, RIG_PATIENCE_MS));
-	KUNIT_EXPECT_GE(test, jiffies_to_msecs(jiffies - start), 200);
+	rig_advance(rig, 199);
+	KUNIT_EXPECT_EQ(test, klru_purge(rig->cache, 0), 0);
+	KUNIT_EXPECT_EQ(test, rig_count(rig, 0, 10), 10);
+	rig_advance(rig, 3);
 	KUNIT_EXPECT_TRUE(test, RIG_EVENTUALLY(rig_stats(rig)->expirations == 10, RIG_PATIENCE_MS));
 }
 
@@ -176,7 +171,7 @@ static s64 read_through(struct rig *rig, bool sliding)
 static void curve_is_within_three_points_when_entries_expire(struct kunit *test)
 {
 	struct klru_mrc *mrc = rig_alloc(test, sizeof(*mrc));
-	const u32 flags = KLRU_F_EXPIRY | KLRU_F_EXACT;
+	const u32 flags = KLRU_F_EXACT;
 
 	for (int sliding = 0; sliding <= 1; sliding++) {
 		struct rig *rig = RIG(test, .capacity = 25, .flags = flags, .mrc = KLRU_MRC_LIVE);
@@ -197,12 +192,11 @@ static void curve_is_within_three_points_when_entries_expire(struct kunit *test)
 
 static void curve_counts_an_idle_key_as_a_miss_at_every_size(struct kunit *test)
 {
-	struct rig *rig = RIG(test, .capacity = 4, .flags = KLRU_F_EXPIRY, .idle_ms = 50,
-			      .mrc = KLRU_MRC_LIVE);
+	struct rig *rig = RIG(test, .capacity = 4, .idle_ms = 50, .mrc = KLRU_MRC_LIVE);
 	struct klru_mrc *mrc = rig_alloc(test, sizeof(*mrc));
 
 	rig_fill(rig, 0, 20);
-	msleep(200);
+	rig_advance(rig, 200);
 	for (u64 key = 0; key < 20; key++)
 		KUNIT_EXPECT_EQ(test, rig_get(rig, key), -ENOENT);
 	KUNIT_ASSERT_EQ(test, klru_read_mrc(rig->cache, mrc), 0);

@@ -156,6 +156,33 @@ static void entries_pay_only_for_the_fields_in_use(struct kunit *test)
 	KUNIT_EXPECT_LT(test, bare, entry_bytes(test, KLRU_F_DEFAULT, 0));
 }
 
+static void pool_takes_ttls_and_weights_that_it_has_no_room_for(struct kunit *test)
+{
+	static const u32 lengths[] = { 8, 1000, 8120, 8130, 8150, 12150, 12170, 12190 };
+	u8 *value = rig_alloc(test, SZ_16K), *got = rig_alloc(test, SZ_16K);
+
+	for (size_t i = 0; i < ARRAY_SIZE(lengths); i++) {
+		struct rig *rig = RIG(test, .capacity = 64, .flags = KLRU_F_POOL, .max_key = 8,
+				      .max_value = lengths[i]);
+		struct klru_meta meta;
+
+		for (u64 key = 0; key < 32; key++) {
+			const struct klru_put_opts opts = { .weight = key & 2, .ttl_ms = key & 4 };
+
+			memset(value, key, lengths[i]);
+			KUNIT_ASSERT_EQ(test, klru_put(rig->cache, &key, 8, value, lengths[i], &opts,
+						       GFP_KERNEL), 0);
+		}
+		for (u64 key = 0; key < 32; key++) {
+			KUNIT_ASSERT_EQ(test, klru_get(rig->cache, &key, 8, got, SZ_16K, &meta), 0);
+			KUNIT_EXPECT_NULL(test, memchr_inv(got, key, lengths[i]));
+			KUNIT_EXPECT_EQ(test, meta.weight, key & 2 ?: 1);
+			KUNIT_EXPECT_EQ(test, meta.ttl_ms, key & 4);
+		}
+		rig_destroy(rig);
+	}
+}
+
 static void pool_takes_shorter_keys_and_values_but_no_longer(struct kunit *test)
 {
 	struct klru_cache *c = RIG(test, .capacity = 4, .flags = KLRU_F_POOL, .max_key = 9,
@@ -209,6 +236,7 @@ static struct kunit_case klru_fixed_cases[] = {
 	KUNIT_CASE_PARAM(used_entries_outlive_unused_ones, shapes_gen_params),
 	KUNIT_CASE(fixed_cache_refuses_other_lengths),
 	KUNIT_CASE(entries_pay_only_for_the_fields_in_use),
+	KUNIT_CASE(pool_takes_ttls_and_weights_that_it_has_no_room_for),
 	KUNIT_CASE(pool_takes_shorter_keys_and_values_but_no_longer),
 	KUNIT_CASE(pool_serves_steady_churn_without_the_allocator),
 	KUNIT_CASE(pool_does_not_recycle_a_value_under_its_reader),

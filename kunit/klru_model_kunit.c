@@ -224,13 +224,13 @@ static struct klru_put_opts choose_options(struct model *m, struct record *r)
 	if (!has(m, KLRU_F_VERSIONS))
 		opts.flags &= ~KLRU_IF_VERSION;
 	opts.version = r->version + !below(m, 3);
-	if (has(m, KLRU_F_WEIGHTS) && !below(m, 3)) {
+	if (!below(m, 3)) {
 		opts.flags |= KLRU_PUT_WEIGHT;
 		/* Which error comes first is left open, so only a plain put is too heavy. */
 		opts.weight = 1 + below(m, opts.flags != KLRU_PUT_WEIGHT ?
 					   min_t(u64, m->stats.capacity, 4) : HEAVIEST);
 	}
-	if (has(m, KLRU_F_EXPIRY) && !below(m, 3)) {
+	if (!below(m, 3)) {
 		opts.flags |= KLRU_PUT_TTL;
 		opts.ttl_ms = below(m, 4) ? below(m, 300) : 0;
 	}
@@ -372,7 +372,7 @@ static void get_or_load(struct model *m, u64 key)
 
 static void touch(struct model *m, u64 key)
 {
-	bool given = has(m, KLRU_F_EXPIRY) && below(m, 3), gets = below(m, 2);
+	bool given = below(m, 3), gets = below(m, 2);
 	u64 ttl_ms = given ? below(m, 2) * below(m, 300) : KLRU_TTL_DEFAULT, value = 0;
 	struct record *r = &m->records[key];
 
@@ -426,8 +426,8 @@ static void tune(struct model *m)
 {
 	struct klru_config change = { .mask = KLRU_SET_CAPACITY | KLRU_SET_TTL | KLRU_SET_BATCH };
 
-	change.capacity = 1 + below(m, has(m, KLRU_F_WEIGHTS) ? 2 * KEYS : KEYS);
-	change.ttl_ms = has(m, KLRU_F_EXPIRY) && below(m, 2) ? below(m, 1000) : 0;
+	change.capacity = 1 + below(m, 2 * KEYS);
+	change.ttl_ms = below(m, 2) ? below(m, 1000) : 0;
 	change.batch = 1 + below(m, 8);
 	change.filter = below(m, 2);
 	if (!below(m, 4))
@@ -561,7 +561,7 @@ static void cache_agrees_with_the_model(struct kunit *test)
 	}
 	compare_totals(m);
 	KUNIT_EXPECT_GT(test, m->removals[KLRU_EVICTED], 0);
-	KUNIT_EXPECT_EQ(test, m->removals[KLRU_EXPIRED] > 0, has(m, KLRU_F_EXPIRY));
+	KUNIT_EXPECT_GT(test, m->removals[KLRU_EXPIRED], 0);
 
 	drop_all(m);
 	rig_destroy(m->rig);

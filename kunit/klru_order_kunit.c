@@ -78,8 +78,8 @@ static void one_put_refiles_a_bounded_number_and_spares_them(struct kunit *test)
 
 static void hits_alone_soon_write_nothing(struct kunit *test, u32 policy)
 {
-	struct rig *rig = RIG(test, .capacity = SZ_64K, .flags = KLRU_F_DEFAULT, .no_reclaim = 1,
-			      .policy = policy, .batch = 1);
+	struct rig *rig = RIG_IN_REAL_TIME(test, .capacity = SZ_64K, .no_reclaim = 1,
+					   .policy = policy, .batch = 1);
 	struct klru_entry *e;
 	u32 now, atime;
 
@@ -110,7 +110,7 @@ static void hits_alone_soon_write_nothing_under_adaptive(struct kunit *test)
 
 static void a_purge_spares_an_entry_whose_hit_wrote_no_time(struct kunit *test)
 {
-	struct rig *rig = RIG(test, .capacity = SZ_64K, .flags = KLRU_F_DEFAULT);
+	struct rig *rig = RIG_IN_REAL_TIME(test, .capacity = SZ_64K);
 
 	rig_fill(rig, 0, 2 * ENTRIES);
 	msleep(100);

@@ -66,11 +66,11 @@ static inline void rig_release(struct kunit_resource *resource)
 }
 
 /* KUnit releases in reverse, so @removed may use whatever the test allocated before this. */
-static inline struct rig *rig_create(struct kunit *test, struct klru_config *config,
-				     rig_removed_fn *removed)
+static inline struct rig *rig_create_with(struct kunit *test, struct klru_config *config,
+					  rig_removed_fn *removed, u64 (*clock)(void *context))
 {
 	struct rig *rig = rig_alloc(test, sizeof(*rig));
-	struct klru_hooks hooks = { .removed = removed, .clock = rig_clock, .context = rig };
+	struct klru_hooks hooks = { .removed = removed, .clock = clock, .context = rig };
 	struct klru_cache *cache;
 
 	rig->test = test;
@@ -82,7 +82,16 @@ static inline struct rig *rig_create(struct kunit *test, struct klru_config *con
 	return rig;
 }
 
+static inline struct rig *rig_create(struct kunit *test, struct klru_config *config,
+				     rig_removed_fn *removed)
+{
+	return rig_create_with(test, config, removed, rig_clock);
+}
+
 #define RIG(test, ...)		rig_create(test, &(struct klru_config){ __VA_ARGS__ }, NULL)
+/* For what only the machine's own clock does. */
+#define RIG_IN_REAL_TIME(test, ...) \
+	rig_create_with(test, &(struct klru_config){ __VA_ARGS__ }, NULL, NULL)
 #define RIG_TUNE(rig, ...)	rig_tune(rig, &(struct klru_config){ __VA_ARGS__ })
 #define RIG_PUT(rig, key, value, ...) \
 	rig_put_opts(rig, key, value, &(struct klru_put_opts){ __VA_ARGS__ }, GFP_KERNEL)

@@ -176,8 +176,6 @@ static void shrinks_to_what_is_used_and_keeps_that(struct kunit *test)
 
 	rig_fill(rig, 0, 400);
 	KUNIT_EXPECT_EQ(test, use_keys(rig, 1, 3 * COOLDOWN_S), 500);
-	/* Under fifo, use is told by the real clock. */
-	msleep(100);
 	KUNIT_EXPECT_EQ(test, use_keys(rig, 10, 3 * COOLDOWN_S), 50);
 }
 

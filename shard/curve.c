@@ -231,11 +231,16 @@ static noinline void follow_edge(struct klru_sampler *sp, struct klru_curve *m, 
 	}
 }
 
+static unsigned long jiffies_of(const struct klru_time *time)
+{
+	return time->clock ? div_u64(klru_now(time) * HZ, MSEC_PER_SEC) : jiffies;
+}
+
 static bool has_expired(struct klru_sampler *sp, struct klru_curve *m, u32 index)
 {
 	const struct ghost_time *t = &m->times[index];
 	u64 idle_ms = READ_ONCE(sp->time->idle_ms);
-	u32 unused = (jiffies - t->used) % (2 * SPAN_MAX);
+	u32 unused = (jiffies_of(sp->time) - t->used) % (2 * SPAN_MAX);
 
 	if (t->mortal && (s32)((u32)m->now - t->expires) >= 0)
 		return true;
@@ -264,7 +269,7 @@ static noinline u32 find_unexpired(struct klru_sampler *sp, struct klru_curve *m
 
 static __always_inline u32 find(struct klru_sampler *sp, struct klru_curve *m, u32 hash)
 {
-	if (m->times && (m->ttl_ms || READ_ONCE(sp->time->idle_ms)))
+	if (m->ttl_ms || READ_ONCE(sp->time->idle_ms))
 		return find_unexpired(sp, m, hash);
 	return klru_history_find(m->history, hash);
 }
@@ -283,7 +288,7 @@ static void note_time(struct klru_sampler *sp, struct klru_curve *m, struct klru
 	else if (m->last_hit == t)
 		m->sliding += SLIDING_ALL / SLIDING_HITS;
 	m->last_hit = written ? NULL : t;
-	t->used = jiffies;
+	t->used = jiffies_of(sp->time);
 	t->missed = false;
 	if (!fresh && !written)
 		return;
@@ -313,7 +318,7 @@ static __always_inline void update(struct klru_sampler *sp, struct klru_curve *m
 	else if (index)
 		forget(m, index);
 	/* Unless it is too heavy for even the largest point. */
-	if (e && m->times && m->history->count)
+	if (e && m->history->count)
 		note_time(sp, m, e, !index, written);
 	if (unlikely(m->tally.edge.point < POINTS))
 		follow_edge(sp, m, m->history->count - count);
@@ -348,7 +353,7 @@ static void sample(struct klru_sampler *sp, struct klru_curve *m, u32 hash, stru
 	/* A miss brings a key in only if a put follows. */
 	if (e)
 		update(sp, m, index, hash, e, false);
-	else if (index && m->times)
+	else if (index)
 		m->times[index].missed = true;
 	if (m->tally.samples >= 2 * max(HALF_LIFE_MIN, 2 * m->history->count) &&
 	    m->mode == KLRU_MRC_LIVE)

@@ -215,7 +215,7 @@ static struct klru_curve *create(struct klru_sampler *sp, const struct klru_conf
 		return m;
 	part = klru_history_create(account, GHOSTS);
 	m->history = IS_ERR(part) ? NULL : part;
-	if (m->history && (config->flags & KLRU_F_EXPIRY)) {
+	if (m->history) {
 		m->times = klru_alloc(account, TIMES_BYTES);
 		part = m->times;
 	}

@@ -41,7 +41,7 @@ struct prefix {
 /**
  * struct ghost_time - when a ghost expires
  * @expires: the low bits of the cache's time at which its TTL ends
- * @used: those of jiffies at its last use
+ * @used: those of the cache's time, in jiffies, at its last use
  * @mortal: it has a TTL
  * @missed: the last get of its key missed, so the next put only brings it back
  */
@@ -69,7 +69,7 @@ struct ghost_time {
  * @overflowed: ghosts have been dropped, which a cache beyond the largest point would hold
  * @behind: some prefix is over its limit
  * @history: the ghosts
- * @times: one for each of those; NULL without KLRU_F_EXPIRY
+ * @times: one for each of those
  * @ttl_ms: the TTL of the last put that had one, or 0
  * @now: the cache's time at this sample, once there is a @ttl_ms
  * @last_hit: the one of @times that the last sample hit, if it did

@@ -7,8 +7,8 @@
  * cache and a minute at most, and until then hits write none. So all the hits on a cache
  * write about a thousand times a second, and no entry ever seems more idle than it is.
  *
- * Odd values are the milliseconds of CLOCK_BOOTTIME, rounded up. They last for 49
- * days, so they serve in a cache whose idle time removes entries before that.
+ * Odd values are the milliseconds of klru_now(), rounded up. They last for 49 days, so
+ * they serve in a cache whose idle time removes entries before that, and with a module's clock.
  */
 #include <linux/ktime.h>
 
@@ -24,17 +24,14 @@ static_assert(2 * KLRU_ATIME_UNITS(KLRU_AHEAD_MAX_MS) + 1024 < LEAD);
 
 static bool wants_fine(const struct klru_time *time)
 {
-	return klru_idle_ms(time) - 1 < FINE_IDLE_MAX;
-}
+	u64 idle_ms = klru_idle_ms(time);
 
-static u32 fine_now(void)
-{
-	return ktime_to_ms(ktime_get_boottime());
+	return idle_ms ? idle_ms <= FINE_IDLE_MAX : !!time->clock;
 }
 
 u32 klru_atime_now(const struct klru_time *time)
 {
-	return wants_fine(time) ? fine_now() | 1 : klru_atime_coarse();
+	return wants_fine(time) ? klru_now(time) | 1 : klru_atime_coarse();
 }
 
 /* A hit on @e, in a cache of so many @entries. With an idle time, klru_check_idle() does this. */
@@ -43,12 +40,13 @@ void klru_atime_hit(const struct klru_time *time, struct klru_entry *e, long ent
 	long ahead_ms = READ_ONCE(time->punctual) ? 0 : clamp(entries, 0L, KLRU_AHEAD_MAX_MS);
 
 	if (!klru_idle_ms(time))
-		WRITE_ONCE(e->atime, klru_atime_coarse() + 2 * KLRU_ATIME_UNITS(ahead_ms));
+		WRITE_ONCE(e->atime, time->clock ? klru_atime_now(time) :
+				     klru_atime_coarse() + 2 * KLRU_ATIME_UNITS(ahead_ms));
 }
 
-static s64 age_of(u32 atime)
+static s64 age_of(const struct klru_time *time, u32 atime)
 {
-	u32 ticks = (atime & 1 ? fine_now() : klru_atime_coarse()) + LEAD - atime;
+	u32 ticks = (atime & 1 ? klru_now(time) : klru_atime_coarse()) + LEAD - atime;
 
 	if (ticks <= LEAD + 1)
 		return 0;
@@ -58,17 +56,19 @@ static s64 age_of(u32 atime)
 }
 
 /* The milliseconds that have surely passed since @e was last used. */
-s64 klru_idle_for(const struct klru_entry *e)
+s64 klru_idle_for(const struct klru_time *time, const struct klru_entry *e)
 {
-	return age_of(READ_ONCE(e->atime));
+	return age_of(time, READ_ONCE(e->atime));
 }
 
-/* Whether @e may have been used since klru_atime_coarse() gave @mark. */
-bool klru_used_since(const struct klru_entry *e, u32 mark)
+/* Whether @e may have been used since klru_atime_now() gave @mark. */
+bool klru_used_since(const struct klru_time *time, const struct klru_entry *e, u32 mark)
 {
 	u32 atime = READ_ONCE(e->atime);
 
-	return atime & 1 ? age_of(atime) <= age_of(mark) : (s32)(atime - mark) >= 0;
+	if ((atime ^ mark) & 1)
+		return age_of(time, atime) <= age_of(time, mark);
+	return (s32)(atime - mark) >= 0;
 }
 
 /*
@@ -80,7 +80,7 @@ bool klru_check_idle(const struct klru_time *time, struct klru_entry *e, s64 idl
 	for (;;) {
 		/* The clock second, so that a later time is never replaced by an earlier one. */
 		u32 atime = smp_load_acquire(&e->atime), next = atime;
-		bool idle = idle_ms && age_of(atime) >= idle_ms;
+		bool idle = idle_ms && age_of(time, atime) >= idle_ms;
 
 		if (idle)
 			next -= 2;
@@ -101,7 +101,7 @@ static u32 coarse_ago(u64 age_ms)
 /* Have the last use of @e lie @age_ms back, or as far as its form allows. */
 void klru_atime_backdate(const struct klru_time *time, struct klru_entry *e, u64 age_ms)
 {
-	WRITE_ONCE(e->atime, wants_fine(time) ? (fine_now() - min(age_ms, FINE_IDLE_MAX)) | 1 :
+	WRITE_ONCE(e->atime, wants_fine(time) ? (klru_now(time) - min(age_ms, FINE_IDLE_MAX)) | 1 :
 						coarse_ago(min(age_ms, BACKDATE_MAX)));
 }
 
@@ -111,5 +111,5 @@ void klru_atime_preserve(const struct klru_time *time, struct klru_entry *e)
 	u32 atime = READ_ONCE(e->atime);
 
 	if (atime & 1 ? !wants_fine(time) : klru_idle_ms(time) && klru_atime_is_ahead(e))
-		cmpxchg(&e->atime, atime, coarse_ago(age_of(atime)));
+		cmpxchg(&e->atime, atime, coarse_ago(age_of(time, atime)));
 }

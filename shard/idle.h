@@ -15,8 +15,8 @@
 
 u32 klru_atime_now(const struct klru_time *time);
 void klru_atime_hit(const struct klru_time *time, struct klru_entry *e, long entries);
-s64 klru_idle_for(const struct klru_entry *e);
-bool klru_used_since(const struct klru_entry *e, u32 mark);
+s64 klru_idle_for(const struct klru_time *time, const struct klru_entry *e);
+bool klru_used_since(const struct klru_time *time, const struct klru_entry *e, u32 mark);
 bool klru_check_idle(const struct klru_time *time, struct klru_entry *e, s64 idle_ms, bool renew);
 void klru_atime_backdate(const struct klru_time *time, struct klru_entry *e, u64 age_ms);
 void klru_atime_preserve(const struct klru_time *time, struct klru_entry *e);

@@ -15,7 +15,7 @@
 #define DELAY_MAX_MS	(24 * 3600 * MSEC_PER_SEC)
 
 /* The cache's time, in milliseconds. */
-u64 klru_now(struct klru_time *time)
+u64 klru_now(const struct klru_time *time)
 {
 	u64 now;
 

@@ -61,7 +61,7 @@ struct klru_timers {
 	struct hlist_head buckets[KLRU_TIMER_BUCKETS];
 };
 
-u64 klru_now(struct klru_time *time);
+u64 klru_now(const struct klru_time *time);
 void klru_time_stop(struct klru_time *time);
 unsigned long klru_delay(u64 ms);
 
@@ -75,10 +75,10 @@ u64 klru_timers_earliest(struct klru_timers *t);
 void klru_timers_rearm(struct klru_timers *t);
 struct klru_entry *__klru_timers_expired(struct klru_timers *t);
 
-/* An expired entry, if a bounded search finds one. @t may be NULL. */
+/* An expired entry, if a bounded search finds one. */
 static __always_inline struct klru_entry *klru_timers_expired(struct klru_timers *t)
 {
-	return t && t->count ? __klru_timers_expired(t) : NULL;
+	return t->count ? __klru_timers_expired(t) : NULL;
 }
 
 /* When a TTL that begins now ends. Part of the real clock's millisecond has passed already. */

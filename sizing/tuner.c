@@ -242,7 +242,8 @@ int klru_tune_locked(struct klru_cache *c, struct klru_config *config)
 /**
  * klru_tune() - change settings
  * @cache: the cache
- * @config: the fields named in its mask; gets the reason for a refusal
+ * @config: the fields named in its mask, or with an empty one those that are set; gets the
+ *	reason for a refusal
  *
  * If the cache becomes smaller, its oldest entries are evicted before this
  * returns. A max_bytes above the self-tuner's ceiling lifts the ceiling, unless

@@ -15,11 +15,25 @@ const u8 klru_key_offsets[256] = {
 	OFFSETS(KLRU_SHAPE_TIMER | KLRU_SHAPE_WEIGHT, sizeof(struct klru_timer) + sizeof(u64)),
 };
 
+static size_t longest(const struct klru_layout *l, bool timer, bool weight)
+{
+	return klru_shape_size(l, klru_shape(l, l->longest_value, timer, weight), l->longest_key,
+			       l->longest_value);
+}
+
+/* An entry that outgrows this takes a slot of a larger class, and the largest slots have none. */
+static size_t pool_slot_size(const struct klru_layout *l, const struct klru_config *config)
+{
+	if (longest(l, true, true) > KLRU_SLOT_MAX)
+		return longest(l, true, true);
+	return longest(l, (config->flags & KLRU_F_EXPIRY) || config->ttl_ms,
+		       config->flags & KLRU_F_WEIGHTS);
+}
+
 /* @policy_bytes is what the policy keeps for each entry. */
 void klru_layout_init(struct klru_layout *l, const struct klru_config *config, u32 policy_bytes)
 {
-	bool timers = config->flags & KLRU_F_EXPIRY, weights = config->flags & KLRU_F_WEIGHTS;
-	bool fixed = config->flags & KLRU_F_FIXED;
+	bool fixed = config->flags & KLRU_F_FIXED, pool = config->flags & KLRU_F_POOL;
 
 	*l = (struct klru_layout) {
 		.flags = config->flags,
@@ -30,11 +44,11 @@ void klru_layout_init(struct klru_layout *l, const struct klru_config *config, u
 		.longest_value = config->max_value,
 		.share = KLRU_TABLE_SHARE + policy_bytes,
 	};
-	if ((config->flags & KLRU_F_POOL) || (fixed && !timers && !weights)) {
-		l->size = klru_shape_size(l, klru_shape(l, l->longest_value, timers, weights),
-					  l->longest_key, l->longest_value);
-		l->bytes = klru_size_bytes(l, l->size);
-	}
+	if (pool)
+		l->size = pool_slot_size(l, config);
+	else if (fixed)
+		l->size = longest(l, false, false);
+	l->bytes = l->size ? klru_slot_cost(l->size) + l->share : 0;
 }
 
 /* What the smallest entry counts against max_bytes. */

@@ -97,8 +97,8 @@ struct klru_timer {
  * @version_size: the bytes of a version, or 0
  * @shortest_value: the least length of a value
  * @longest_value: the greatest
- * @size: the size of every slot, with a pool or entries that are all alike; else 0
- * @bytes: with @size, what each entry counts against max_bytes
+ * @size: the size of the usual slot, and the least of any, with a pool or fixed sizes; else 0
+ * @bytes: what an entry in such a slot counts against max_bytes
  * @share: the part of an entry's bytes that lies outside its span
  */
 struct klru_layout {
@@ -155,7 +155,13 @@ static __always_inline size_t klru_shape_size(const struct klru_layout *l, u8 sh
 /* What an entry of @size bytes counts against max_bytes. */
 static __always_inline size_t klru_size_bytes(const struct klru_layout *l, size_t size)
 {
-	return l->bytes ?: klru_slot_cost(size) + l->share;
+	return size <= l->size ? l->bytes : klru_slot_cost(size) + l->share;
+}
+
+/* What to ask the store for. */
+static inline size_t klru_slot_size(const struct klru_layout *l, size_t size)
+{
+	return max_t(size_t, size, l->size);
 }
 
 static __always_inline void *klru_entry_key(const struct klru_entry *e)

@@ -3,7 +3,7 @@
  * A cache's slots for entries.
  *
  * Slots come from the fullest spans of their class, so that others can drain. An
- * empty span is freed at once, unless the cache has a pool. A large entry has a
+ * empty span is freed at once, unless it is of a pool. A large entry has a
  * span to itself, and so have the first few of any cache, which come from
  * kmalloc(): a small cache would otherwise pay a span for each size that it sees.
  *
@@ -26,6 +26,12 @@
 static bool has_pool(struct klru_store *st)
 {
 	return st->layout.flags & KLRU_F_POOL;
+}
+
+/* Whether the class with this @index is that of a pool. */
+static bool is_pool(struct klru_store *st, unsigned int index)
+{
+	return has_pool(st) && index == klru_class_of(st->layout.size);
 }
 
 static struct klru_class *class_at(struct klru_store *st, unsigned int index)
@@ -162,7 +168,7 @@ static int add_span(struct klru_store *st, size_t size, gfp_t gfp, struct klru_e
 	int ret;
 
 	size = index ? klru_class_sizes[index].slot : size;
-	if (!has_pool(st) && !class_at(st, index) &&
+	if (!is_pool(st, index) && !class_at(st, index) &&
 	    klru_store_bytes(st, NUMA_NO_NODE) < SMALL_CACHE_MAX)
 		index = 0;
 	ret = class_at(st, index) ? 0 : add_class(st, index, gfp);
@@ -185,7 +191,8 @@ static int add_span(struct klru_store *st, size_t size, gfp_t gfp, struct klru_e
 /* A slot in new memory for an entry of @size bytes, or an ERR_PTR. */
 struct klru_entry *klru_store_grow(struct klru_store *st, size_t size, gfp_t gfp)
 {
-	int wanted = has_pool(st) ? min_t(size_t, POOL_STEP, POOL_STEP_BYTES / size) : 0;
+	bool pool = is_pool(st, klru_class_of(size));
+	int wanted = pool ? min_t(size_t, POOL_STEP, POOL_STEP_BYTES / size) : 0;
 	struct klru_entry *e = NULL;
 	int added = add_span(st, size, gfp, &e);
 
@@ -200,7 +207,7 @@ static void unlock_and_release(struct klru_store *st, struct klru_class *class,
 	__releases(&class->lock)
 {
 	bool isolated = span->list == KLRU_ISOLATED;
-	bool release = !span->used && !span->pinned && (isolated || !has_pool(st));
+	bool release = !span->used && !span->pinned && (isolated || !is_pool(st, span->class));
 
 	if (release) {
 		list_del_init(&span->link);
@@ -233,7 +240,7 @@ void klru_store_free(struct klru_store *st, struct klru_entry *e)
 		add_counts(class, 0, span->list != KLRU_ISOLATED);
 	}
 	/* A slot of its own size serves no other entry, so it must not be offered. */
-	if (!span->class && !has_pool(st) && span->list != KLRU_ISOLATED) {
+	if (!span->class && !is_pool(st, 0) && span->list != KLRU_ISOLATED) {
 		add_counts(class, -1, -1);
 		span->list = KLRU_ISOLATED;
 	}
@@ -302,6 +309,8 @@ void klru_store_age(struct klru_store *st)
 /* Those of a class's @free slots that the reserve does not need. */
 static unsigned long surplus(struct klru_store *st, struct klru_class *class, unsigned long free)
 {
+	if (class != pool_class(st))
+		return free;
 	return clamp_t(long, READ_ONCE(class->slots) - READ_ONCE(st->reserve), 0, free);
 }
 

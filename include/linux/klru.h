@@ -22,8 +22,8 @@ struct klru_key_iter;
  *	its removal and after the last reader is done with it. It runs in a task
  *	with no lock held, one call at a time for each cache. It may sleep and use
  *	the cache, but not call klru_flush() or klru_destroy() on it.
- * @clock: if set, the time in milliseconds for TTLs and the self-tuner, in place
- *	of CLOCK_BOOTTIME. It may not sleep, go back or use the cache.
+ * @clock: if set, the time in milliseconds for TTLs, idle times and the self-tuner, in
+ *	place of CLOCK_BOOTTIME. It may not sleep, go back or use the cache.
  * @context: passed to both
  */
 struct klru_hooks {
@@ -51,8 +51,8 @@ struct klru_meta {
  * struct klru_put_opts - the options of a put
  * @flags: KLRU_IF_* and KLRU_PUT_* bits
  * @version: with KLRU_IF_VERSION, the version that the entry must have
- * @weight: with KLRU_PUT_WEIGHT, the weight
- * @ttl_ms: with KLRU_PUT_TTL, the TTL, or 0 for no expiry
+ * @weight: the weight, or 0 for 1
+ * @ttl_ms: the TTL. 0 stands for the cache's, but with KLRU_PUT_TTL for no expiry.
  */
 struct klru_put_opts {
 	u32 flags;

@@ -240,7 +240,6 @@ TEST(a_touch_is_a_use_and_needs_no_memory_for_a_second_ttl)
 	check_ok(put(fd, 3));
 	check(has(fd, 1) && !has(fd, 2));
 	check_eq(touch(fd, 1, KLRU_TIME_MAX + 1), -EINVAL);
-	check_eq(touch(create(.capacity = 1), 1, 1), -EOPNOTSUPP);
 }
 
 TEST(first_ttls_keep_a_cache_within_its_bytes)

@@ -166,12 +166,12 @@ TEST(a_purge_with_no_idle_time_takes_only_the_expired)
 	}
 }
 
-TEST(an_idle_purge_needs_entries_that_keep_their_time)
+TEST(every_cache_takes_an_idle_time_within_the_limit)
 {
 	int fd = create(.capacity = 8);
 
-	check_eq(klru_purge(fd, 1, NULL), -EOPNOTSUPP);
-	check_eq(tune(fd, KLRU_SET_IDLE, .idle_ms = 1), -EINVAL);
+	check_ok(klru_purge(fd, 1, NULL));
+	check_ok(tune(fd, KLRU_SET_IDLE, .idle_ms = 1));
 	check_eq(klru_purge(create_expiring(8, 0), KLRU_TIME_MAX + 1, NULL), -EINVAL);
 }
 

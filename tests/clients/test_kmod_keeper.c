@@ -116,10 +116,8 @@ TEST(a_shared_cache_needs_its_name_and_a_program_cannot_take_a_modules)
 	check_eq(klru_ensure(&config), -EEXIST);
 }
 
-TEST(a_module_is_told_of_a_mode_that_is_not_in_its_mask)
+TEST(the_mode_of_a_module_counts_without_a_mask)
 {
-	int log = kmsg_open();
-
-	check_ok(load("keeper", 0, 0740));
-	check(kmsg_find(log, "keeper: uid, gid and mode count only if named in mask"));
+	check_ok(load("keeper", KLRU_F_MANAGED, 0740));
+	check_eq(settings(attach("keeper")).mode, 0740);
 }

@@ -225,7 +225,7 @@ static const struct row bad_shapes[] = {
 	ROW(.shards = 2 * KLRU_SHARDS_MAX),
 	ROW(.max_key = KLRU_KEY_MAX + 1),
 	ROW(.max_value = KLRU_VALUE_MAX + 1),
-	ROW(.ttl_ms = 1),
+	ROW(.ttl_ms = KLRU_TIME_MAX + 1),
 	ROW(.idle_ms = 1),
 };
 
@@ -357,4 +357,32 @@ TEST(of_racing_creates_one_wins)
 		check_eq(winners, round);
 		destroy_named_caches();
 	}
+}
+
+TEST(a_tune_with_an_empty_mask_takes_the_fields_that_are_set)
+{
+	int fd = create(.max_bytes = MIB, .ttl_ms = 1000);
+	struct klru_config config = settings(fd);
+
+	check_ok(klru_tune(fd, &config));
+	check_ok(tune(fd, 0));
+	config.max_bytes *= 2;
+	config.ttl_ms = 0;
+	check_ok(klru_tune(fd, &config));
+	check_ok(tune(fd, 0, .capacity = 5, .mode = 0750));
+	check_eq(tune(fd, 0, .map_value = 1), -EINVAL);
+	config = settings(fd);
+	check_eq(config.max_bytes, 2 * MIB);
+	check_eq(config.ttl_ms, 0);
+	check_eq(config.capacity, 5);
+	check_eq(config.mode, 0750);
+}
+
+TEST(a_new_cache_takes_its_owner_and_mode_without_a_mask)
+{
+	struct klru_config config = settings(create(.capacity = 1, .uid = 7, .gid = 8, .mode = 0640));
+
+	check_eq(config.uid, 7);
+	check_eq(config.gid, 8);
+	check_eq(config.mode, 0640);
 }

@@ -10,24 +10,6 @@ static struct klru_config asked;
 			 klru_ensure(&asked))
 #define ensure(...)	check_ok(try_ensure(__VA_ARGS__))
 
-TEST(a_tune_with_new_values_and_an_empty_mask_is_refused)
-{
-	int fd = create(.max_bytes = MIB, .flags = KLRU_F_EXPIRY, .ttl_ms = 1000);
-	struct klru_config config = settings(fd);
-
-	check_ok(klru_tune(fd, &config));
-	check_ok(tune(fd, 0));
-	config.max_bytes *= 2;
-	check_eq(klru_tune(fd, &config), -EINVAL);
-	check(strstr(config.reason, "max_bytes") && strstr(config.reason, "mask"));
-	config = settings(fd);
-	config.ttl_ms = 0;
-	check_eq(klru_tune(fd, &config), -EINVAL);
-	check_ok(tune(fd, 0, .capacity = 5));
-	check_eq(tune(fd, 0, .map_value = 1), -EINVAL);
-	check_eq(settings(fd).max_bytes, MIB);
-}
-
 TEST(reconfigure_sets_whatever_differs_and_refuses_what_is_fixed)
 {
 	int fd = create(.max_bytes = MIB, .flags = KLRU_F_EXPIRY, .ttl_ms = 1000);

@@ -168,14 +168,32 @@ TEST(each_operation_refuses_the_flags_of_the_others)
 			check_eq(put_with(fd, 1, .flags = a | b), -EINVAL);
 }
 
-TEST(a_cache_without_a_field_says_so)
+TEST(every_cache_takes_a_ttl_and_a_weight_that_come_without_their_flags)
+{
+	const uint64_t hour_ms = 3600 * 1000, counter = 2;
+	struct klru_incr incr = { (uintptr_t)&counter, sizeof(counter), .delta = 1, .initial = 41,
+				  .ttl_ms = hour_ms };
+	int fd = create(.capacity = 8);
+	struct klru_item item;
+
+	check_ok(put_with(fd, 1, .weight = 3, .ttl_ms = hour_ms));
+	item = item_at(fd, 1);
+	check_eq(item.weight, 3);
+	check(item.ttl_ms > hour_ms - DEADLINE_MS && item.ttl_ms <= hour_ms);
+	check_ok(call(fd, KLRU_IOC_INCR, &incr));
+	check_eq(incr.result, 42);
+	check_ge(item_at(fd, counter).ttl_ms, hour_ms - DEADLINE_MS);
+	item = (struct klru_item) { (uintptr_t)&counter, .key_len = 8, .ttl_ms = 2 * hour_ms };
+	check_ok(call(fd, KLRU_IOC_TOUCH, &item));
+	check_ge(item_at(fd, counter).ttl_ms, 2 * hour_ms - DEADLINE_MS);
+}
+
+TEST(a_cache_without_versions_says_so)
 {
 	int fd = create(.capacity = 8);
 	uint64_t key = 1;
 
 	check_ok(put(fd, key));
-	check_eq(put_weight(fd, key, 2), -EOPNOTSUPP);
-	check_eq(put_ttl(fd, key, 1000), -EOPNOTSUPP);
 	check_eq(put_with(fd, key, .flags = KLRU_IF_VERSION, .version = 1), -EOPNOTSUPP);
 	check_eq(klru_delete_version(fd, &key, sizeof(key), 1), -EOPNOTSUPP);
 	check_eq(item_at(fd, key).version, 0);

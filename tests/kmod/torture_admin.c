@@ -42,11 +42,8 @@ static void clear(struct subject *s, struct actor *a)
 
 static void purge(struct subject *s, struct actor *a)
 {
-	long removed;
+	long removed = klru_purge(s->cache, below(a, 2) ? 0 : below(a, 300));
 
-	if (!(s->config.flags & KLRU_F_EXPIRY))
-		return;
-	removed = klru_purge(s->cache, below(a, 2) ? 0 : below(a, 300));
 	verify(removed >= 0, "%ld", removed);
 	atomic_long_inc(&s->counts[PURGES]);
 }

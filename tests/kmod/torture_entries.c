@@ -199,9 +199,7 @@ static struct klru_put_opts choose_options(struct subject *s, struct actor *a, u
 		opts.flags &= ~KLRU_IF_VERSION;
 	if (opts.flags & KLRU_IF_VERSION)
 		opts.version = look_up(s, a, key, false);
-	if (opts.weight > 1)
-		opts.flags |= KLRU_PUT_WEIGHT;
-	if ((s->config.flags & KLRU_F_EXPIRY) && !below(a, 4)) {
+	if (!below(a, 4)) {
 		opts.flags |= KLRU_PUT_TTL;
 		opts.ttl_ms = below(a, 1 << below(a, 12));
 	}
@@ -253,7 +251,6 @@ static int store(struct actor *a, enum route way, struct offer *offer, struct kl
 
 	if (way == BY_UPDATE) {
 		opts->flags &= KLRU_PUT_TTL | KLRU_PUT_KEEP_TTL;
-		opts->flags |= s->config.flags & KLRU_F_WEIGHTS ? KLRU_PUT_WEIGHT : 0;
 		err = klru_update(s->cache, a->key, len, a->value, sizeof(a->value), replace, offer,
 				  opts, a->gfp);
 		verify(err || offer->key < KEYS_MAX || !offer->old ||
@@ -263,8 +260,8 @@ static int store(struct actor *a, enum route way, struct offer *offer, struct kl
 	write_value(a->value, offer);
 	if (way == BY_PUT)
 		return klru_put(s->cache, a->key, len, a->value, offer->len,
-				opts->flags ? opts : NULL, a->gfp);
-	opts->flags = (opts->flags & (KLRU_PUT_WEIGHT | KLRU_PUT_TTL)) | KLRU_IF_ABSENT;
+				opts->flags || opts->weight > 1 ? opts : NULL, a->gfp);
+	opts->flags = (opts->flags & KLRU_PUT_TTL) | KLRU_IF_ABSENT;
 	err = klru_add(s->cache, a->key, len, a->value, offer->len, opts, a->gfp, a->value,
 		       sizeof(a->value), &meta);
 	if (err == -EEXIST)
@@ -327,8 +324,7 @@ static void wait_or_load(struct subject *s, struct actor *a, u32 key)
 /* A first look that hit or missed may be overtaken before the change. */
 static void take_or_touch(struct subject *s, struct actor *a, u32 key, bool take)
 {
-	u64 ttl_ms = s->config.flags & KLRU_F_EXPIRY ? below(a, 1 << below(a, 12)) :
-						       KLRU_TTL_DEFAULT;
+	u64 ttl_ms = below(a, 8) ? below(a, 1 << below(a, 12)) : KLRU_TTL_DEFAULT;
 	size_t len = make_key(s, a, key);
 	struct klru_meta meta;
 	int err;

@@ -23,14 +23,12 @@ static const u32 layouts[] = {
 /* The least limits still take the heaviest and the longest entry. */
 void torture_choose_settings(struct actor *a, const struct subject *s, struct klru_config *config)
 {
-	bool expiry = s->config.flags & KLRU_F_EXPIRY;
-
 	config->capacity = HEAVIEST + below(a, s->keys);
 	config->max_bytes = below(a, 3) ? 0 : SZ_32K + below(a, SZ_128K);
 	if (config->max_bytes && below(a, 2))
 		config->capacity = 0;
-	config->ttl_ms = expiry && below(a, 2) ? 1 + below(a, 500) : 0;
-	config->idle_ms = expiry && !below(a, 4) ? 1 + below(a, 500) : 0;
+	config->ttl_ms = below(a, 2) ? 1 + below(a, 500) : 0;
+	config->idle_ms = !below(a, 4) ? 1 + below(a, 500) : 0;
 	config->reclaim_floor = below(a, 4) ? 0 : below(a, SZ_16K);
 	config->no_reclaim = !below(a, 8);
 	config->tuner_ceiling = below(a, 3) ? 0 : SZ_1M;
@@ -110,7 +108,7 @@ static void audit_contents(struct subject *s, struct actor *a)
 
 	klru_read_stats(s->cache, &before);
 	torture_count_present(s, a, &found);
-	verify(klru_purge(s->cache, 0) >= 0 || !(s->config.flags & KLRU_F_EXPIRY), "purge");
+	verify(klru_purge(s->cache, 0) >= 0, "purge");
 	klru_read_stats(s->cache, &after);
 	verify(before.entries >= found.entries && found.entries >= after.entries,
 	       "%llu, %llu, %llu", before.entries, found.entries, after.entries);

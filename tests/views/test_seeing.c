@@ -33,7 +33,7 @@ TEST(failed_puts_are_counted_by_cause_and_unmet_conditions_are_not)
 	check_eq(put_bytes(fd, 1, 9), -EMSGSIZE);
 	check_eq(klru_put(fd, key, sizeof(key), "", 0), -EMSGSIZE);
 	check_eq(put_weight(fd, 1, 9), -EFBIG);
-	check_eq(put_ttl(fd, 1, 1), -EOPNOTSUPP);
+	check_eq(put_with(fd, 1, .flags = KLRU_IF_VERSION), -EOPNOTSUPP);
 	check_eq(klru_put(fd, bad_pointer(), 1, "", 0), -EFAULT);
 	check_eq(klru_put(fd, key, 1, bad_pointer(), 1), -EFAULT);
 	check_eq(klru_put_item(fd, bad_pointer()), -EFAULT);

@@ -88,9 +88,9 @@ enum klru_cause {
 
 /* klru_config.flags, fixed at creation */
 #define KLRU_F_EXACT		(1U << 0) /* one shard, whose lock a hit takes */
-#define KLRU_F_WEIGHTS		(1U << 1) /* entries carry a weight */
-#define KLRU_F_EXPIRY		(1U << 2) /* ... a TTL and their time of last use */
-#define KLRU_F_VERSIONS		(1U << 3) /* ... a version, for compare-and-swap */
+#define KLRU_F_WEIGHTS		(1U << 1) /* the slots of a pool have room for a weight */
+#define KLRU_F_EXPIRY		(1U << 2) /* ... and for a TTL */
+#define KLRU_F_VERSIONS		(1U << 3) /* entries have a version, for compare-and-swap */
 #define KLRU_F_FIXED		(1U << 4) /* sizes are exactly max_key and max_value */
 #define KLRU_F_POOL		(1U << 5) /* allocate entries at creation; recycle them */
 #define KLRU_F_FAST_HASH	(1U << 6) /* a cheap hash, for a module or with KLRU_F_BPF */
@@ -155,9 +155,9 @@ enum klru_cause {
  *	ended by a NUL. Empty for an anonymous cache, which ends with its
  *	last descriptor.
  * @reason: out: why a create or a tune was refused, in words, or empty
- * @mask: KLRU_SET_* bits. A tune changes these fields and no others; with no
- *	bit, it gives EINVAL if a field has a new value. A create reads every
- *	field, but @uid, @gid and @mode only if named here.
+ * @mask: KLRU_SET_* bits. A tune changes these fields and no others. With no bit, it
+ *	sets the fields that are not zero, or in settings that were read back, those
+ *	that were changed. A create needs a bit only for a @uid, @gid or @mode of 0.
  * @flags: KLRU_F_* bits; fixed
  * @policy: an &enum klru_policy; fixed
  * @shards: a power of two, or 0 to suit the CPUs and the capacity; fixed
@@ -266,13 +266,13 @@ struct klru_origin {
 #define KLRU_IF_PRESENT		(1U << 2) /* put; else ENOENT */
 #define KLRU_IF_VERSION		(1U << 3) /* put or delete; else ESTALE, or ENOENT */
 #define KLRU_IF_MISS		(1U << 4) /* put if a get, made first, misses; else EEXIST */
-#define KLRU_PUT_WEIGHT		(1U << 5) /* use klru_item.weight rather than 1 */
-#define KLRU_PUT_TTL		(1U << 6) /* use klru_item.ttl_ms rather than the default */
+#define KLRU_PUT_WEIGHT		(1U << 5) /* implied by a klru_item.weight */
+#define KLRU_PUT_TTL		(1U << 6) /* a klru_item.ttl_ms of 0 means no expiry */
 #define KLRU_PUT_KEEP_TTL	(1U << 7) /* if the key is there, its TTL runs on */
 #define KLRU_GET_TAKE		(1U << 8) /* delete the entry as well */
 #define KLRU_GET_TOUCH		(1U << 9) /* touch it as well; takes KLRU_PUT_TTL */
 #define KLRU_IF_LEASE		(1U << 10) /* put, or by a delete give up; else ESTALE */
-#define KLRU_INCR_INITIAL	(1U << 11) /* use klru_incr.initial rather than miss */
+#define KLRU_INCR_INITIAL	(1U << 11) /* use klru_incr.initial even if it is 0 */
 #define KLRU_PUT_TYPE(type)	((__u32)(type) << 12) /* put; with KLRU_F_VERSIONS */
 
 /*
@@ -301,8 +301,9 @@ struct klru_origin {
  * @value_len: put: bytes of value. Out for a get, also with ERANGE.
  * @version: out for a get, 0 if the cache keeps none. In with KLRU_IF_VERSION,
  *	and with KLRU_IF_LEASE, where it is the lease's token.
- * @weight: out for a get. In with KLRU_PUT_WEIGHT.
- * @ttl_ms: out for a get: the time left. In with KLRU_PUT_TTL. 0 is no expiry.
+ * @weight: out for a get. In for a put, where 0 stands for 1.
+ * @ttl_ms: out for a get: the time left, or 0 for no expiry. In for a put or a touch,
+ *	where 0 stands for the cache's TTL, but with KLRU_PUT_TTL for no expiry.
  *
  * An operation that fails changes no entry, though a put may have evicted others
  * before it gives ENOMEM or EDQUOT. Its errors:
@@ -315,7 +316,7 @@ struct klru_origin {
  * * EINVAL - an empty key, a weight of 0, a TTL over the limit, or bad flags
  * * EFBIG - the entry exceeds the whole capacity, or max_bytes
  * * EOVERFLOW - the total weight would pass KLRU_CAPACITY_MAX
- * * EOPNOTSUPP - the cache's entries carry no weight, TTL or version
+ * * EOPNOTSUPP - the cache's entries carry no version
  */
 struct klru_item {
 	__aligned_u64 key;
@@ -353,8 +354,8 @@ struct klru_items {
  * @key_len: bytes of key
  * @flags: KLRU_INCR_INITIAL and KLRU_PUT_TTL
  * @delta: what to add
- * @initial: with KLRU_INCR_INITIAL, what to add to if the key is absent
- * @ttl_ms: with KLRU_PUT_TTL, the TTL if this makes the key
+ * @initial: what to add to if the key is absent; with 0 and no KLRU_INCR_INITIAL, that is a miss
+ * @ttl_ms: the TTL if this makes the key, as in &struct klru_item
  * @result: out: the new number
  *
  * Beside the errors of a put: ENOENT, EDOM if the value is no such number, and
@@ -555,8 +556,6 @@ struct klru_purge {
  *	closed, before the lease ended
  * @eviction_age_ms: how long recent victims of eviction had lain unused, at least; 0 before
  *	the first
- *
- * A module of ABI version 2 gives zeros from @lease_waits on.
  */
 struct klru_stats {
 	__aligned_u64 capacity;
@@ -846,8 +845,8 @@ struct klru_info {
 #define KLRU_IOC_DELETE_PREFIX	_IOWR(KLRU_IOC_MAGIC, 0x09, struct klru_prefix)
 
 /*
- * TOUCH takes the right to write, and gives an entry a new TTL: with KLRU_PUT_TTL
- * that of the item, and otherwise the cache's, if it has one. The others, and gets
+ * TOUCH takes the right to write, and gives an entry a new TTL: that of the item,
+ * or if that names none the cache's, if it has one. The others, and gets
  * that take or touch, need the right to read as well.
  *
  * LEASE_FD returns a new close-on-exec descriptor, which polls as readable once the
