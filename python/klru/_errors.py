@@ -47,7 +47,7 @@ def _advice(error: OSError) -> str:
         errno.EMSGSIZE: "the key or the value is longer than the cache takes; a value has at "
                         "most 16 MiB",
         errno.EFBIG: "the value is larger than the whole cache",
-        errno.EOPNOTSUPP: "it was made without versions or expiry; destroy it",
+        errno.EOPNOTSUPP: "it was made without versions; destroy it",
         errno.EDQUOT: "the module is at its memory ceiling; shrink a cache, or raise max_memory",
         errno.ENOMEM: "out of memory, in the kernel or in the cgroup of the cache's creator",
         errno.EIDRM: "it has been destroyed",

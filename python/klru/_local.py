@@ -25,7 +25,8 @@ from ._abi import POLICIES, Entry, Raw
 _OVERHEAD = 80
 _HISTORY = 1 << 16
 _POLL_S = 0.002
-_FIXED = [name for name, bit, _, _ in _abi.SETTINGS if bit == "0"]
+_FIXED = [name for name, bit, _, _ in _abi.SETTINGS
+          if bit == "0" and name not in ("weights", "expiry")]
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,62}")
 _NUMBER = re.compile(rb"-?[0-9]{1,19}")
 
@@ -111,13 +112,11 @@ class Cache:
         self._config = _checked(config)
         self._make_room()
 
-    def _need(self, flag: str) -> None:
-        if not self._config[flag]:
+    def _need_versions(self) -> None:
+        if not self._config["versions"]:
             raise _error(errno.EOPNOTSUPP)
 
     def _expiry(self, ttl_ms: int) -> float:
-        if ttl_ms >= 0:
-            self._need("expiry")
         ttl_ms = self._config["ttl_ms"] if ttl_ms < 0 else ttl_ms
         return _now_ms() + ttl_ms if ttl_ms else math.inf
 
@@ -251,7 +250,7 @@ class Cache:
     def put(self, key: bytes, data: bytes, flags: int, ttl_ms: int, version: int = 0) -> int:
         old, lease, expires = self._find(key), self._lease(key), self._expiry(ttl_ms)
         if flags >= _abi.PUT_TYPE or flags & _abi.IF_VERSION:
-            self._need("versions")
+            self._need_versions()
         cost = self._measure(key, data)
         if not flags & _abi.IF_LEASE:
             self._end_lease(key)
@@ -285,7 +284,7 @@ class Cache:
             self._end_lease(key, _abi.GIVEN_UP)
             return True
         if flags & _abi.IF_VERSION:
-            self._need("versions")
+            self._need_versions()
         self._end_lease(key)
         if not item or (flags & _abi.IF_VERSION and item.version != version):
             return False
@@ -381,12 +380,9 @@ class Cache:
 
 def _checked(config: Counter[str]) -> Counter[str]:
     """Refuse what the module would, so that a mistake shows before the deploy."""
-    expiry = config["expiry"]
     for wrong, reason in (
             (not config["capacity"] and not config["max_bytes"],
              "a cache needs a capacity, a limit on bytes, or both"),
-            ((config["ttl_ms"] or config["idle_ms"]) and not expiry,
-             "a TTL or an idle time needs a cache created with expiry"),
             ((config["admit_k"] or config["history"]) and POLICIES[config["policy"]] != "lru-k",
              "admit_k and history belong to the lru-k policy"),
             (config["admit_k"] > _abi.ADMIT_MAX, f"admit_k is at most {_abi.ADMIT_MAX}"),

@@ -74,10 +74,10 @@ ERRORS = {
     "half a pool": ("[c]\npool\n[d]", ":5: --pool and --fixed need"),
     "a NUL": ("\0", ":5: a NUL byte"),
     "a long line": ("#" * 4097, ":5: the line is over the limit"),
-    "what the module refuses": ("[c]\nno-expiry\nttl = 1s", ":5: cannot create 'c'"),
-    "a tune that it refuses": ("[bare]\nno-expiry\nttl = 1s", ":5: cannot tune 'bare'"),
+    "what the module refuses": ("[c]\nadmit-k = 3", ":5: cannot create 'c'"),
+    "a tune that it refuses": ("[bare]\nno-versions\nadmit-k = 3", ":5: cannot tune 'bare'"),
     "a fixed setting": ("[bare]",
-                        ":5: cannot tune 'bare': the cache exists, and differs in expiry"),
+                        ":5: cannot tune 'bare': the cache exists, and differs in versions"),
     "a missing cgroup": ("[c]\ncgroup = /none", ":6: cannot use the cgroup '/none'"),
     "a relative cgroup": ("[c]\ncgroup = web", ":6: bad cgroup"),
 }
@@ -87,7 +87,7 @@ ERRORS = {
 def an_error_gives_its_line_and_changes_nothing(error):
     lines, message = error
     klru("create old --capacity 5")
-    klru("create bare --no-expiry")
+    klru("create bare --no-versions")
     says("standard input" + message, "apply -",
          data=f"[new]\n\n[old]\ncapacity = 1\n{lines}".encode())
     equal(names(), ["bare", "old"])
@@ -120,6 +120,12 @@ def another_users_cache_is_not_adopted_unasked():
 def a_conflict_names_the_setting():
     klru("create c")
     says("differs in mapped", "apply -", data=b"[c]\nmapped")
+
+
+@case
+def room_for_weights_and_ttls_is_no_conflict():
+    klru("create c --no-expiry")
+    equal(apply("[c]\nno-weights\nttl = 1h"), ["c: tuned ttl_ms"])
 
 
 @case

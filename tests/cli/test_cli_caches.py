@@ -61,14 +61,13 @@ def a_lower_capacity_keeps_the_newest():
 
 @case
 def the_reason_of_the_module_is_passed_on():
-    klru("create c --capacity 5 --no-expiry")
-    for line, word in {"tune c --capacity 0": "capacity", "tune c --ttl 1s": "expiry",
+    klru("create c --capacity 5")
+    for line, word in {"tune c --capacity 0": "capacity", "tune c --admit-k 3": "lru-k",
                        "create d --exact --shards 4": "shard"}.items():
         done = run(line)
         equal(done.returncode, 2)
         assert word in done.stderr.decode().lower(), done.stderr
-    says("created with --no-expiry", "purge c")
-    fields("info c", capacity=5, ttl_ms=0)
+    fields("info c", capacity=5, admit_k=0)
 
 
 @case

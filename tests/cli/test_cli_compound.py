@@ -44,7 +44,9 @@ def a_ttl_is_set_kept_and_removed():
     klru("touch c k --ttl 0")
     equal(ttl_hours("k"), 0)
     klru("create bare --no-expiry")
-    says("--no-expiry", "touch bare k --ttl 1s")
+    klru("put bare k v")
+    klru("touch bare k --ttl 1h")
+    assert 0 < int(klru("get bare k --print ttl_ms")) <= 3600000
 
 
 @case

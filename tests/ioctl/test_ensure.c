@@ -139,7 +139,7 @@ TEST(ensure_names_what_it_cannot_do_and_changes_nothing)
 	check_refusal(try_ensure(.capacity = 9, .flags = KLRU_F_VERSIONS), -EEXIST, "versions");
 	check_refusal(try_ensure(.capacity = 9, .shards = 4), -EEXIST, "shards");
 	check_refusal(try_ensure(.capacity = 9, .max_value = 4), -EEXIST, "max_value");
-	check_refusal(try_ensure(.capacity = 9, .ttl_ms = 1), -EINVAL, "expiry");
+	check_refusal(try_ensure(.capacity = 9, .admit_k = 3), -EINVAL, "lru-k");
 	check_refusal(try_ensure(.mask = KLRU_SET_CAPACITY), -EINVAL, "capacity");
 	strcpy(asked.name, "a/b");
 	check_refusal(klru_ensure(&asked), -EINVAL, "a name is");
@@ -195,6 +195,12 @@ TEST(ensure_takes_a_mapping_and_a_limit_of_1_mib_that_it_did_not_ask_for)
 	check_refusal(try_ensure(.capacity = 9, .flags = KLRU_F_EXACT), -EEXIST, "in exact");
 }
 
+TEST(room_for_weights_and_ttls_is_no_conflict)
+{
+	ensure(.capacity = 8);
+	check_eq(settings(ensure(.flags = KLRU_F_WEIGHTS | KLRU_F_EXPIRY, .ttl_ms = 9)).ttl_ms, 9);
+}
+
 static void ensure_and_put(struct worker *w)
 {
 	struct klru_config config = { .name = "c", .capacity = 8 };
@@ -214,13 +220,12 @@ TEST(racing_ensures_share_one_cache)
 
 TEST(a_ttl_and_a_weight_need_no_flag)
 {
-	int fd = create(.capacity = 8, .flags = KLRU_F_DEFAULT);
+	int fd = create(.capacity = 8, .flags = KLRU_F_VERSIONS);
 	struct klru_item item;
 	uint64_t key = 1;
 
 	check_ok(klru_put_ttl(fd, &key, sizeof(key), "", 0, 1000000));
 	check_ge(item_at(fd, key).ttl_ms, 1000000 - DEADLINE_MS);
-	check_eq(klru_put_ttl(create(.capacity = 8), "k", 1, "", 0, 1), -EOPNOTSUPP);
 	klru_prep_put(&item, &key, sizeof(key), "", 0);
 	klru_prep_ttl(&item, 2000000);
 	klru_prep_weight(&item, 3);

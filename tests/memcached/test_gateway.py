@@ -203,7 +203,7 @@ def a_cache_that_lacks_something_serves_the_rest_and_names_the_cause():
     equal(ask(setting(b"a", b"x") + b"gat 0 a longer\r\ntouch a 0\r\ndelete longer\r\n"),
           b"STORED\r\n" + found(b"a", b"x") + b"END\r\nTOUCHED\r\nNOT_FOUND\r\n")
     equal(ask(setting(b"b", b"x", flags=1) + setting(b"b", b"x", expiry=9)),
-          b"SERVER_ERROR the cache was made without versions or without expiry\r\n" * 2)
+          b"SERVER_ERROR the cache was made without versions\r\nSTORED\r\n")
     klru("create picky --policy lru-k")
     equal(gateway(cache="picky").ask(setting(b"a", b"x") * 2 + b"ma n N0 J7 v\r\n"),
           b"NOT_STORED\r\nSTORED\r\nVA 1\r\n7\r\n")

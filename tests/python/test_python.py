@@ -34,6 +34,12 @@ def each_value_comes_back_with_its_own_type():
 
 
 @case
+def a_cache_without_room_for_ttls_takes_them_and_is_no_conflict():
+    klru.Cache("c", no_expiry=True).set("k", 1, ttl=3600)
+    assert 0 < klru.Cache("c", expiry=True, no_weights=True).ttl("k") <= 3600
+
+
+@case
 def it_is_a_mapping():
     cache = klru.Cache("c", capacity=5000)
     long, longer = "k" * 300, "k" * 300 + "x"

@@ -20,7 +20,7 @@ int klru_incr(int fd, const void *key, size_t key_len, int64_t delta, const int6
 			 (ttl_ms == KLRU_TTL_DEFAULT ? 0 : KLRU_PUT_TTL),
 		.delta = delta,
 		.initial = initial ? *initial : 0,
-		.ttl_ms = ttl_ms,
+		.ttl_ms = ttl_ms == KLRU_TTL_DEFAULT ? 0 : ttl_ms,
 	};
 	int err = klru_ioctl(fd, KLRU_IOC_INCR, &incr);
 

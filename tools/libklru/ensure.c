@@ -97,6 +97,10 @@ static __u64 *size_of(struct klru_config *config)
 /* Gives @wanted the values of @now where it leaves the choice to the module. */
 static void complete(struct klru_config *wanted, struct klru_config *now)
 {
+	const uint32_t room = KLRU_F_WEIGHTS | KLRU_F_EXPIRY;
+
+	/* Every cache takes weights and TTLs, so these are never a conflict. */
+	wanted->flags = (wanted->flags & ~room) | (now->flags & room);
 	if (now->flags & KLRU_F_MODULE)
 		wanted->flags |= now->flags & KLRU_MODULE_FLAGS;
 	/* The mapping changes no result, so one that was not asked for is no conflict. */
@@ -232,19 +236,13 @@ int klru_ensure_given(struct klru_config *config, const struct klru_config *give
 
 int klru_ensure(struct klru_config *config)
 {
-	struct klru_config given = {}, request = *config;
-	int fd;
+	struct klru_config given = {};
 
-	klru_for_each_setting(s) {
-		if (klru_setting_get(s, config) || config->mask & s->bit) {
+	klru_for_each_setting(s)
+		if (klru_setting_get(s, config) || config->mask & s->bit)
 			klru_setting_set(s, &given, UINT64_MAX);
-			request.mask |= s->bit;
-		}
-	}
 	/* With these, a max_value of 0 means that values are empty. */
 	if (config->flags & (KLRU_F_FIXED | KLRU_F_POOL))
 		given.max_value = UINT32_MAX;
-	fd = klru_ensure_given(&request, &given);
-	memcpy(config->reason, request.reason, sizeof(config->reason));
-	return fd;
+	return klru_ensure_given(config, &given);
 }

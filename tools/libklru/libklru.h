@@ -160,7 +160,7 @@ static inline void klru_prep_put(struct klru_item *item, const void *key, size_t
 	item->value_len = klru_len32(value_len);
 }
 
-/* Each of these sets a field of a prepared item, and the flag without which it is not read. */
+/* Each of these sets a field of a prepared item, and the flag with which even a 0 counts. */
 static inline void klru_prep_ttl(struct klru_item *item, uint64_t ttl_ms)
 {
 	item->flags |= KLRU_PUT_TTL;

@@ -69,7 +69,7 @@ const char *cache_explain(int err)
 	case EDQUOT:
 		return "out of memory storing object";
 	case EOPNOTSUPP:
-		return "the cache was made without versions or without expiry";
+		return "the cache was made without versions";
 	case EAGAIN:
 		return "others keep changing the entry";
 	default:
@@ -93,7 +93,6 @@ static bool is_trusted(uid_t owner)
 
 static int attach(bool first)
 {
-	const uint32_t needed = KLRU_F_VERSIONS | KLRU_F_EXPIRY;
 	int err, fd = klru_attach(cache.name);
 
 	if (fd < 0)
@@ -110,9 +109,8 @@ static int attach(bool first)
 	klru_map_open(fd, &cache.map);
 	if (!first)
 		say("'%s' is back", cache.name);
-	if ((cache.config.flags & needed) != needed)
-		say("'%s' keeps no versions or no TTLs, so commands that need them will fail",
-		    cache.name);
+	if (!(cache.config.flags & KLRU_F_VERSIONS))
+		say("'%s' keeps no versions, so commands that need them will fail", cache.name);
 	return 0;
 }
 
@@ -163,24 +161,12 @@ static int absent_if_too_long(int err)
 	return err == -EMSGSIZE ? -ENOENT : err;
 }
 
-static bool has_expiry(void)
-{
-	return cache.config.flags & KLRU_F_EXPIRY;
-}
-
-/* memcached's 0 is no expiry, whatever the cache's own TTL. */
-static void prep_ttl(struct klru_item *item, int64_t ttl_ms)
-{
-	if (ttl_ms || has_expiry())
-		klru_prep_ttl(item, ttl_ms);
-}
-
 static inline void prep_get(struct klru_item *item, struct span key, struct wish wish)
 {
 	klru_prep_get(item, key.bytes, key.len, NULL, 0);
 	if (wish.ttl_ms == TTL_PAST) {
 		item->flags = KLRU_GET_TAKE;
-	} else if (wish.ttl_ms > 0 || (wish.ttl_ms == TTL_NONE && has_expiry())) {
+	} else if (wish.ttl_ms > 0 || wish.ttl_ms == TTL_NONE) {
 		item->flags = KLRU_GET_TOUCH;
 		klru_prep_ttl(item, wish.ttl_ms);
 	} else if (wish.mode == READ_PEEK) {
@@ -402,7 +388,7 @@ static int put_once(struct span key, struct span bytes, const struct entry *entr
 	if (entry->ttl_ms == TTL_KEEP)
 		item.flags |= KLRU_PUT_KEEP_TTL;
 	else
-		prep_ttl(&item, entry->ttl_ms);
+		klru_prep_ttl(&item, entry->ttl_ms); /* 0 is no expiry, not the cache's TTL */
 	return klru_put_item(cache.fd, &item);
 }
 
@@ -445,9 +431,7 @@ int cache_touch(struct span key, int64_t ttl_ms)
 {
 	if (ttl_ms == TTL_PAST)
 		return cache_delete(key, NULL);
-	return absent_if_too_long(attached(klru_touch(cache.fd, key.bytes, key.len,
-						      ttl_ms || has_expiry() ? (uint64_t)ttl_ms :
-									       KLRU_TTL_DEFAULT)));
+	return absent_if_too_long(attached(klru_touch(cache.fd, key.bytes, key.len, ttl_ms)));
 }
 
 int cache_tally(struct span key, int64_t ttl_ms, int64_t *count)

@@ -284,18 +284,6 @@ static struct cli_text explain_size(const struct klru_item *item, const struct k
 			  cli_size(item->value_len).s, cli_size(bytes).s);
 }
 
-static struct cli_text explain_layout(const struct klru_item *item,
-				      const struct klru_config *config)
-{
-	const char *missing = "versions";
-
-	if ((item->flags & KLRU_PUT_WEIGHT) && !(config->flags & KLRU_F_WEIGHTS))
-		missing = "weights";
-	else if ((item->flags & KLRU_PUT_TTL) && !(config->flags & KLRU_F_EXPIRY))
-		missing = "expiry";
-	return cli_format("it was created with --no-%s", missing);
-}
-
 void request_refuse(const struct request *request, const struct klru_item *item, int err,
 		    const char *action, const char *where)
 {
@@ -310,8 +298,7 @@ void request_refuse(const struct request *request, const struct klru_item *item,
 	else if (err == -EOVERFLOW)
 		why = cli_format("the total weight would pass %s", cli_count(KLRU_CAPACITY_MAX).s);
 	else if (err == -EOPNOTSUPP)
-		cli_die("cannot %s '%s': %s", action, request->name,
-			explain_layout(item, &config).s);
+		cli_die("cannot %s '%s': it was created with --no-versions", action, request->name);
 	else
 		cli_die_errno(err, action, request->name);
 	cli_warn("%scannot %s '%s': %s", where, action, request->name, why.s);

@@ -92,15 +92,11 @@ int cmd_purge(int argc, char **argv)
 	};
 	uint64_t idle_ms = 0, removed;
 	const char *name;
-	int err;
 
 	while (cli_option(argc, argv, options) != -1)
 		idle_ms = cli_parse_time("idle", optarg, 1, KLRU_TIME_MAX);
 	name = *cli_operands(argc, argv, 1, 1, "NAME");
-	err = klru_purge(cli_attach(name), idle_ms, &removed);
-	if (err == -EOPNOTSUPP)
-		cli_die("cannot purge '%s': it was created with --no-expiry", name);
-	cli_check(err, "purge", name);
+	cli_check(klru_purge(cli_attach(name), idle_ms, &removed), "purge", name);
 	printf("%" PRIu64 "\n", removed);
 	return STATUS_DONE;
 }

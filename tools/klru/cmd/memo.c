@@ -167,17 +167,12 @@ int cmd_memo(int argc, char **argv)
 		{ "hex", no_argument, NULL, OPT_HEX },
 		{}
 	};
-	struct klru_config config;
 	struct request request;
 	uint64_t lease;
 	int len;
 
 	request_prepare(&request, argc, argv, options, KEY_AND_COMMAND);
 	request.lease_ms = request.lease_ms ?: LEASE_MS;
-	cli_check(klru_read_config(request.fd, &config), "open", request.name);
-	if ((request.item.flags & KLRU_PUT_TTL) && !(config.flags & KLRU_F_EXPIRY))
-		return request_status(&request, -EOPNOTSUPP, "put into");
-
 	len = get_or_lease(&request, &lease);
 	if (len == -ENOENT)
 		return run(&request, lease);

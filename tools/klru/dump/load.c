@@ -108,11 +108,9 @@ static int load_entry(const struct loading *l, const struct dump_entry *e)
 
 	klru_prep_put(&load.item, e->key, e->key_len, e->value, e->value_len);
 	load.item.flags = KLRU_IF_ABSENT | KLRU_PUT_TYPE(e->type);
-	if (e->weight != 1)
-		klru_prep_weight(&load.item, e->weight);
+	klru_prep_weight(&load.item, e->weight);
 	/* An entry with no expiry must not get the cache's TTL. */
-	if (e->ttl_ms || (l->config.flags & KLRU_F_EXPIRY))
-		klru_prep_ttl(&load.item, e->ttl_ms);
+	klru_prep_ttl(&load.item, e->ttl_ms);
 	return ioctl(l->cache, KLRU_IOC_LOAD, &load) < 0 ? -errno : 0;
 }
 
@@ -147,7 +145,7 @@ struct dump_tally dump_load(struct dump_source *source, int cache, const char *n
 		cli_warn("the clock is %s behind the dump of '%s', so no time counts as having passed",
 			 cli_time(l.ahead_ms / 1000 * 1000).s, name);
 	if (tally.unfit)
-		cli_warn("'%s' cannot take %s of the entries, for their size, weight, TTL or type",
+		cli_warn("'%s' cannot take %s of the entries, for their size, weight or type",
 			 name, cli_count(tally.unfit).s);
 	return tally;
 }

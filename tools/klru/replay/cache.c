@@ -225,7 +225,8 @@ void replay_cache_run(struct replay_cache *cache, const struct replay_request *r
 	flush(cache);
 }
 
-void replay_cache_open(struct replay_cache *cache, struct klru_config config, uint64_t largest)
+void replay_cache_open(struct replay_cache *cache, struct klru_config config,
+		       const struct replay_options *options)
 {
 	if (config.policy != KLRU_POLICY_LRU_K) {
 		config.admit_k = 0;
@@ -234,9 +235,10 @@ void replay_cache_open(struct replay_cache *cache, struct klru_config config, ui
 	*cache = (struct replay_cache){
 		.policy = config.policy,
 		.capacity = config.capacity,
-		.largest = largest < config.capacity ? largest : config.capacity,
+		.largest = options->max_value < config.capacity ? options->max_value :
+								  config.capacity,
 		.sample = UINT64_MAX,
-		.weighted = config.flags & KLRU_F_WEIGHTS,
+		.weighted = options->trace.sizes,
 	};
 	cache->fd = cli_create(&config);
 }

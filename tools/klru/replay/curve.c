@@ -28,12 +28,12 @@ static void add_model(struct replay *replay, uint64_t size, double mean_size)
 	struct replay_cache *model = &replay->models[replay->model_count++];
 	double share = MODEL_ENTRIES * mean_size / (double)size;
 	struct klru_config config = {
-		.flags = KLRU_F_EXACT | (replay->options.config.flags & KLRU_F_WEIGHTS),
+		.flags = KLRU_F_EXACT,
 		.capacity = share < 1 ? MODEL_ENTRIES * mean_size : size,
 		.no_reclaim = 1,
 	};
 
-	replay_cache_open(model, config, replay->options.max_value);
+	replay_cache_open(model, config, &replay->options);
 	model->capacity = size;
 	if (share < 1)
 		model->sample = share * 0x1p64;

@@ -213,7 +213,6 @@ static void set_option(struct replay_options *options, int option, char *text)
 		config->history = cli_parse_number("history", text, 1, KLRU_HISTORY_MAX);
 		break;
 	case OPT_WEIGHTED:
-		config->flags |= KLRU_F_WEIGHTS;
 		trace->sizes = true;
 		break;
 	case OPT_MIN_SIZE:

@@ -103,7 +103,8 @@ struct replay_request replay_object_note(struct replay *replay, const struct tra
 uint64_t replay_object_size(struct replay *replay, const struct replay_key *key);
 
 /* cache.c */
-void replay_cache_open(struct replay_cache *cache, struct klru_config config, uint64_t largest);
+void replay_cache_open(struct replay_cache *cache, struct klru_config config,
+		       const struct replay_options *options);
 void replay_cache_run(struct replay_cache *cache, const struct replay_request *requests,
 		      size_t count);
 void replay_cache_close(struct replay_cache *cache);

@@ -94,7 +94,7 @@ static void open_caches(struct replay *replay)
 	for (size_t i = 0; i < replay->cache_count; i++) {
 		config.capacity = options->capacities[i / options->policy_count];
 		config.policy = options->policies[i % options->policy_count];
-		replay_cache_open(&replay->caches[i], config, options->max_value);
+		replay_cache_open(&replay->caches[i], config, options);
 	}
 }
 
