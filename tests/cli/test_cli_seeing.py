@@ -43,7 +43,7 @@ SESSIONS = dict(
         klru get c k; echo
         klru create c --update --policy fifo; status
         klru tune c --mode 700
-        nobody create c --update; status""",
+        nobody create c --update --ttl 2h; status""",
     monitor=r"""
         klru create secret
         klru create c --mode 750
