@@ -245,7 +245,7 @@ static inline int klru_read_mrc(int fd, struct klru_mrc *mrc)
 /* Sets whatever differs in @config, which klru_read_config() has filled. Needs no mask. */
 int klru_reconfigure(int fd, struct klru_config *config);
 
-/* klru_tune() sets the fields in @config->mask. @removed may be NULL. */
+/* klru_tune() sets the fields in @config->mask, or else the nonzero ones. @removed may be NULL. */
 int klru_tune(int fd, struct klru_config *config);
 int klru_purge(int fd, uint64_t idle_ms, uint64_t *removed);
 int klru_reset_mrc(int fd);

@@ -240,6 +240,12 @@ struct settings settings_parse(int argc, char **argv, bool creating)
 	return settings_end(creating);
 }
 
+void settings_forget_owners(struct klru_config *config)
+{
+	config->uid = config->mask & KLRU_SET_UID ? config->uid : 0;
+	config->gid = config->mask & KLRU_SET_GID ? config->gid : 0;
+}
+
 void settings_help(bool live)
 {
 	static const char *const values[] = {

@@ -21,6 +21,8 @@ void settings_begin(void);
 void settings_begin_from(const struct klru_config *config);
 void settings_set(const char *option, const char *text);
 struct settings settings_end(bool creating);
+/* Clears an owner or a group that the mask does not name, which a create would ask for. */
+void settings_forget_owners(struct klru_config *config);
 /* The lines of --help for the settings that a tune can change, or for the others. */
 void settings_help(bool live);
 /* All but the name. */

@@ -86,6 +86,7 @@ static void try_out(const struct section *s, struct klru_config config)
 	int fd;
 
 	config.name[0] = '\0';
+	settings_forget_owners(&config);
 	fd = klru_create(&config);
 	if (fd >= 0)
 		close(fd);

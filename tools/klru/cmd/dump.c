@@ -106,6 +106,7 @@ static void choose_owner(const struct request *r, struct klru_config *config)
 		config->mask |= KLRU_SET_GID;
 	else if (!names(r, "mode"))
 		config->mode &= ~(070 | KLRU_MODE_STATS_GROUP);
+	settings_forget_owners(config);
 }
 
 static struct klru_config overridden(const struct request *r, const struct klru_config *dumped)
