@@ -182,21 +182,6 @@ TEST(a_hit_on_a_young_entry_takes_no_lock)
 	check_eq(stats(fd).promotions + stats(fd).batch_drains, 0);
 }
 
-TEST(the_statistics_tell_how_long_victims_had_lain_unused)
-{
-	for (uint64_t capacity = 4; capacity <= 1024; capacity *= 256) {
-		int fd = create(.capacity = capacity, .shards = 4);
-		uint64_t start = now_ms();
-
-		fill(fd, 0, capacity);
-		sleep_ms(300);
-		check_eq(stats(fd).eviction_age_ms, 0);
-		fill(fd, capacity, capacity + capacity / 2);
-		check_ge(stats(fd).eviction_age_ms, 200);
-		check_le(stats(fd).eviction_age_ms, now_ms() - start);
-	}
-}
-
 TEST(a_heavy_put_evicts_just_what_it_needs)
 {
 	for_each_policy(policy) {

@@ -1,14 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * TTLs, the idle time and purges. A case only ever relies on time having
- * passed, or on an hour not having passed. One that must be ahead of the worker
- * that reaps expired entries tries again until it is.
- */
-#include "lib/test.h"
+/* TTLs, the idle time and purges. For a guest whose clock counts instructions. */
+#include "lib/memory.h"
 
 #define HOUR_MS	3600000
-/* The worker can still slip in just before the call under test, but hardly every time. */
-#define ROUNDS	5
 #define EXPIRED	9
 
 static int create_expiring(uint64_t capacity, uint64_t ttl_ms)
@@ -53,30 +47,27 @@ static int create_with_unreaped_entry(void)
 	int fd = create(.capacity = EXPIRED + 1, .flags = KLRU_F_DEFAULT, .shards = 1);
 
 	fill(fd, 0, EXPIRED);
-	repeat_until(stats(fd).entries == EXPIRED + 1) {
-		check_ok(put_ttl(fd, EXPIRED, 1));
-		/* A sleep could outlast the worker's delay. */
-		for (uint64_t start = now_ms(); now_ms() - start < 2;)
-			continue;
-	}
+	run_first();
+	check_ok(put_ttl(fd, EXPIRED, 1));
+	spin_ms(2);
+	check_eq(stats(fd).entries, EXPIRED + 1);
 	return fd;
 }
 
-TEST(an_expired_entry_is_absent_for_every_operation)
+TIMED_TEST(an_expired_entry_is_absent_for_every_operation)
 {
-	for (int round = 0; round < ROUNDS; round++) {
-		int fd = create_with_unreaped_entry();
+	int fd = create_with_unreaped_entry();
 
-		check_eq(get(fd, EXPIRED), -ENOENT);
-		check(!has(fd, EXPIRED));
-		check_eq(del(fd, EXPIRED), -ENOENT);
-		check_eq(put_with(fd, EXPIRED, .flags = KLRU_IF_PRESENT), -ENOENT);
-		check_eq(put_with(fd, EXPIRED, .flags = KLRU_IF_VERSION, .version = 1), -ENOENT);
-		check_ok(put_with(fd, EXPIRED, .flags = KLRU_IF_ABSENT));
-		check_eq(stats(fd).expirations, stats(fd).inserts - (EXPIRED + 1));
-		check_eq(stats(fd).replacements + stats(fd).deletions, 0);
-		check_totals(fd);
-	}
+	check_eq(get(fd, EXPIRED), -ENOENT);
+	check(!has(fd, EXPIRED));
+	check_eq(del(fd, EXPIRED), -ENOENT);
+	check_eq(put_with(fd, EXPIRED, .flags = KLRU_IF_PRESENT), -ENOENT);
+	check_eq(put_with(fd, EXPIRED, .flags = KLRU_IF_VERSION, .version = 1), -ENOENT);
+	check_ok(put_with(fd, EXPIRED, .flags = KLRU_IF_ABSENT));
+	check_eq(stats(fd).expirations, 1);
+	check_eq(stats(fd).inserts, EXPIRED + 2);
+	check_eq(stats(fd).replacements + stats(fd).deletions, 0);
+	check_totals(fd);
 }
 
 TEST(an_entry_lasts_for_its_whole_ttl)
@@ -100,15 +91,31 @@ TEST(expired_entries_are_reaped_unasked_and_the_others_stay)
 	check_totals(fd);
 }
 
-TEST(an_expired_entry_goes_before_a_live_one)
+TIMED_TEST(a_moved_entry_expires_with_nobody_asking_for_it)
 {
-	for (int round = 0; round < ROUNDS; round++) {
-		int fd = create_with_unreaped_entry();
+	const uint64_t keys = 4096, step = 4, ttl_ms = 20000;
+	int fd = create(.capacity = 8 * keys, .flags = KLRU_F_DEFAULT);
+	static char value[704];
 
-		check_ok(put(fd, EXPIRED + 1));
-		check_eq(count_present(fd, 0, EXPIRED), EXPIRED);
-		check_eq(stats(fd).evictions, 0);
-	}
+	for (uint64_t key = 0; key < keys; key++)
+		check_ok(put_with(fd, key, .value = (uintptr_t)value, .value_len = sizeof(value),
+				  .flags = KLRU_PUT_TTL, .ttl_ms = ttl_ms + key % 5 * ttl_ms / 8));
+	/* Every page keeps a quarter of its entries, so most of those must move. */
+	thin_out(fd, keys, step);
+	wait_until(stats(fd).moved >= keys / step / 4);
+	check_eq(stats(fd).expirations, 0);
+	sleep_ms(ttl_ms);
+	wait_until(!stats(fd).entries);
+	check_eq(stats(fd).expirations, keys / step);
+}
+
+TIMED_TEST(an_expired_entry_goes_before_a_live_one)
+{
+	int fd = create_with_unreaped_entry();
+
+	check_ok(put(fd, EXPIRED + 1));
+	check_eq(count_present(fd, 0, EXPIRED), EXPIRED);
+	check_eq(stats(fd).evictions, 0);
 }
 
 TEST(idle_entries_are_purged_unasked_once_an_idle_time_is_set)
@@ -126,44 +133,31 @@ TEST(idle_entries_are_purged_unasked_once_an_idle_time_is_set)
 	check(has(fd, 1));
 }
 
-TEST(a_purge_spares_entries_that_were_read_or_written_but_not_those_peeked_at)
+TIMED_TEST(a_purge_spares_entries_that_were_read_or_written_but_not_those_peeked_at)
 {
 	for_each_policy(policy) {
 		int fd = create(.capacity = 30, .flags = KLRU_F_EXPIRY, .policy = policy,
 				.admit_k = policy == KLRU_POLICY_LRU_K);
-		uint64_t pause = 200, start, removed;
 
-		/* The result counts only if the guest was not held up meanwhile. */
-		do {
-			pause *= 2;
-			fill(fd, 0, 30);
-			sleep_ms(pause);
-			start = now_ms();
-			get_range(fd, 0, 10);
-			count_present(fd, 10, 20);
-			fill(fd, 20, 30);
-			removed = purge(fd, pause / 2);
-		} while (now_ms() - start > pause / 4);
-		check_eq(removed, 10);
+		fill(fd, 0, 30);
+		sleep_ms(400);
+		get_range(fd, 0, 10);
+		count_present(fd, 10, 20);
+		fill(fd, 20, 30);
+		check_eq(purge(fd, 200), 10);
 		check_eq(count_present(fd, 10, 20), 0);
 		check_totals(fd);
 	}
 }
 
-TEST(a_purge_with_no_idle_time_takes_only_the_expired)
+TIMED_TEST(a_purge_with_no_idle_time_takes_only_the_expired)
 {
-	uint64_t removed = 0;
+	int fd = create_with_unreaped_entry();
 
-	/* If the worker slips in, the purge finds nothing. */
-	repeat_until(removed == ROUNDS) {
-		int fd = create_with_unreaped_entry();
-
-		removed += check_le(purge(fd, 0), 1);
-		check_eq(stats(fd).entries, EXPIRED);
-		check_eq(purge(fd, KLRU_TIME_MAX), 0);
-		check_eq(count_present(fd, 0, EXPIRED), EXPIRED);
-		close(fd);
-	}
+	check_eq(purge(fd, 0), 1);
+	check_eq(stats(fd).entries, EXPIRED);
+	check_eq(purge(fd, KLRU_TIME_MAX), 0);
+	check_eq(count_present(fd, 0, EXPIRED), EXPIRED);
 }
 
 TEST(every_cache_takes_an_idle_time_within_the_limit)

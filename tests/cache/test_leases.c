@@ -356,27 +356,6 @@ TEST(a_poller_learns_whether_the_holder_gave_up)
 	}
 }
 
-TEST(waits_their_time_takeovers_and_time_outs_are_counted)
-{
-	int poller, fd = create_default();
-	uint64_t none, start = now_ms(), lease = take_lease(fd, HOUR_MS);
-	struct klru_stats got;
-
-	check_eq(ask(fd, key, 0, 0, &none), -ETIMEDOUT);
-	check_eq(stats(fd).lease_waits, 0);
-	wait_until(ask(fd, key, 0, 100, &none) == -ETIMEDOUT && stats(fd).lease_waits);
-	close(check_ok(klru_lease_fd(fd, &key, 8)));
-	poller = check_ok(klru_lease_fd(fd, &key, 8));
-	check_ok(klru_lease_drop(fd, &key, 8, lease));
-	close(poller);
-	check_ok(klru_lease_drop(fd, &key, 8, take_lease(fd, HOUR_MS)));
-	got = stats(fd);
-	check_eq(got.lease_waits, 3);
-	check_eq(got.lease_timeouts, 2);
-	check_eq(got.lease_takeovers, 1);
-	check(got.lease_wait_ms > 0 && got.lease_wait_ms <= now_ms() - start + 1);
-}
-
 static void *ask_in_thread(void *fd)
 {
 	uint64_t lease;

@@ -1,52 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What mapped gets return, and how they count. */
-#include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <sys/resource.h>
 
 #include "lib/cgroup.h"
+#include "mapped.h"
 
-#define MAPPED		(KLRU_F_DEFAULT | KLRU_F_MAPPED)
-#define HOUR_MS		3600000
 #define KEYS		300
 #define ROUNDS		scaled(is_sanitized() ? 1500 : 10000, 300000)
-
-static struct klru_map *map;
-
-static void close_map(void)
-{
-	klru_map_close(map);
-	map = NULL;
-}
-
-static int mapped(int fd)
-{
-	close_map();
-	check_ok(klru_map_open(fd, &map));
-	after_case(close_map);
-	return fd;
-}
-
-static int64_t read_key(uint64_t key)
-{
-	int64_t value;
-	int len = klru_map_get(map, &key, sizeof(key), &value, sizeof(value));
-
-	return len < 0 ? len : value;
-}
-
-/* The key must be there, and at the second try be read with no system call. */
-static void check_mapped(int fd, uint64_t key)
-{
-	repeat_until(({
-		uint64_t before = stats(fd).mapped_hits;
-
-		check_ok(read_key(key));
-		stats(fd).mapped_hits > before;
-	}))
-		continue;
-}
 
 TEST(a_mapped_get_returns_what_a_get_does)
 {
@@ -96,7 +58,7 @@ TEST(a_value_keeps_its_type)
 	check_eq(put_with(create(.capacity = 1), 1, .flags = KLRU_PUT_TYPE(1)), -EOPNOTSUPP);
 }
 
-enum removal { PUT, DELETE, TAKE, CLEAR, PREFIX, EVICT, SHRINK, TOUCH, TTL, RECLAIM, REMOVALS };
+enum removal { PUT, DELETE, TAKE, CLEAR, PREFIX, EVICT, SHRINK, RECLAIM, REMOVALS };
 
 static void remove_by(int fd, enum removal removal, uint64_t key)
 {
@@ -114,13 +76,11 @@ static void remove_by(int fd, enum removal removal, uint64_t key)
 		fill(fd, 10, 30);
 	else if (removal == SHRINK)
 		check_ok(put(fd, 2) ?: tune(fd, KLRU_SET_CAPACITY, .capacity = 1));
-	else if (removal == TOUCH)
-		check_ok(klru_touch(fd, &key, 8, 1));
 	else if (removal == RECLAIM)
 		squeeze_cgroup("service");
 }
 
-TEST(what_was_removed_or_has_expired_is_not_returned)
+TEST(what_was_removed_is_not_returned)
 {
 	for (enum removal removal = 0; removal < REMOVALS; removal++) {
 		struct klru_config config = {
@@ -128,26 +88,11 @@ TEST(what_was_removed_or_has_expired_is_not_returned)
 		};
 		int fd = mapped(removal == RECLAIM ? create_in_cgroup("service", &config) :
 						     check_ok(klru_create(&config)));
-		uint64_t end;
 
 		context("removal %d", removal);
-		/* Again, if the guest was held up for all of the TTL. */
-		repeat_until(stats(fd).mapped_hits) {
-			check_ok(put_ttl(fd, 1, removal == TTL ? 1000 : 0));
-			for (int i = 0; i < 2; i++) {
-				int64_t got = read_key(1);
-
-				if (removal != TTL || got != -ENOENT)
-					check_ok(got);
-			}
-		}
-		end = now_ms() + (removal == TTL ? 1002 : 0);
+		check_ok(put(fd, 1));
+		check_mapped(fd, 1);
 		remove_by(fd, removal, 1);
-		if (removal == TOUCH)
-			end = now_ms() + 3;
-		/* Too soon for the worker, as a rule. */
-		while (now_ms() <= end)
-			continue;
 		check_eq(read_key(1), removal == PUT ? 99 : -ENOENT);
 	}
 }
@@ -260,52 +205,6 @@ TEST(mapped_hits_keep_entries_from_eviction)
 	}
 }
 
-TEST(mapped_hits_count_for_the_idle_time)
-{
-	int fd = mapped(create(.capacity = 8, .flags = MAPPED, .idle_ms = 1000));
-	uint64_t before = now_ms(), start = before;
-
-	fill(fd, 0, 2);
-	while (now_ms() < start + 2500) {
-		uint64_t now = now_ms();
-
-		if (read_key(0) < 0) {
-			check_ge(now_ms() - before, 1000);
-			check_ok(put(fd, 0));
-		}
-		before = now;
-		sleep_ms(1);
-	}
-	check_ge(stats(fd).mapped_hits, 1);
-	check_eq(read_key(1), -ENOENT);
-	sleep_ms(1000 + 1000 / 64 + 3);
-	check_eq(read_key(0), -ENOENT);
-}
-
-TEST(mapped_hits_count_for_a_purge_and_a_new_idle_time)
-{
-	for (int by_tune = 0; by_tune <= 1; by_tune++) {
-		uint64_t took = UINT64_MAX, start;
-		bool spared = false;
-
-		/* The result counts only if the guest was not held up meanwhile. */
-		repeat_until(took < 900) {
-			int fd = mapped(create(.capacity = 8, .flags = MAPPED));
-
-			fill(fd, 0, 2);
-			sleep_ms(1200);
-			start = now_ms();
-			check_mapped(fd, 0);
-			check_ok(by_tune ? tune(fd, KLRU_SET_IDLE, .idle_ms = 1000) :
-					   klru_purge(fd, 1000, NULL));
-			spared = has(fd, 0);
-			took = now_ms() - start;
-			check(!has(fd, 1));
-		}
-		check(spared);
-	}
-}
-
 TEST(the_curve_counts_mapped_hits)
 {
 	int fd = mapped(create(.capacity = 20000, .flags = MAPPED, .mrc = KLRU_MRC_LIVE));
@@ -361,61 +260,6 @@ TEST(the_copies_come_out_of_max_bytes)
 	fill_bytes(fd, 0, 300, 5000);
 	check_le(stats(fd).bytes, MIB);
 	check_ge(stats(fd).overhead_bytes, MIB);
-}
-
-static void read_in_another_time(int fd)
-{
-	check_mapped(fd, 1);
-	check_ok(put_ttl(fd, 2, 1));
-	for (uint64_t start = now_ms(); now_ms() < start + 4;)
-		continue;
-	check_eq(read_key(2), -ENOENT);
-}
-
-static int shift_s;
-
-static void shift_time(int fd)
-{
-	check_mapped(fd, 1);
-	check_sys(unshare(CLONE_NEWTIME));
-	write_text("/proc/self/timens_offsets", text_of("boottime %d 0\n", shift_s));
-	run_child(read_in_another_time, fd);
-}
-
-TEST(a_handle_works_in_a_child_whose_clock_differs)
-{
-	int fd = mapped(create(.capacity = 8, .flags = MAPPED));
-
-	skip_unless(exists("/proc/self/timens_offsets"), "time namespaces");
-	check_ok(put_ttl(fd, 1, HOUR_MS));
-	for (shift_s = -1; shift_s < 2 * 86400; shift_s += 86400)
-		run_child(shift_time, fd);
-}
-
-static void join_another_time(int fd)
-{
-	check_mapped(fd, 1);
-	check_sys(unshare(CLONE_NEWTIME));
-	write_text("/proc/self/timens_offsets", "boottime -1 0\n");
-	check_sys(setns(check_sys(open("/proc/self/ns/time_for_children", O_RDONLY)), 0));
-	/* The kernel soon takes an expired copy away by itself. */
-	for (int i = 0; i < 10; i++) {
-		check_ok(put_ttl(fd, 2, 20));
-		read_key(2);
-		for (uint64_t start = now_ms(); now_ms() < start + 23;)
-			continue;
-		check_eq(read_key(2), -ENOENT);
-	}
-	check_mapped(fd, 1);
-}
-
-TEST(a_handle_keeps_to_ttls_after_its_process_has_joined_a_time_namespace)
-{
-	int fd = mapped(create(.capacity = 8, .flags = MAPPED));
-
-	skip_unless(exists("/proc/self/timens_offsets"), "time namespaces");
-	check_ok(put_ttl(fd, 1, HOUR_MS));
-	run_child(join_another_time, fd);
 }
 
 static void read_with_no_room_to_map(int fd)

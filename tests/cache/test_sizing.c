@@ -157,7 +157,7 @@ static void check_rise_and_fall(struct klru_config config)
 
 	config.tuner_ceiling = 128 * KIB;
 	config.tuner_rate = 10;
-	config.tuner_cooldown_ms = 1000;
+	config.tuner_cooldown_ms = 3600000;
 	strcpy(config.name, "tuned");
 	fd = check_ok(klru_create(&config));
 	repeat_until(decided(fd, KLRU_TUNER_AT_CEILING)) {
@@ -169,6 +169,7 @@ static void check_rise_and_fall(struct klru_config config)
 	check(strstr(read_text(DEBUGFS "/klru/tuned/tuner"), "ceiling"));
 	check_ge(stats(fd).bytes, 96 * KIB);
 
+	check_ok(tune(fd, KLRU_SET_TUNER_COOLDOWN, .tuner_cooldown_ms = 1000));
 	wait_until(stats(fd).capacity == config.capacity &&
 		   stats(fd).max_bytes == config.max_bytes);
 	wait_until(decided(fd, KLRU_TUNER_SHRANK) && stats(fd).bytes <= 80 * KIB);

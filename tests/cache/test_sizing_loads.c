@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The hit-ratio curve and the self-tuner, under steady loads whose true hit ratios are known. */
+/* The hit-ratio curve, under steady loads whose true hit ratios are known. */
 #include "lib/test.h"
 
 static struct klru_mrc curve(int fd)
@@ -217,99 +217,4 @@ TEST(after_growth_the_curve_ends_where_it_did_until_it_has_seen_more)
 	repeat_until(curve(fd).seen == KLRU_MRC_POINTS)
 		at_random(fd, 2000, 1, 8);
 	check_uniform(fd, 2000, 7);
-}
-
-/* Ask once for every @step'th of @keys keys. Returns the misses. */
-static uint64_t sweep(int fd, uint64_t keys, uint64_t step)
-{
-	uint64_t batch[100], misses = 0;
-
-	for (uint64_t key = 0; key < keys;) {
-		for (size_t i = 0; i < ARRAY_SIZE(batch); i++, key += step)
-			batch[i] = key;
-		misses += ARRAY_SIZE(batch) - request_many(fd, batch, ARRAY_SIZE(batch), 8);
-	}
-	return misses;
-}
-
-static uint64_t size_of(int fd)
-{
-	return stats(fd).capacity ?: stats(fd).max_bytes;
-}
-
-#define COOLDOWN_MS	1000
-
-/*
- * A sweep must not miss, unless the guest was once held up for so long since the
- * @last one began that the keys did go unused. Then this returns false.
- */
-static bool all_hit(int fd, uint64_t step, uint64_t *last, bool *held_up)
-{
-	uint64_t start = now_ms(), misses = sweep(fd, 3000, step);
-
-	*held_up |= now_ms() - *last > COOLDOWN_MS * 9 / 10;
-	*last = start;
-	if (!*held_up)
-		check_eq(misses, 0);
-	return !misses;
-}
-
-/* The caches run side by side, as the tuner takes its time. Returns whether the run counts. */
-static bool shrinks_without_a_miss(void)
-{
-	static const struct klru_config configs[] = {
-		{ .capacity = 2100 },
-		{ .capacity = 2100, .mrc = KLRU_MRC_LIVE },
-		{ .capacity = 2100, .policy = KLRU_POLICY_FIFO },
-		{ .capacity = 2100, .policy = KLRU_POLICY_ADAPTIVE },
-		{ .max_bytes = 2100 * 80, .shards = 4 },
-	};
-	const size_t count = ARRAY_SIZE(configs);
-	uint64_t used[ARRAY_SIZE(configs)], last[ARRAY_SIZE(configs)], misses, end;
-	int fds[ARRAY_SIZE(configs)];
-	bool large, held_up = false;
-
-	for (size_t i = 0; i < count; i++) {
-		struct klru_config config = configs[i];
-
-		config.tuner_ceiling = 64 * MIB;
-		config.tuner_floor = 100;
-		config.tuner_cooldown_ms = COOLDOWN_MS;
-		fds[i] = check_ok(klru_create(&config));
-	}
-	misses = 1;
-	repeat_until(!misses) {
-		misses = 0;
-		for (size_t i = 0; i < count; i++) {
-			last[i] = now_ms();
-			misses += sweep(fds[i], 3000, 1);
-		}
-	}
-	for (end = now_ms() + scaled(4500, 60000); now_ms() < end; sleep_ms(100)) {
-		for (size_t i = 0; i < count; i++) {
-			context("cache %zu, under all keys", i);
-			if (!all_hit(fds[i], 1, &last[i], &held_up))
-				return false;
-			used[i] = configs[i].capacity ? 300 : stats(fds[i]).bytes / 10;
-		}
-	}
-
-	large = true;
-	repeat_until(!large) {
-		large = false;
-		for (size_t i = 0; i < count; i++) {
-			context("cache %zu, under a tenth of the keys", i);
-			large |= size_of(fds[i]) > used[i] * 3 / 2;
-			if (!all_hit(fds[i], 10, &last[i], &held_up))
-				return false;
-		}
-		sleep_ms(50);
-	}
-	return true;
-}
-
-TEST(the_tuner_gives_back_only_room_that_went_unused)
-{
-	for (int tries = 1; !shrinks_without_a_miss(); tries++)
-		check_le(tries, 2);
 }

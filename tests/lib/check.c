@@ -129,3 +129,10 @@ void sleep_ms(unsigned int ms)
 	if (ms)
 		usleep(ms * 1000);
 }
+
+void spin_ms(unsigned int ms)
+{
+	run_first();
+	for (uint64_t start = now_ms(); now_ms() <= start + ms;)
+		continue;
+}

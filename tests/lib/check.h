@@ -75,6 +75,8 @@ __printf(1, 2) void context(const char *format, ...);
 uint64_t scaled(uint64_t quick, uint64_t full);
 uint64_t now_ms(void);
 void sleep_ms(unsigned int ms);
+/* Lets more than @ms pass, and on a single CPU no worker run until the caller next sleeps. */
+void spin_ms(unsigned int ms);
 
 /* Returns @a. */
 static inline int64_t compare_at(const char *file, int line, const char *text, int64_t a,

@@ -5,7 +5,6 @@
 
 #define VMSTAT		"/proc/vmstat"
 #define NOISE		(64 * (int64_t)KIB)
-#define PATIENCE_MS	10000
 #define BATCH		256
 
 static int64_t unused_at_start;
@@ -42,17 +41,10 @@ int64_t held(void)
 
 int64_t held_down_to(int64_t limit)
 {
-	int64_t now = held(), least = now;
-	uint64_t fell = now_ms();
+	int64_t now = held();
 
-	while (now > limit && now_ms() - fell < PATIENCE_MS) {
+	for (uint64_t start = now_ms(); now > limit && now_ms() - start < DEADLINE_MS; now = held())
 		sleep_ms(100);
-		now = held();
-		if (now < least - NOISE) {
-			least = now;
-			fell = now_ms();
-		}
-	}
 	return now;
 }
 

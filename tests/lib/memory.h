@@ -11,7 +11,7 @@
 void start_measuring(void);
 /* What the kernel has taken since then, other than for files and processes. */
 int64_t held(void);
-/* The same, as soon as it is within @limit, or when it has not fallen for some seconds. */
+/* The same, as soon as it is within @limit, or else at the deadline. */
 int64_t held_down_to(int64_t limit);
 /* MemAvailable, with the free pages of the per-CPU lists, which that leaves out. */
 int64_t available_bytes(void);

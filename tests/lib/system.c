@@ -25,6 +25,13 @@ void require_guest(void)
 	exit(1);
 }
 
+void need_counted_time(void)
+{
+	skip_unless(!strcmp(getenv("KLRU_ICOUNT") ?: "", "1"), "scripts/vm --icount");
+	/* The clock of an idle guest leaps ahead, so no fault may wait for the host's files. */
+	check_sys(mlockall(MCL_CURRENT));
+}
+
 bool exists(const char *path)
 {
 	return !access(path, F_OK);

@@ -12,6 +12,17 @@
 #define PARAMETERS	"/sys/module/klru/parameters/"
 #define PAGE		4096
 
+/* A case that a delay could fail. It needs a clock that the host's load cannot move. */
+#define TIMED_TEST(name)			\
+	static void timed_##name(void);		\
+	TEST(name)				\
+	{					\
+		need_counted_time();		\
+		timed_##name();			\
+	}					\
+	static void timed_##name(void)
+
+void need_counted_time(void);
 /* Exits unless scripts/vm started this machine: the tests destroy every cache. */
 void require_guest(void);
 bool exists(const char *path);

@@ -183,6 +183,7 @@ void end_tasks(void)
 			reap(children[i]);
 		}
 	stop_workers();
+	check_sys(sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){ 0 }));
 }
 
 bool is_asleep(pid_t pid)

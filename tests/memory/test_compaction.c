@@ -127,23 +127,6 @@ TEST(a_moved_entry_keeps_its_place_in_the_order)
 	check_order_survives(KLRU_POLICY_FIFO);
 }
 
-TEST(a_moved_entry_expires_with_nobody_asking_for_it)
-{
-	/* On a slow machine the entries may expire before they move. */
-	for (uint64_t ttl_ms = 2500; ttl_ms < DEADLINE_MS / 2; ttl_ms *= 2) {
-		int fd = create_sealed(KLRU_POLICY_LRU, 0, ttl_ms);
-		struct klru_stats s;
-
-		thin_out(fd, KEYS, STEP);
-		wait_until(!stats(fd).entries);
-		s = stats(fd);
-		check_eq(s.expirations + s.deletions, KEYS);
-		if (s.moved >= KEPT / 4)
-			return;
-	}
-	fail_with("the entries never moved");
-}
-
 static void read_kept_keys(struct worker *w)
 {
 	while (working())

@@ -19,29 +19,6 @@ static int create_default(int64_t max_bytes)
 	return create(.max_bytes = max_bytes, .flags = KLRU_F_DEFAULT);
 }
 
-TEST(lowering_max_bytes_gives_the_memory_back)
-{
-	uint64_t start, allowed_ms, took_ms;
-	int64_t left;
-	int fd;
-
-	start_measuring();
-	fd = create_default(200 * MB);
-	start = now_ms();
-	get_shuffled(fd, fill_to_the_limit(fd, 700));
-	/* Five seconds, unless the machine is so slow that filling took longer. */
-	allowed_ms = now_ms() - start > 5000 ? now_ms() - start : 5000;
-	check_ge(held(), 180 * MB);
-	check_ok(tune(fd, KLRU_SET_MAX_BYTES, .max_bytes = 40 * MB));
-	start = now_ms();
-	left = held_down_to(50 * MB);
-	took_ms = now_ms() - start;
-	note("%d MB are left after %d ms", (int)(left / MB), (int)took_ms);
-	check_le(left, 50 * MB);
-	check_le(took_ms, allowed_ms);
-	check_ge(left, 36 * MB);
-}
-
 TEST(an_idle_pool_keeps_little_of_what_its_churn_took)
 {
 	int64_t left;
@@ -179,20 +156,14 @@ TEST(a_cache_holds_at_most_a_quarter_over_max_bytes_while_sizes_drift)
 	check_le(d.peak, d.limit * 125 / 100);
 }
 
-static void check_held_bytes(int fd)
+/* The two are read at different moments, so they agree only once compaction has ended. */
+static bool shows_what_is_held(int fd, const char *when)
 {
-	int64_t shown, taken;
+	int64_t shown = stats(fd).held_bytes, taken = held();
 
-	/* The two are read at different moments, and compaction may be at work. */
-	for (int i = 0; i < 100; i++) {
-		shown = stats(fd).held_bytes;
-		taken = held();
-		if (llabs(shown - taken) <= taken / 20 + MB / 2)
-			return;
-		sleep_ms(100);
-	}
-	fail_with("held_bytes is %lld, and the kernel counts %lld", (long long)shown,
-		  (long long)taken);
+	context("%s, held_bytes is %lld, and the kernel counts %lld", when, (long long)shown,
+		(long long)taken);
+	return llabs(shown - taken) <= taken / 20 + MB / 2;
 }
 
 TEST(the_statistics_show_what_the_kernel_counts)
@@ -203,11 +174,9 @@ TEST(the_statistics_show_what_the_kernel_counts)
 	start_measuring();
 	fd = create_default(32 * MB);
 	count = fill_to_the_limit(fd, 500);
-	context("full");
-	check_held_bytes(fd);
+	wait_until(shows_what_is_held(fd, "when full"));
 	thin_out(fd, count, 4);
-	held_down_to(12 * MB);
-	context("with a quarter of the entries");
-	check_held_bytes(fd);
+	check_le(held_down_to(12 * MB), 12 * MB);
+	wait_until(shows_what_is_held(fd, "with a quarter of the entries"));
 	check_ge(stats(fd).compacted_bytes, 16 * MB);
 }

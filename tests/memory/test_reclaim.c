@@ -141,12 +141,12 @@ static void check_unavailable(int64_t before, int64_t bytes)
 {
 	int64_t fall = before - available_bytes(), slack = 8 * MB + zone_bytes("  low ");
 
-	for (int i = 0; i < 100 && llabs(fall - bytes) > slack; i++) {
+	context("%d MB should be unavailable", (int)(bytes / MB));
+	repeat_until(llabs(fall - bytes) <= slack) {
 		sleep_ms(100);
 		fall = before - available_bytes();
 	}
 	note("MemAvailable is down by %d MB, of %d expected", (int)(fall / MB), (int)(bytes / MB));
-	check_le(llabs(fall - bytes), slack);
 }
 
 TEST(a_reclaimable_cache_counts_as_available)
