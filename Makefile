@@ -17,8 +17,9 @@ make module        only klru.ko
 make tools         only the library and the command, in build/tools
 make demo          show klru at work in a guest; KERNEL=host boots this machine's kernel
 make demo TRACE=f  replay your own log there, with OPTIONS='...' for klru replay
+make check         a quick verdict, in under two minutes once built
 make test          KUnit and tests/ in guests; narrow it with SUITE=, KERNEL= or ONLY=test
-make test-matrix   the same on debug builds of 6.1 and PREEMPT_RT, KCSAN and arm64
+make test-matrix   repeat them on further kernels, with PREEMPT_RT, KCSAN and arm64
 make soak          20 minutes of stress, and beside it other suites at full scale
 make coverage      the module's line coverage
 make lint          every static check, or those in PARTS=
@@ -55,7 +56,7 @@ demo:
 	@scripts/deps demo
 	@scripts/demo $(if $(value TRACE)$(OPTIONS),"$$KLRU_DEMO_TRACE") $(OPTIONS)
 
-test test-matrix soak coverage:
+check test test-matrix soak coverage:
 	@scripts/deps test
 	@scripts/test $(addprefix --,$(filter-out test,$(@:test-%=%))) $(TEST_OPTIONS)
 	$(if $(filter test-matrix,$@$(SUITE)$(KERNEL)$(ONLY)),tests/python/test_python_versions.py)
@@ -79,7 +80,7 @@ clean:
 help:
 	@: $(info $(HELP))
 
-.PHONY: all module tools demo test test-matrix soak coverage lint bench clean help
+.PHONY: all module tools demo check test test-matrix soak coverage lint bench clean help
 .PHONY: compile_commands.json
 
 -include packaging/install.mk

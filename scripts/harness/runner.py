@@ -129,6 +129,7 @@ class Run:
             "PATH": f"{BUILD}/tools:{os.environ['PATH']}"}
         test, start = "", 0.0
         lines: list[str] = []
+        began = time.monotonic()
         with self._log.open("w", buffering=1) as log, subprocess.Popen(
                 command, cwd=ROOT, env=environment, stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
@@ -145,11 +146,15 @@ class Run:
                     lines.append(line)
                     if self._is_shown(line):
                         _print(f"{self._label}: {line}")
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(status)
         if test:
             self._judge(test, start, lines, None)
         elif process.returncode or self._tally == tap.Tally():
             reason = lines[-1] if lines else f"status {process.returncode}"
             self._fail("guest", reason, lines)
+        _print(f"took  {self._label:49} {time.monotonic() - began:6.1f} s  "
+               f"{usage.ru_utime + usage.ru_stime:.1f} s of CPU time")
 
     def _is_shown(self, line: str) -> bool:
         if self._settings.verbose:

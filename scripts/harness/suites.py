@@ -3,6 +3,7 @@
 
 import re
 import shlex
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,18 +13,23 @@ from .kernels import KERNELS
 
 HOST = "host"
 SOAK = "soak"
-# "all" leaves these out.
-BY_NAME_ONLY = [HOST, "latest"]
+CHECK = "check"
+ALL = [name for name in KERNELS if name != "latest"]
 SCALING = re.compile(r"\bscaled\(|FULL_SCALE")
-DEFAULT_KERNELS = ["debug", "6.1", "6.12", "rt", "latest"]
-MATRIX_KERNELS = ["debug-6.1", "debug-rt", "kcsan", "arm64"]
+# "make test" compiles no kernel but the first. The slow guests start first.
+TEST_KERNELS = ["debug", "6.12", "6.1", "latest", HOST]
+CHECK_KERNELS = ["6.12", HOST]
 
 
 class Suite(NamedTuple):
-    """The tests of one guest, and that guest's scripts/vm options."""
+    """The tests of one guest, and that guest's scripts/vm options.
+
+    "make test" runs it on KERNELS, and "make test-matrix" on FURTHER.
+    """
 
     name: str
     kernels: list[str]
+    further: list[str]
     options: list[str]
     tests: list[str]
 
@@ -31,12 +37,24 @@ class Suite(NamedTuple):
         return int(dict(zip(self.options, self.options[1:])).get("--cpus", 2))
 
     def runs_on(self, kernel: str) -> bool:
-        return kernel in self.kernels or ("all" in self.kernels
-                                          and kernel not in BY_NAME_ONLY)
+        return kernel in self.kernels or self.repeats_on(kernel)
+
+    def is_tested_on(self, kernel: str) -> bool:
+        return kernel in self.kernels
+
+    def repeats_on(self, kernel: str) -> bool:
+        return kernel in self.further and kernel not in self.kernels
+
+    def is_checked_on(self, kernel: str) -> bool:
+        return kernel in self.kernels and CHECK in self.kernels
 
 
-KUNIT = Suite("kunit", [name for name, kernel in KERNELS.items()
-                        if isinstance(kernel, Recipe)], ["--cpus", "4"],
+# Whether a suite is to run on a kernel.
+Rule = Callable[[Suite, str], bool]
+
+KUNIT = Suite("kunit", ["debug"],
+              [name for name, kernel in KERNELS.items() if isinstance(kernel, Recipe)],
+              ["--cpus", "4"],
               [f"{path.stem}.ko" for path in sorted(ROOT.glob("kunit/*_kunit.c"))])
 
 
@@ -45,12 +63,19 @@ def _parse(line: str) -> Suite | None:
     if not words:
         return None
     if "--" not in words[2:-1]:
-        raise ValueError("expected NAME KERNELS [VM_OPTIONS] -- TEST...")
+        raise ValueError("expected NAME KERNELS[+FURTHER] [VM_OPTIONS] -- TEST...")
     split = words.index("--")
-    kernels = words[1].split(",")
-    if unknown := set(kernels) - {*KERNELS, HOST, SOAK, "all"}:
+    first, _, second = words[1].partition("+")
+    kernels = first.split(",")
+    further = second.replace("all", ",".join(ALL)).split(",") if second else []
+    if unknown := set(further) - {*KERNELS}:
         raise ValueError(f"unknown kernel {', '.join(sorted(unknown))}")
-    return Suite(words[0], kernels, words[2:split], words[split + 1:])
+    if set(kernels) - {*TEST_KERNELS, SOAK, CHECK} or not set(kernels) & {*TEST_KERNELS}:
+        raise ValueError(f"'{first}' must name some of {', '.join(TEST_KERNELS)}; "
+                         "other kernels go after a '+', for make test-matrix")
+    if CHECK in kernels and split > 2:
+        raise ValueError("the suites of make check share a guest, so they can have no options")
+    return Suite(words[0], kernels, further, words[2:split], words[split + 1:])
 
 
 def read() -> list[Suite]:
@@ -65,9 +90,9 @@ def read() -> list[Suite]:
     return suites
 
 
-def select(kernels: list[str], names: list[str],
+def select(kernels: list[str], rule: Rule, names: list[str],
            tests: list[str]) -> list[tuple[Suite, str]]:
-    """Pair suites with KERNELS; NAMES and TESTS, if any, narrow the choice."""
+    """Pair suites with KERNELS by RULE; NAMES and TESTS, if any, narrow the choice."""
     suites = read()
     if unknown := set(names) - {suite.name for suite in suites}:
         raise Failure(f"no suite is called {', '.join(sorted(unknown))}; "
@@ -79,7 +104,7 @@ def select(kernels: list[str], names: list[str],
                   if (chosen := [test for test in suite.tests
                                  if {test, test.partition(".")[0]} & {*tests}])]
     runs = [(suite, kernel) for kernel in kernels for suite in suites
-            if suite.runs_on(kernel)]
+            if rule(suite, kernel)]
     if not runs and len(kernels) == 1 and (names or tests):
         # Asked for by name, a suite also runs on a kernel that it omits.
         runs = [(suite, kernels[0]) for suite in suites]
@@ -102,6 +127,14 @@ def script(test: str) -> Path:
 
 def _scales(test: str) -> bool:
     return any(SCALING.search(source.read_text()) for source in _sources(test))
+
+
+def for_check(runs: list[tuple[Suite, str]]) -> list[tuple[Suite, str]]:
+    """Join the suites of each kernel, so that they take one guest."""
+    tests: dict[str, list[str]] = {}
+    for suite, kernel in runs:
+        tests.setdefault(kernel, []).extend(suite.tests)
+    return [(Suite(CHECK, [kernel], [], [], tests[kernel]), kernel) for kernel in tests]
 
 
 def for_soak(runs: list[tuple[Suite, str]]) -> list[tuple[Suite, str]]:

@@ -14,7 +14,7 @@ c        With a main(), it is compiled against libklru and must exit with 0 in a
 python   Runs in a guest, with the package, and must exit with 0.
 sh       Each line of a user's page runs on the host, in the checkout. Below full scale, the
          benchmark only says what it would do. A line that starts these very tests must be one of
-         .ci/run.
+         .ci/run. "make check" repeats some of them, so it too only says what it would do.
 
 The sh and make blocks of install.md need a system of their own, and "make test-install" runs them.
 A user's page may have no other kind of block.
@@ -157,6 +157,7 @@ def a_command_for_the_host_works(line):
     if line.startswith("make test"):
         assert line in (ROOT / ".ci/run").read_text().splitlines(), ".ci/run does not run it"
         return
+    line = line.replace("make check", "make -n check")
     if not FULL_SCALE:
         line = line.replace("make bench", "make -n bench").replace("bench/run", "bench/run --list")
     log = Path("access.log").resolve()
