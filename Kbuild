@@ -3,12 +3,12 @@ obj-m := klru.o
 
 # One layer after another, from the top; see docs/design.md.
 klru-y := lru_module.o
-klru-y += $(addprefix dev/, device.o ioctl.o map.o item.o lease.o compound.o keys.o notice.o \
+klru-y += $(addprefix dev/, device.o ioctl.o instance.o map.o item.o lease.o compound.o keys.o notice.o \
 	  access.o)
 klru-y += $(addprefix bpf/, offer.o kfuncs.o)
 klru-y += lru_core.o lru_debugfs.o
-klru-y += $(addprefix sizing/, tuner.o oom.o shrinker.o anchor.o worker.o limit.o release.o \
-	  compact.o gauge.o)
+klru-y += $(addprefix sizing/, tuner.o oom.o shrinker.o anchor.o worker.o limit.o payer.o \
+	  ceiling.o release.o compact.o gauge.o)
 klru-y += $(addprefix cache/, update.o touch.o mutable.o lease.o delete.o prefix.o keys.o scan.o \
 	  standing.o)
 klru-y += $(addprefix cache/, put.o put_slow.o get.o slot.o expiry.o reclaim.o usage.o stats.o \

@@ -18,10 +18,15 @@
 #include "lru_core.h"
 #include "lru_debugfs.h"
 #include "sizing/anchor.h"
+#include "sizing/ceiling.h"
 #include "sizing/compact.h"
 #include "sizing/limit.h"
+#include "sizing/payer.h"
 #include "sizing/tuner.h"
 #include "sizing/worker.h"
+
+/* By default, the copies of a mapped cache take at most this part of the ceiling. */
+#define MIRROR_PART	16
 
 /* Held to add a cache to the registry, the ids and debugfs, or to take it out of them. */
 static DEFINE_MUTEX(klru_lifetime_mutex);
@@ -34,6 +39,7 @@ static size_t cache_bytes(unsigned int shards)
 /* The cache is dead, so the works that the last one queues do nothing. */
 static void stop_work(struct klru_cache *c)
 {
+	cancel_work_sync(&c->payer.work);
 	cancel_work_sync(&c->set.upkeep);
 	cancel_delayed_work_sync(&c->idle_work);
 	cancel_delayed_work_sync(&c->pressure.work);
@@ -45,19 +51,20 @@ static void stop_work(struct klru_cache *c)
 static void release(struct kref *ref)
 {
 	struct klru_cache *c = container_of(ref, struct klru_cache, life.ref);
-	struct klru_account *account = &c->set.store.account;
+	struct klru_instance *in = klru_instance_of(c);
 
 	/* Calls that were under way during the teardown may have left work, or slots. */
 	stop_work(c);
 	klru_reclaim(c, false);
 	klru_set_exit(&c->set);
 	klru_origin_exit(c);
-	mem_cgroup_put(account->memcg);
+	klru_payer_exit(c);
 	mutex_destroy(&c->compaction.mutex);
 	mutex_destroy(&c->mutex);
 	/* What is left of the overhead is the cache itself, and the share of debugfs. */
-	klru_uncharge(NULL, atomic_long_read(&account->overhead));
+	klru_budget_uncharge(&in->budget, atomic_long_read(&c->set.store.account.overhead));
 	klru_put_memory(c, cache_bytes(klru_nr_shards(&c->set)));
+	klru_instance_unref(in);
 }
 
 /* Drop a reference. May sleep. */
@@ -71,6 +78,7 @@ void klru_cache_put(struct klru_cache *c)
 static void tear_down(struct klru_cache *c)
 {
 	klru_ids_wait(c);
+	cancel_work_sync(&c->payer.work);
 	klru_anchors_del(c);
 	mutex_lock(&c->mutex);
 	klru_clear_locked(c, false);
@@ -119,13 +127,39 @@ static bool withdraw(struct klru_cache *c)
 }
 
 /* End a cache, unless somebody else has. */
-void klru_end(struct klru_cache *c)
+static void end(struct klru_cache *c)
 {
 	if (withdraw(c))
 		tear_down(c);
 }
 
-/* As klru_end(), for a program that holds a reference. If it is killed, the work goes on. */
+/* The name and the limits of @in are set. After this, klru_end_instance() must follow. */
+int klru_begin_instance(struct klru_instance *in)
+{
+	int err = klru_instance_init(in);
+
+	if (!err)
+		in->debugfs = klru_debugfs_add_instance(in);
+	return err;
+}
+
+/* End all its caches, in use or not, and drop its first reference. */
+void klru_end_instance(struct klru_instance *in)
+{
+	struct klru_cache *c;
+
+	klru_instance_close(in);
+	while ((c = klru_registry_next(in, "", true))) {
+		end(c);
+		klru_cache_put(c);
+	}
+	mutex_lock(&klru_lifetime_mutex);
+	debugfs_remove(in->debugfs);
+	mutex_unlock(&klru_lifetime_mutex);
+	klru_instance_unref(in);
+}
+
+/* As end(), for a program that holds a reference. If it is killed, the work goes on. */
 int klru_destroy_for_user(struct klru_cache *c)
 {
 	if (!withdraw(c))
@@ -134,17 +168,20 @@ int klru_destroy_for_user(struct klru_cache *c)
 	return wait_for_completion_killable(&c->life.torn_down) ? -EINTR : 0;
 }
 
-static struct klru_cache *build(const struct klru_config *config, const struct klru_hooks *hooks)
+static struct klru_cache *build(struct klru_instance *in, const struct klru_config *config,
+				const struct klru_hooks *hooks)
 {
-	struct klru_account account = { config->flags & KLRU_F_MODULE ? NULL : klru_own_cgroup() };
+	struct mem_cgroup *memcg = config->flags & KLRU_F_MODULE ? NULL : klru_own_cgroup();
+	struct klru_account account = { &in->budget, RCU_INITIALIZER(memcg) };
 	struct klru_cache *c = klru_alloc(&account, cache_bytes(config->shards));
 	int err;
 
 	if (IS_ERR(c)) {
-		mem_cgroup_put(account.memcg);
+		mem_cgroup_put(memcg);
 		return c;
 	}
 	c->set.store.account = account;
+	kref_get(&in->ref);
 	kref_init(&c->life.ref);
 	INIT_WORK(&c->life.teardown, teardown_work);
 	init_completion(&c->life.torn_down);
@@ -153,6 +190,7 @@ static struct klru_cache *build(const struct klru_config *config, const struct k
 	klru_tuner_init(c);
 	klru_reclaim_init(c, hooks);
 	klru_worker_init(c);
+	klru_payer_init(c);
 	klru_expiry_init(c);
 
 	err = klru_set_init(&c->set, config, klru_expire_work) ?:
@@ -170,23 +208,26 @@ static struct klru_cache *build(const struct klru_config *config, const struct k
 	return ERR_PTR(err);
 }
 
-static struct klru_cache *build_overdrawn(const struct klru_config *config,
+static struct klru_cache *build_overdrawn(struct klru_instance *in,
+					  const struct klru_config *config,
 					  const struct klru_hooks *hooks)
 {
-	int err = klru_begin_overdraft(klru_overdraft_allowed());
+	int err = klru_begin_overdraft(&in->budget, klru_overdraft_allowed(in, config->uid));
 	struct klru_cache *c;
 
 	if (err)
 		return ERR_PTR(err);
-	c = build(config, hooks);
-	klru_end_overdraft();
+	c = build(in, config, hooks);
+	klru_end_overdraft(&in->budget);
 	return c;
 }
 
 static int publish(struct klru_cache *c, struct klru_config *request, bool privileged)
 {
-	int err = klru_explain(request, klru_anchors_add(c));
+	struct mem_cgroup *payer = klru_get_payer(&c->set.store.account);
+	int err = klru_explain(klru_instance_of(c), request, klru_anchors_set(c, payer));
 
+	mem_cgroup_put(payer);
 	mutex_lock(&klru_lifetime_mutex);
 	err = err ?: klru_registry_add(c, request, privileged);
 	if (!err) {
@@ -198,9 +239,11 @@ static int publish(struct klru_cache *c, struct klru_config *request, bool privi
 }
 
 /* A cache in the registry, with a second reference. @module is an address in its module, or 0. */
-static struct klru_cache *create(struct klru_config *request, const struct klru_hooks *hooks,
-				 unsigned long module, bool privileged, bool draft)
+static struct klru_cache *create(struct klru_instance *in, struct klru_config *request,
+				 const struct klru_hooks *hooks, unsigned long module,
+				 bool privileged, bool draft)
 {
+	u64 mirror_max = max_t(u64, klru_memory_ceiling(&in->budget) / MIRROR_PART, 1);
 	struct klru_config config;
 	struct klru_cache *c;
 	bool borrows;
@@ -208,23 +251,25 @@ static struct klru_cache *create(struct klru_config *request, const struct klru_
 
 	/* Ask the registry first too, so as not to fill a pool in vain. */
 	err = klru_config_create(&config, request, module) ?:
-	      klru_registry_check(request, module, privileged);
+	      klru_registry_check(in, request, module, privileged);
 	if (err)
 		return ERR_PTR(err);
-	c = build(&config, hooks);
+	if (!config.map_bytes && klru_mirror_size(&config) > mirror_max)
+		config.map_bytes = mirror_max;
+	c = build(in, &config, hooks);
 	/* A pool is all spare slots, which are not worth other caches' entries. */
 	borrows = c == ERR_PTR(-EDQUOT) && !(config.flags & KLRU_F_POOL);
 	if (borrows)
-		c = build_overdrawn(&config, hooks);
+		c = build_overdrawn(in, &config, hooks);
 	if (IS_ERR(c))
-		return ERR_PTR(klru_explain(request, PTR_ERR(c)));
+		return ERR_PTR(klru_explain(in, request, PTR_ERR(c)));
 
 	klru_origin_init(c, module);
 	c->life.draft = draft;
 	kref_get(&c->life.ref);
 	err = publish(c, request, privileged);
 	if (!err && borrows)
-		klru_repay_overdraft();
+		klru_return_to_ceiling(in, config.uid);
 	if (!err)
 		return c;
 	kill(c);
@@ -234,9 +279,10 @@ static struct klru_cache *create(struct klru_config *request, const struct klru_
 }
 
 /* For the calling program, whose cgroup will pay. The result comes with a reference. */
-struct klru_cache *klru_create_for_user(struct klru_config *config, bool privileged, bool draft)
+struct klru_cache *klru_create_for_user(struct klru_instance *in, struct klru_config *config,
+					bool privileged, bool draft)
 {
-	return create(config, NULL, 0, privileged, draft);
+	return create(in, config, NULL, 0, privileged, draft);
 }
 
 /**
@@ -259,7 +305,7 @@ struct klru_cache *klru_create_for_user(struct klru_config *config, bool privile
  */
 struct klru_cache *klru_create(struct klru_config *config, const struct klru_hooks *hooks)
 {
-	struct klru_cache *c = create(config, hooks, _RET_IP_, true, false);
+	struct klru_cache *c = create(&klru_first, config, hooks, _RET_IP_, true, false);
 
 	if (IS_ERR(c))
 		return c;
@@ -287,6 +333,6 @@ EXPORT_SYMBOL_GPL(klru_create);
 void klru_destroy(struct klru_cache *cache)
 {
 	if (!IS_ERR_OR_NULL(cache))
-		klru_end(cache);
+		end(cache);
 }
 EXPORT_SYMBOL_GPL(klru_destroy);

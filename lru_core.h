@@ -5,9 +5,11 @@
 
 #include "cache/cache.h"
 
-struct klru_cache *klru_create_for_user(struct klru_config *config, bool privileged, bool draft);
+struct klru_cache *klru_create_for_user(struct klru_instance *in, struct klru_config *config,
+					bool privileged, bool draft);
 int klru_destroy_for_user(struct klru_cache *c);
-void klru_end(struct klru_cache *c);
+int klru_begin_instance(struct klru_instance *in);
+void klru_end_instance(struct klru_instance *in);
 void klru_cache_put(struct klru_cache *c);
 
 /* Whether a dead cache has lost its last entry. */

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Read-only views, in klru/NAME/. A cache's files are gone before it is torn down. */
+/* Read-only views, in klru/NAME/ or klru-INSTANCE/NAME/. They go before a cache is torn down. */
 #include <linux/debugfs.h>
 #include <linux/module.h>
 #include <linux/seq_file.h>
@@ -8,9 +8,6 @@
 #include "cache/origin.h"
 #include "lru_debugfs.h"
 #include "policy/policy.h"
-
-/* Set while the module loads. */
-static struct dentry *root;
 
 #define SHOW(m, from, field) seq_printf(m, "%s %llu\n", #field, (u64)(from).field)
 
@@ -165,7 +162,7 @@ DEFINE_VIEW(mrc);
 /* The cache works without its views, so failures here are ignored. */
 struct dentry *klru_debugfs_add(struct klru_cache *c)
 {
-	struct dentry *dir = debugfs_create_dir(c->set.label, root);
+	struct dentry *dir = debugfs_create_dir(c->set.label, klru_instance_of(c)->debugfs);
 
 	debugfs_create_file_unsafe("settings", 0400, dir, c, &settings_fops);
 	debugfs_create_file_unsafe("stats", 0400, dir, c, &stats_fops);
@@ -175,12 +172,10 @@ struct dentry *klru_debugfs_add(struct klru_cache *c)
 	return dir;
 }
 
-void klru_debugfs_init(void)
+struct dentry *klru_debugfs_add_instance(struct klru_instance *in)
 {
-	root = debugfs_create_dir("klru", NULL);
-}
+	char name[sizeof("klru-") + KLRU_NAME_MAX];
 
-void klru_debugfs_exit(void)
-{
-	debugfs_remove(root);
+	snprintf(name, sizeof(name), "klru-%s", in->name);
+	return debugfs_create_dir(in->name[0] ? name : "klru", NULL);
 }

@@ -8,8 +8,7 @@
 /* About what a cache's dentries and inodes take. */
 #define KLRU_DEBUGFS_BYTES	(7 * SZ_1K)
 
-void klru_debugfs_init(void);
-void klru_debugfs_exit(void);
+struct dentry *klru_debugfs_add_instance(struct klru_instance *in);
 struct dentry *klru_debugfs_add(struct klru_cache *c);
 
 #endif /* _KLRU_DEBUGFS_H */

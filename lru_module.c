@@ -7,13 +7,12 @@
 #include "cache/registry.h"
 #include "dev/device.h"
 #include "lru_core.h"
-#include "lru_debugfs.h"
 #include "sizing/oom.h"
 #include "sizing/shrinker.h"
 
 static int __init klru_init(void)
 {
-	int err = klru_memory_init();
+	int err = klru_queues_init();
 
 	if (err)
 		return err;
@@ -21,41 +20,38 @@ static int __init klru_init(void)
 	klru_versions_init();
 	err = klru_shrinker_init();
 	if (err)
-		goto exit_memory;
-	klru_debugfs_init();
+		goto exit_queues;
+	err = klru_begin_instance(&klru_first);
+	if (err)
+		goto exit_shrinker;
 	err = klru_device_init();
 	if (err)
-		goto exit_debugfs;
+		goto end_instance;
 	klru_oom_init();
 	klru_bpf_init();
 	return 0;
 
-exit_debugfs:
-	klru_debugfs_exit();
+end_instance:
+	klru_end_instance(&klru_first);
+exit_shrinker:
 	klru_shrinker_exit();
-exit_memory:
-	klru_memory_exit();
+exit_queues:
+	klru_queues_exit();
 	return err;
 }
 
 /* Descriptors, BPF programs and other modules pin this one, so only named caches can be left. */
 static void __exit klru_exit(void)
 {
-	struct klru_cache *c;
-
 	klru_device_exit();
-	while ((c = klru_registry_next("", false))) {
-		klru_end(c);
-		klru_cache_put(c);
-	}
+	klru_end_instance(&klru_first);
 	/* Teardowns in the background must stop their timers before the queue drains. */
 	flush_workqueue(klru_wq);
 	klru_oom_exit();
 	klru_shrinker_exit();
-	klru_debugfs_exit();
 	rcu_barrier();
 	klru_versions_exit();
-	klru_memory_exit();
+	klru_queues_exit();
 }
 
 module_init(klru_init);

@@ -17,7 +17,7 @@ static int shard_init(struct klru_set *set, struct klru_shard *s, work_func_t ex
 {
 	struct klru_account *account = &set->store.account;
 	struct klru_timers *timers;
-	int err = klru_charge(NULL, EMPTY_TABLE_BYTES);
+	int err = klru_budget_charge(account->budget, EMPTY_TABLE_BYTES);
 
 	if (err)
 		return err;
@@ -150,7 +150,7 @@ void klru_set_exit(struct klru_set *set)
 		klru_free(account, s->timers, sizeof(*s->timers));
 		klru_free_percpu(account, s->batches, sizeof(struct klru_batch));
 		klru_table_exit(&s->table);
-		klru_uncharge(NULL, EMPTY_TABLE_BYTES);
+		klru_budget_uncharge(account->budget, EMPTY_TABLE_BYTES);
 	}
 	klru_free_percpu(account, set->counters, sizeof(struct klru_counters));
 	klru_mirror_destroy(set->mirror);

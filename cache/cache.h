@@ -4,11 +4,11 @@
  *
  * Lock order:
  *
- *   klru_file.mutex
- *     klru_overdraft_mutex, and under it what follows but for the next
+ *   klru_file.mutex, or klru_instances_mutex
+ *     klru_budget.mutex, and under it what follows but for the next
  *     klru_lifetime_mutex
- *       klru_registry_mutex
- *         klru_settings.lock
+ *       klru_instance.mutex (also under klru_cache.mutex)
+ *         klru_settings.lock, or klru_shard.lock
  *     klru_cache.mutex
  *       klru_mirror.rwsem (in page faults, under the reader's mmap_lock)
  *         klru_settings.lock, and what allocating page tables takes
@@ -60,6 +60,7 @@
  * struct klru_settings - see cache/control.c
  * @generation: @lock to write; changes with @config and @dead
  * @ttl_ms: cache's mutex to write; a copy of the setting for those who take no lock
+ * @uid: likewise
  * @tuned: cache's mutex to write; the KLRU_SET_* bits that KLRU_SET_UNLESS_TUNED leaves alone
  * @dead: @lock to write; destruction has begun
  * @clearing: cache's mutex; a clear has marked the entries, but not removed them all
@@ -69,6 +70,7 @@
 struct klru_settings {
 	unsigned long generation;
 	u64 ttl_ms;
+	u32 uid;
 	u32 tuned;
 	bool dead;
 	bool clearing;
@@ -190,7 +192,7 @@ struct klru_thrash {
 /**
  * struct klru_pressure - how a cache gives memory back; sizing/ sets it up
  * @make_memory: constant; see klru_find_memory()
- * @anchors: constant from the cache's creation until its end; see sizing/anchor.c
+ * @anchors: only the cache's creation, its end and klru_payer.work use it; see sizing/anchor.c
  * @work: see sizing/worker.c; it runs on klru_reclaim_wq
  * @reasons: atomic; a bit for each &enum klru_work_reason
  * @nodes: atomic; where kswapd has run since @work last did
@@ -211,8 +213,48 @@ struct klru_pressure {
 };
 
 /**
+ * struct klru_payer - how a cache passes to another cgroup; see sizing/payer.c
+ * @home: constant; a hash of the path of the cgroup that the cache was made in
+ * @heir: atomic; the cgroup that is to pay next, with a reference, or NULL
+ * @work: hands the cache over
+ */
+struct klru_payer {
+	u32 home;
+	struct mem_cgroup *heir;
+	struct work_struct work;
+};
+
+/**
+ * struct klru_instance - the caches of one device, and their limits; see cache/registry.c
+ * @name: constant; empty for that of /dev/klru
+ * @ref: one until it is destroyed, and one for each descriptor and each cache
+ * @budget: see there
+ * @max_caches: no lock, as any recent value will do
+ * @debugfs: klru_lifetime_mutex; its directory
+ * @mutex: guards what follows
+ * @dead: it takes no more caches; also read without the lock
+ * @caches: in the strcmp() order of their labels
+ * @nr_caches: how many there are
+ * @last_number: the last that a label got
+ */
+struct klru_instance {
+	char name[KLRU_NAME_MAX + 1];
+	struct kref ref;
+	struct klru_budget budget;
+	unsigned int max_caches;
+	struct dentry *debugfs;
+	struct mutex mutex; /* see above */
+	bool dead;
+	struct list_head caches;
+	unsigned int nr_caches;
+	u64 last_number;
+};
+
+/**
  * struct klru_listed - see cache/registry.c
- * @link: klru_registry_mutex; empty once the cache is out of the registry
+ * @link: klru_instance.mutex; empty once the cache is out of the registry
+ * @uses: klru_instance.mutex; a sum that changed with each use, when the ceiling last looked
+ * @used_at: likewise; when it last saw a change, in jiffies
  * @creator: constant; whose allowance of caches this counts against
  * @pins: atomic; how many tasks are taking memory from the cache
  * @pid: constant; the process that made the cache, or NULL if a module did
@@ -222,6 +264,8 @@ struct klru_pressure {
  */
 struct klru_listed {
 	struct list_head link;
+	u64 uses;
+	u64 used_at;
 	kuid_t creator;
 	atomic_t pins;
 	struct pid *pid;
@@ -269,6 +313,7 @@ struct klru_life {
  * @listed: see there
  * @life: see there
  * @pressure: see there
+ * @payer: see there
  * @idle_work: see cache/expiry.c
  * @victim_age: no lock; see cache/evict.c. It only steers the order, so a stale
  *	value or a lost update is harmless.
@@ -284,6 +329,7 @@ struct klru_cache {
 	struct klru_listed listed;
 	struct klru_life life;
 	struct klru_pressure pressure;
+	struct klru_payer payer;
 	struct delayed_work idle_work;
 	u32 victim_age;
 	struct klru_set set;
@@ -297,6 +343,16 @@ static __always_inline const struct klru_layout *klru_layout(const struct klru_c
 static __always_inline u32 klru_flags(const struct klru_cache *c)
 {
 	return klru_layout(c)->flags;
+}
+
+static inline struct klru_budget *klru_budget(const struct klru_cache *c)
+{
+	return c->set.store.account.budget;
+}
+
+static inline struct klru_instance *klru_instance_of(const struct klru_cache *c)
+{
+	return container_of(klru_budget(c), struct klru_instance, budget);
 }
 
 static inline bool klru_is_dead(const struct klru_cache *c)

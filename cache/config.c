@@ -38,24 +38,25 @@ static const struct setting settings[] = {
 #define for_each_setting(set) \
 	for (const struct setting *(set) = settings; (set) < settings + ARRAY_SIZE(settings); (set)++)
 
-/* Say in @config why it is refused, and return @err. */
-int klru_refuse(struct klru_config *config, int err, const char *format, ...)
+int __klru_refuse(char *reason, int err, const char *format, ...)
 {
+	const size_t size = sizeof_field(struct klru_config, reason);
 	va_list args;
 
-	memset(config->reason, 0, sizeof(config->reason));
+	memset(reason, 0, size);
 	va_start(args, format);
-	vsnprintf(config->reason, sizeof(config->reason), format, args);
+	vsnprintf(reason, size, format, args);
 	va_end(args);
 	return err;
 }
 
 /* Give the reason for @err, the result of applying valid settings, and return it. */
-int klru_explain(struct klru_config *config, int err)
+int klru_explain(const struct klru_instance *in, struct klru_config *config, int err)
 {
 	if (err == -EDQUOT)
-		return klru_refuse(config, err,
-				   "it would pass the module's memory ceiling, the parameter max_memory");
+		return klru_refuse(config, err, "it would pass the %s",
+				   in->name[0] ? "instance's memory ceiling, its max_memory" :
+						 "module's memory ceiling, the parameter max_memory");
 	if (err == -ENOMEM)
 		return klru_refuse(config, err,
 				   "the kernel, or the cgroup that pays, has too little memory");

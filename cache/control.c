@@ -31,6 +31,7 @@ static void publish(struct klru_cache *c, const struct klru_config *config)
 	spin_unlock_bh(&settings->lock);
 
 	WRITE_ONCE(settings->ttl_ms, config->ttl_ms);
+	WRITE_ONCE(settings->uid, config->uid);
 	klru_set_configure(set, config);
 }
 

@@ -24,6 +24,8 @@
 /* Times that one put chooses a shard anew because of pending hits, or finds one empty. */
 #define REPICKS_MAX		8
 #define MISFIRES_MAX		8
+/* Likewise for a look at the victim of a cache that does not evict, whose hits have piled up. */
+#define LOOK_REPICKS		64
 /* A put leaves the rest of its evictions to the worker, unless the total might then wrap. */
 #define OVERDRAFT_MAX		(KLRU_CAPACITY_MAX / 2 * 3)
 
@@ -160,28 +162,55 @@ bool klru_may_evict_many(struct klru_cache *c, u64 weight, size_t bytes)
 		needs_many(klru_total_bytes(t), klru_bytes_limit(t), bytes, entries));
 }
 
-/* Remove one of the oldest entries other than @keep. Returns its bytes, or 0 if none was found. */
-size_t klru_evict_oldest(struct klru_cache *c, enum klru_cause cause, u64 keep)
+/*
+ * Look at one of the oldest entries other than @keep: that of @all shards, or of a few. Returns
+ * how long it has lain unused, or -1 if there is none. If that is @idle_ms or more, it is
+ * removed for @cause, and *@bytes gets its size.
+ */
+static s64 try_oldest(struct klru_cache *c, bool all, u64 keep, s64 idle_ms, enum klru_cause cause,
+		      size_t *bytes)
 {
-	size_t bytes = 0;
-	int err = -EAGAIN;
+	unsigned int repicks = all ? LOOK_REPICKS : REPICKS_MAX;
+	s64 idle_for = -1;
 
-	for (unsigned int tries = 0; err && tries <= REPICKS_MAX; tries++) {
+	for (unsigned int tries = 0; idle_for < 0 && tries <= repicks; tries++) {
 		u32 dice = get_random_u32();
 		struct klru_shard *s = &c->set.shards[dice & c->set.mask];
 		struct klru_entry *e;
 
-		s = klru_pick(c, s, klru_roll(dice));
+		s = all ? pick_of_all(c, NULL) : klru_pick(c, s, klru_roll(dice));
 		if (!s)
 			break;
 		klru_shard_lock(s);
-		e = klru_shard_victim(s, keep, tries < REPICKS_MAX, &cause);
-		err = PTR_ERR_OR_ZERO(e);
-		if (!err)
-			bytes = klru_shard_remove(s, e, cause);
+		e = klru_shard_victim(s, keep, tries < repicks, &cause);
+		if (!IS_ERR(e))
+			idle_for = cause == KLRU_EXPIRED ? KLRU_TIME_MAX : klru_idle_for(&c->set.time, e);
+		if (idle_for >= idle_ms)
+			*bytes = klru_shard_remove(s, e, cause);
 		klru_shard_unlock(s);
 	}
+	return idle_for;
+}
+
+/*
+ * Remove one of the oldest entries other than @keep, if it has expired or lain unused for
+ * @idle_ms. Returns its bytes, or 0 if none was found.
+ */
+size_t klru_evict_oldest(struct klru_cache *c, enum klru_cause cause, u64 keep, s64 idle_ms)
+{
+	size_t bytes = 0;
+
+	if (try_oldest(c, false, keep, idle_ms, cause, &bytes) >= 0 && !bytes)
+		try_oldest(c, true, keep, idle_ms, cause, &bytes);
 	return bytes;
+}
+
+/* The milliseconds for which the next victim has surely lain unused, or -1 if there is none. */
+s64 klru_victim_idle_ms(struct klru_cache *c)
+{
+	size_t bytes;
+
+	return try_oldest(c, true, KLRU_KEEP_NONE, S64_MAX, KLRU_EVICTED, &bytes);
 }
 
 /* Evict until the cache is within its limits. Returns 0, or -EINTR. */
@@ -191,7 +220,7 @@ int klru_trim(struct klru_cache *c)
 	while (!klru_has_room(&c->set.store.totals, 0, 0)) {
 		if (fatal_signal_pending(current))
 			return -EINTR;
-		if (!klru_evict_oldest(c, KLRU_EVICTED, KLRU_KEEP_NONE) && !pick_of_all(c, NULL))
+		if (!klru_evict_oldest(c, KLRU_EVICTED, KLRU_KEEP_NONE, 0) && !pick_of_all(c, NULL))
 			break;
 		cond_resched();
 	}

@@ -15,7 +15,8 @@ struct klru_shard *klru_pick(struct klru_cache *c, struct klru_shard *own, u32 d
 void klru_evict_more(struct klru_cache *c, struct klru_shard *held, struct klru_delta delta,
 		     u32 hash, bool may_sleep) __releases(&held->lock);
 bool klru_may_evict_many(struct klru_cache *c, u64 weight, size_t bytes);
-size_t klru_evict_oldest(struct klru_cache *c, enum klru_cause cause, u64 keep);
+size_t klru_evict_oldest(struct klru_cache *c, enum klru_cause cause, u64 keep, s64 idle_ms);
+s64 klru_victim_idle_ms(struct klru_cache *c);
 int klru_trim(struct klru_cache *c);
 
 static __always_inline u32 klru_roll(u32 dice)

@@ -44,7 +44,7 @@ struct klru_key_iter *klru_keys_start_prefix(struct klru_cache *cache, const voi
 
 	if (prefix_len > KLRU_KEY_MAX)
 		return ERR_PTR(-EMSGSIZE);
-	iter = klru_alloc(NULL, ITER_BYTES);
+	iter = klru_alloc_own(klru_budget(cache), ITER_BYTES);
 	if (IS_ERR(iter))
 		return iter;
 	iter->cache = cache;
@@ -108,6 +108,7 @@ EXPORT_SYMBOL_GPL(klru_keys_next);
  */
 void klru_keys_end(struct klru_key_iter *iter)
 {
-	klru_free(NULL, iter, ITER_BYTES);
+	if (!IS_ERR_OR_NULL(iter))
+		klru_free_own(klru_budget(iter->cache), iter, ITER_BYTES);
 }
 EXPORT_SYMBOL_GPL(klru_keys_end);

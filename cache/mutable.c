@@ -2,7 +2,7 @@
 /* Changing a value where it lies: all that the usual case in cache/mutable.h leaves. */
 #include "cache/ids.h"
 #include "cache/mutable.h"
-#include "cache/touch.h"
+#include "cache/slot.h"
 
 /* Each round but the last is lost to another CPU that makes the key, and one that removes it. */
 #define ROUNDS_MAX	16
@@ -142,7 +142,7 @@ int klru_change_any(struct klru_cache *c, const void *key, size_t key_len, void 
 			rcu_read_unlock();
 		}
 		if (ret == NEEDS_TIMER)
-			ret = klru_give_timer(c, &ch.probe, KLRU_BPF_GFP) ?: -EEXIST;
+			ret = klru_relocate(c, &ch.probe, KLRU_BPF_GFP) ?: -EEXIST;
 		else if (ret == -ENOENT && how == KLRU_ADD)
 			ret = make(c, &ch);
 		if (ret != -EEXIST)

@@ -29,7 +29,7 @@ void klru_origin_init(struct klru_cache *c, unsigned long caller)
 		name_module(listed->maker, sizeof(listed->maker), caller);
 		return;
 	}
-	listed->unpaid = !c->set.store.account.memcg && !klru_cgroups_charge();
+	listed->unpaid = !rcu_access_pointer(c->set.store.account.memcg) && !klru_cgroups_charge();
 	listed->pid = get_pid(task_tgid(current));
 	get_task_comm(comm, current->group_leader);
 	strscpy(listed->maker, comm, sizeof(listed->maker));
@@ -40,8 +40,9 @@ void klru_origin_exit(struct klru_cache *c)
 	put_pid(c->listed.pid);
 }
 
-static void read_cgroup(struct mem_cgroup *memcg, struct klru_origin *origin)
+static void read_cgroup(struct klru_cache *c, struct klru_origin *origin)
 {
+	struct mem_cgroup *memcg = klru_get_payer(&c->set.store.account);
 	const int size = sizeof(origin->cgroup);
 	char *path = origin->cgroup;
 	int len = 0;
@@ -54,6 +55,7 @@ static void read_cgroup(struct mem_cgroup *memcg, struct klru_origin *origin)
 			origin->flags |= KLRU_ORIGIN_CGROUP_REMOVED;
 	}
 #endif
+	mem_cgroup_put(memcg);
 	/* For a path that is too long, kernels give its length, what fitted, or an error. */
 	if (len < 0 || len >= size - 1)
 		strscpy(path + strnlen(path, size - sizeof("...")), "...", sizeof("..."));
@@ -74,5 +76,5 @@ void klru_read_origin(struct klru_cache *c, struct klru_origin *origin)
 	if (!pid_has_task(listed->pid, PIDTYPE_TGID))
 		origin->flags |= KLRU_ORIGIN_EXITED;
 	if (!listed->unpaid)
-		read_cgroup(c->set.store.account.memcg, origin);
+		read_cgroup(c, origin);
 }

@@ -5,6 +5,8 @@
  */
 #include <linux/wait_bit.h>
 
+#include "cache/evict.h"
+#include "cache/get.h"
 #include "cache/reclaim.h"
 #include "cache/slot.h"
 
@@ -41,7 +43,7 @@ static unsigned int take(struct klru_cache *c, size_t size, u32 hash, bool may_w
 	do
 		taken = klru_store_take(store, size, slots, count);
 	while (!taken && wait_for_compaction(c, may_wait && rounds++ < WAIT_ROUNDS));
-	if (taken || !may_wait || likely(!klru_cgroup_over_high(store->account.memcg)))
+	if (taken || !may_wait || likely(!klru_payer_needs_care(&store->account)))
 		return taken;
 	klru_find_memory(c, 0, size, hash, 0);
 	return klru_store_take(store, size, slots, count);
@@ -66,8 +68,8 @@ static int allocate(struct klru_cache *c, struct klru_shard *s, size_t size, u32
 		err = PTR_ERR_OR_ZERO(slots[0]);
 		/* A callback could be waiting for itself. */
 		if (!may_sleep || (err && klru_in_callback())) {
-			if (err == -EDQUOT || klru_near_ceiling(klru_ceiling_room() / 2) ||
-			    klru_cgroup_lacks(store->account.memcg, size))
+			if (err == -EDQUOT || klru_payer_lacks(&store->account, size) ||
+			    klru_near_ceiling(klru_budget(c), klru_ceiling_room(klru_budget(c)) / 2))
 				wake_worker(c, KLRU_WORK_HEADROOM);
 			return err ?: 1;
 		}
@@ -122,4 +124,79 @@ struct klru_entry *klru_get_slot(struct klru_cache *c, struct klru_shard *s, siz
 void klru_give_slot(struct klru_shard *s, struct klru_entry *e, size_t bytes)
 {
 	klru_retire_give(&s->retire, &s->set->backlog, &e, 1, bytes);
+}
+
+static struct klru_entry *to_relocate(struct klru_shard *s, const struct klru_probe *probe)
+{
+	struct klru_entry *e;
+
+	if (!probe->len)
+		return klru_table_search(&s->table, probe->hash, probe->key, 0);
+	e = klru_shard_find(s, probe);
+	return e && !(e->shape & KLRU_SHAPE_TIMER) ? e : NULL;
+}
+
+/* Copy what follows the timer. @e has @size bytes, and @copy, with its @shape, has room. */
+static void copy_body(struct klru_entry *copy, u8 shape, const struct klru_entry *e, size_t size)
+{
+	const void *body = klru_weight_field(e, e->shape);
+
+	unsafe_memcpy(klru_weight_field(copy, shape), body, (void *)e + size - body, /* see above */);
+}
+
+/*
+ * Move an entry to a new slot, unless it changes. That is the one under a key if it has no
+ * timer, and then it gets one that does not run; or with a length of 0, the very entry there.
+ */
+int klru_relocate(struct klru_cache *c, const struct klru_probe *probe, gfp_t gfp)
+{
+	const size_t more = probe->len ? sizeof(struct klru_timer) : 0;
+	struct klru_shard *s = klru_shard_of(&c->set, probe->hash);
+	const struct klru_layout *l = klru_layout(c);
+	struct klru_entry *e, *copy;
+	struct klru_delta delta;
+	size_t size, bytes;
+
+	klru_shard_lock(s);
+	e = to_relocate(s, probe);
+	if (!e) {
+		klru_shard_unlock(s);
+		return 0;
+	}
+	size = klru_entry_size(l, e);
+	bytes = klru_size_bytes(l, size + more);
+	delta = (struct klru_delta) { .bytes = bytes - klru_entry_bytes(l, e) };
+	copy = bytes > klru_bytes_limit(&c->set.store.totals) ? ERR_PTR(-EFBIG) :
+	       klru_get_slot(c, s, size + more, probe->hash, gfp);
+	if (IS_ERR(copy)) {
+		klru_shard_unlock(s);
+		return PTR_ERR(copy);
+	}
+
+	e = to_relocate(s, probe);
+	if (e && klru_entry_size(l, e) == size) {
+		bool stayed, changes = klru_may_change(l, klru_entry_value_len(l, e));
+		u8 shape = e->shape | (more ? KLRU_SHAPE_TIMER : 0);
+
+		rcu_read_lock();
+		klru_shard_unlock(s);
+		klru_poison(copy, size + more, false);
+		if (!changes)
+			copy_body(copy, shape, e, size);
+		klru_shard_lock(s);
+		if (changes)
+			copy_body(copy, shape, e, size);
+		if (shape & KLRU_SHAPE_TIMER)
+			atomic64_set(&klru_entry_timer(copy)->expires, klru_expires(e));
+		stayed = !e->removed;
+		rcu_read_unlock();
+		if (stayed) {
+			klru_shard_swap(s, e, copy, shape);
+			klru_make_room(c, s, delta, probe->hash, gfpflags_allow_blocking(gfp));
+			return 0;
+		}
+	}
+	klru_give_slot(s, copy, bytes);
+	klru_shard_unlock(s);
+	return 0;
 }

@@ -7,7 +7,6 @@
  */
 #include <linux/export.h>
 
-#include "cache/evict.h"
 #include "cache/slot.h"
 #include "cache/touch.h"
 
@@ -127,68 +126,6 @@ static int touch(struct klru_shard *s, const struct klru_probe *probe, struct kl
 	return 0;
 }
 
-static bool lacks_timer(const struct klru_entry *e)
-{
-	return e && !(e->shape & KLRU_SHAPE_TIMER);
-}
-
-/* @e has @size bytes, and @copy has room for those and a timer. */
-static void copy_body(struct klru_entry *copy, const struct klru_entry *e, size_t size)
-{
-	unsafe_memcpy(klru_entry_timer(copy) + 1, e + 1, size - sizeof(*e), /* see above */);
-}
-
-/* Move the entry under a key, unless it changes, to a slot with a timer that does not run. */
-int klru_give_timer(struct klru_cache *c, const struct klru_probe *probe, gfp_t gfp)
-{
-	struct klru_shard *s = klru_shard_of(&c->set, probe->hash);
-	const struct klru_layout *l = klru_layout(c);
-	struct klru_entry *e, *copy;
-	struct klru_delta delta;
-	size_t size, bytes;
-
-	klru_shard_lock(s);
-	e = klru_shard_find(s, probe);
-	if (!lacks_timer(e)) {
-		klru_shard_unlock(s);
-		return 0;
-	}
-	size = klru_entry_size(l, e);
-	bytes = klru_size_bytes(l, size + sizeof(struct klru_timer));
-	delta = (struct klru_delta) { .bytes = bytes - klru_entry_bytes(l, e) };
-	copy = bytes > klru_bytes_limit(&c->set.store.totals) ? ERR_PTR(-EFBIG) :
-	       klru_get_slot(c, s, size + sizeof(struct klru_timer), probe->hash, gfp);
-	if (IS_ERR(copy)) {
-		klru_shard_unlock(s);
-		return PTR_ERR(copy);
-	}
-
-	e = klru_shard_find(s, probe);
-	if (lacks_timer(e) && klru_entry_size(l, e) == size) {
-		bool stayed, changes = klru_may_change(l, klru_entry_value_len(l, e));
-
-		rcu_read_lock();
-		klru_shard_unlock(s);
-		klru_poison(copy, size + sizeof(struct klru_timer), false);
-		atomic64_set(&klru_entry_timer(copy)->expires, KLRU_NEVER);
-		if (!changes)
-			copy_body(copy, e, size);
-		klru_shard_lock(s);
-		if (changes)
-			copy_body(copy, e, size);
-		stayed = !e->removed;
-		rcu_read_unlock();
-		if (stayed) {
-			klru_shard_swap(s, e, copy, e->shape | KLRU_SHAPE_TIMER);
-			klru_make_room(c, s, delta, probe->hash, gfpflags_allow_blocking(gfp));
-			return 0;
-		}
-	}
-	klru_give_slot(s, copy, bytes);
-	klru_shard_unlock(s);
-	return 0;
-}
-
 /* With a @sink of KLRU_IN_PLACE, nothing is counted. */
 int __klru_touch(struct klru_cache *c, const void *key, size_t key_len,
 		 const struct klru_sink *sink, struct klru_meta *meta, u64 ttl_ms, gfp_t gfp,
@@ -209,7 +146,7 @@ int __klru_touch(struct klru_cache *c, const void *key, size_t key_len,
 		ret = get_and(c, &probe, sink, meta, peek, gfp, permit, touch, ttl_ms);
 		if (ret != NEEDS_TIMER)
 			break;
-		ret = klru_give_timer(c, &probe, gfp) ?: klru_retry(&rounds, gfp, permit);
+		ret = klru_relocate(c, &probe, gfp) ?: klru_retry(&rounds, gfp, permit);
 	}
 	if (!ret && meta && ttl_ms != KLRU_TTL_DEFAULT)
 		meta->ttl_ms = ttl_ms;

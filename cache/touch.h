@@ -10,6 +10,5 @@ int __klru_take(struct klru_cache *c, const void *key, size_t key_len, const str
 int __klru_touch(struct klru_cache *c, const void *key, size_t key_len,
 		 const struct klru_sink *sink, struct klru_meta *meta, u64 ttl_ms, gfp_t gfp,
 		 const struct klru_permit *permit);
-int klru_give_timer(struct klru_cache *c, const struct klru_probe *probe, gfp_t gfp);
 
 #endif /* _KLRU_TOUCH_H */

@@ -1,19 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
-/* /dev/klru and its descriptors. */
+/* The descriptors of /dev/klru and of instances. */
 #include <linux/cred.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 #include <linux/seq_file.h>
 
+#include "cache/registry.h"
 #include "dev/compound.h"
 #include "dev/device.h"
+#include "dev/instance.h"
 #include "dev/ioctl.h"
 #include "dev/item.h"
 #include "dev/lease.h"
 #include "dev/notice.h"
 #include "lru_core.h"
 
-static int klru_open(struct inode *inode, struct file *file)
+static int open_in(struct klru_instance *in, struct inode *inode, struct file *file)
 {
 	struct klru_file *f = kzalloc(sizeof(*f), GFP_KERNEL_ACCOUNT);
 
@@ -24,9 +26,16 @@ static int klru_open(struct inode *inode, struct file *file)
 	if (file->f_mode & FMODE_WRITE)
 		f->opened_for |= KLRU_MAY_WRITE | KLRU_MAY_ADMIN;
 	mutex_init(&f->mutex);
+	kref_get(&in->ref);
+	f->instance = in;
 	f->file = file;
 	file->private_data = f;
 	return stream_open(inode, file);
+}
+
+static int klru_open(struct inode *inode, struct file *file)
+{
+	return open_in(&klru_first, inode, file);
 }
 
 static int klru_close(struct file *file, fl_owner_t owner)
@@ -48,6 +57,7 @@ static int klru_release(struct inode *inode, struct file *file)
 		klru_cache_put(f->cache);
 		put_cred(f->cred);
 	}
+	klru_instance_unref(f->instance);
 	mutex_destroy(&f->mutex);
 	kfree(f);
 	return 0;
@@ -87,6 +97,24 @@ static const struct file_operations klru_fops = {
 	.show_fdinfo = klru_show_fdinfo,
 };
 
+static int open_instance(struct inode *inode, struct file *file)
+{
+	struct klru_instance *in = klru_instance_at(iminor(inode));
+	int err;
+
+	if (!in)
+		return -ENODEV;
+	replace_fops(file, fops_get(&klru_fops));
+	err = open_in(in, inode, file);
+	klru_instance_unref(in);
+	return err;
+}
+
+static const struct file_operations instance_fops = {
+	.owner = THIS_MODULE,
+	.open = open_instance,
+};
+
 static struct miscdevice klru_device = {
 	.minor = MISC_DYNAMIC_MINOR,
 	.name = "klru",
@@ -96,10 +124,12 @@ static struct miscdevice klru_device = {
 
 int klru_device_init(void)
 {
+	klru_instances_init(&instance_fops);
 	return misc_register(&klru_device);
 }
 
 void klru_device_exit(void)
 {
 	misc_deregister(&klru_device);
+	klru_instances_exit();
 }

@@ -19,6 +19,7 @@ static_assert(KLRU_MAY_ALL < KLRU_GENERATION_STEP);
  * @rights: no lock; a klru_settings.generation, with the KLRU_MAY_* bits that were
  *	found for it in its low bits
  * @file: constant
+ * @instance: constant; holds a reference
  * @opened_for: constant; the KLRU_MAY_* bits that the mode of open() allows
  * @cred: set before @cache; the credentials of whoever attached
  * @privileged: likewise; whether those had CAP_SYS_ADMIN over the machine
@@ -32,6 +33,7 @@ struct klru_file {
 	struct klru_cache *cache;
 	unsigned long rights;
 	struct file *file;
+	struct klru_instance *instance;
 	unsigned int opened_for;
 	const struct cred *cred;
 	bool privileged;

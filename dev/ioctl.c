@@ -10,6 +10,7 @@
 #include "cache/registry.h"
 #include "dev/access.h"
 #include "dev/compound.h"
+#include "dev/instance.h"
 #include "dev/ioctl.h"
 #include "dev/item.h"
 #include "dev/keys.h"
@@ -18,6 +19,7 @@
 #include "dev/notice.h"
 #include "lru_core.h"
 #include "policy/policy.h"
+#include "sizing/payer.h"
 #include "sizing/tuner.h"
 
 union argument {
@@ -38,7 +40,10 @@ union argument {
 	struct klru_mrc mrc;
 	struct klru_tuner_log tuner_log;
 	struct klru_purge purge;
+	struct klru_instance_config instance;
 };
+
+static_assert(offsetof(struct klru_instance_config, reason) == offsetof(struct klru_config, reason));
 
 static bool is_hidden(struct klru_cache *c)
 {
@@ -52,9 +57,7 @@ static long do_info(struct klru_file *f, union argument *a)
 	a->info.config_flags = KLRU_F_ALL;
 	a->info.item_flags = KLRU_ITEM_ALL;
 	a->info.config_mask = KLRU_SET_ALL;
-	a->info.memory_bytes = klru_memory_used();
-	a->info.memory_ceiling = klru_memory_ceiling();
-	klru_registry_info(&a->info, klru_is_privileged() ? NULL : is_hidden);
+	klru_registry_info(f->instance, &a->info, klru_is_privileged() ? NULL : is_hidden);
 	return 0;
 }
 
@@ -63,7 +66,7 @@ static bool has_any_right(struct klru_cache *c, bool privileged)
 	return klru_rights(c, current_cred(), privileged) & KLRU_MAY_ALL;
 }
 
-static long next(union argument *a, bool all)
+static long next(struct klru_file *f, union argument *a, bool all)
 {
 	bool privileged = klru_is_privileged();
 	bool found = false;
@@ -71,7 +74,7 @@ static long next(union argument *a, bool all)
 	if (!klru_label_valid(a->name.name))
 		return -EINVAL;
 	while (!found) {
-		struct klru_cache *c = klru_registry_next(a->name.name, all);
+		struct klru_cache *c = klru_registry_next(f->instance, a->name.name, all);
 
 		if (!c)
 			return -ENOENT;
@@ -84,15 +87,16 @@ static long next(union argument *a, bool all)
 
 static long do_next(struct klru_file *f, union argument *a)
 {
-	return next(a, false);
+	return next(f, a, false);
 }
 
 static long do_survey(struct klru_file *f, union argument *a)
 {
-	return next(a, true);
+	return next(f, a, true);
 }
 
-static struct klru_cache *create(union argument *a, bool privileged, bool draft)
+static struct klru_cache *create(struct klru_file *f, union argument *a, bool privileged,
+				 bool draft)
 {
 	const struct cred *cred = current_cred();
 	struct klru_config *config = &a->config;
@@ -111,17 +115,17 @@ static struct klru_cache *create(union argument *a, bool privileged, bool draft)
 	if (!(config->mask & KLRU_SET_GID))
 		config->gid = from_kgid(&init_user_ns, cred->egid);
 	config->mask |= KLRU_SET_UID | KLRU_SET_GID;
-	return klru_create_for_user(config, privileged, draft);
+	return klru_create_for_user(f->instance, config, privileged, draft);
 }
 
-static struct klru_cache *find(union argument *a, bool privileged, bool all)
+static struct klru_cache *find(struct klru_file *f, union argument *a, bool privileged, bool all)
 {
 	struct klru_cache *c;
 	int err;
 
 	if (!a->name.name[0] || !klru_label_valid(a->name.name))
 		return ERR_PTR(-EINVAL);
-	c = klru_registry_find(a->name.name, all);
+	c = klru_registry_find(f->instance, a->name.name, all);
 	if (!c)
 		return ERR_PTR(-ENOENT);
 	if (!has_any_right(c, privileged))
@@ -145,9 +149,9 @@ static long attach(struct klru_file *f, union argument *a, unsigned int cmd)
 	if (f->cache)
 		c = ERR_PTR(-EISCONN);
 	else if (cmd == KLRU_IOC_CREATE || cmd == KLRU_IOC_DRAFT)
-		c = create(a, privileged, cmd == KLRU_IOC_DRAFT);
+		c = create(f, a, privileged, cmd == KLRU_IOC_DRAFT);
 	else
-		c = find(a, privileged, cmd == KLRU_IOC_OBSERVE);
+		c = find(f, a, privileged, cmd == KLRU_IOC_OBSERVE);
 	if (!IS_ERR(c)) {
 		f->cred = get_current_cred();
 		f->privileged = privileged;
@@ -177,7 +181,11 @@ static long do_publish(struct klru_file *f, union argument *a)
 
 static long do_attach(struct klru_file *f, union argument *a)
 {
-	return attach(f, a, KLRU_IOC_ATTACH);
+	long err = attach(f, a, KLRU_IOC_ATTACH);
+
+	if (!err && (f->opened_for & klru_rights(f->cache, f->cred, f->privileged) & KLRU_MAY_WRITE))
+		klru_offer_to_pay(f->cache, false);
+	return err;
 }
 
 static long do_observe(struct klru_file *f, union argument *a)
@@ -373,6 +381,36 @@ static long do_mrc_reset(struct klru_file *f, union argument *a)
 	return klru_reset_mrc(f->cache);
 }
 
+static long manage(struct klru_file *f, union argument *a, unsigned int cmd)
+{
+	if (cmd != KLRU_IOC_INSTANCE_NEXT && !(f->opened_for & KLRU_MAY_ADMIN))
+		return -EBADF;
+	if (f->instance != &klru_first || !klru_is_privileged())
+		return klru_refuse(&a->instance, -EPERM,
+				   "instances take CAP_SYS_ADMIN, and the machine's own /dev/klru");
+	return klru_ioctl_instance(cmd, &a->instance);
+}
+
+static long do_instance_create(struct klru_file *f, union argument *a)
+{
+	return manage(f, a, KLRU_IOC_INSTANCE_CREATE);
+}
+
+static long do_instance_tune(struct klru_file *f, union argument *a)
+{
+	return manage(f, a, KLRU_IOC_INSTANCE_TUNE);
+}
+
+static long do_instance_next(struct klru_file *f, union argument *a)
+{
+	return manage(f, a, KLRU_IOC_INSTANCE_NEXT);
+}
+
+static long do_instance_destroy(struct klru_file *f, union argument *a)
+{
+	return manage(f, a, KLRU_IOC_INSTANCE_DESTROY);
+}
+
 /* command.need, beside the KLRU_MAY_* bits */
 #define ANY_RIGHT	0
 #define NO_CACHE	BIT(7)
@@ -441,6 +479,10 @@ static const struct command commands[] = {
 	COMMAND(CLEAR, KLRU_MAY_ADMIN, RESULT, do_clear),
 	COMMAND(DESTROY, KLRU_MAY_ADMIN, RESULT, do_destroy),
 	COMMAND(MRC_RESET, KLRU_MAY_ADMIN, RESULT, do_mrc_reset),
+	COMMAND(INSTANCE_CREATE, NO_CACHE, REASON, do_instance_create),
+	COMMAND(INSTANCE_TUNE, NO_CACHE, REASON, do_instance_tune),
+	COMMAND(INSTANCE_NEXT, NO_CACHE, RESULT, do_instance_next),
+	COMMAND(INSTANCE_DESTROY, NO_CACHE, RESULT, do_instance_destroy),
 };
 
 static int write_back(void __user *arg, size_t size, const union argument *a, size_t known)
@@ -459,7 +501,7 @@ static bool has_output(const struct command *command, long ret)
 static int check_rights(struct klru_file *f, const struct command *command)
 {
 	if (command->need == NO_CACHE)
-		return 0;
+		return READ_ONCE(f->instance->dead) ? -ENODEV : 0;
 	return command->need ? klru_access(f, command->need) : klru_access_slow(f, ANY_RIGHT);
 }
 

@@ -103,14 +103,16 @@ static __poll_t poller_poll(struct file *file, poll_table *wait)
 
 static void free_poller(struct poller *p)
 {
+	struct klru_cache *c = p->cache;
+
 	hrtimer_cancel(&p->timer);
 	klru_shard_lock(p->shard);
 	if (p->waiter.lease && ktime_get() >= p->deadline)
 		klru_lease_release(&p->shard->leases, p->waiter.lease, KLRU_LEASE_ENDED);
 	klru_waiter_del(&p->shard->leases, &p->waiter, true);
 	klru_shard_unlock(p->shard);
-	klru_cache_put(p->cache);
-	klru_free(NULL, p, sizeof(*p));
+	klru_free_own(klru_budget(c), p, sizeof(*p));
+	klru_cache_put(c);
 }
 
 static int poller_release(struct inode *inode, struct file *file)
@@ -137,8 +139,8 @@ long klru_ioctl_lease_fd(struct klru_file *f, const struct klru_item *item)
 
 	if (fd)
 		return fd;
-	for (unsigned int tries = 0; IS_ERR(p = klru_alloc(NULL, sizeof(*p))); tries++) {
-		int err = klru_find_memory(c, PTR_ERR(p), sizeof(*p), KLRU_KEEP_NONE, tries);
+	for (unsigned int n = 0; IS_ERR(p = klru_alloc_own(klru_budget(c), sizeof(*p))); n++) {
+		int err = klru_find_memory(c, PTR_ERR(p), sizeof(*p), KLRU_KEEP_NONE, n);
 
 		if (err)
 			return err;

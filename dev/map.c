@@ -146,10 +146,12 @@ static long map_ioctl(struct file *file, unsigned int cmd, unsigned long address
 
 static void free_reader(struct reader *r)
 {
+	struct klru_file *f = r->device;
+
 	free_page((unsigned long)r->zeros);
 	free_page((unsigned long)r->scratch);
-	fput(r->device->file);
-	klru_free(NULL, r, sizeof(*r));
+	klru_free_own(klru_budget(f->cache), r, sizeof(*r));
+	fput(f->file);
 }
 
 static int map_release(struct inode *inode, struct file *file)
@@ -170,7 +172,7 @@ static const struct file_operations map_fops = {
 
 static struct file *open_reader(struct klru_file *f)
 {
-	struct reader *r = klru_alloc(NULL, sizeof(*r));
+	struct reader *r = klru_alloc_own(klru_budget(f->cache), sizeof(*r));
 	struct file *file;
 
 	if (IS_ERR(r))

@@ -112,16 +112,19 @@ static void on_wake(struct klru_watcher *w)
 
 static void free_queue(struct klru_queue *q, size_t bytes)
 {
-	klru_free(NULL, q->buffer, bytes);
-	klru_free(NULL, q->record, RECORD_MAX);
+	struct klru_budget *budget = klru_budget(q->cache);
+
+	klru_free_own(budget, q->buffer, bytes);
+	klru_free_own(budget, q->record, RECORD_MAX);
 	mutex_destroy(&q->mutex);
-	klru_free(NULL, q, sizeof(*q));
+	klru_free_own(budget, q, sizeof(*q));
 }
 
 static int subscribe(struct klru_file *f, const struct klru_subscribe *request)
 {
 	size_t bytes = roundup_pow_of_two(request->queue_bytes ?: KLRU_QUEUE_DEFAULT);
-	struct klru_queue *q = klru_alloc(NULL, sizeof(*q));
+	struct klru_budget *budget = klru_budget(f->cache);
+	struct klru_queue *q = klru_alloc_own(budget, sizeof(*q));
 	int err;
 
 	if (IS_ERR(q))
@@ -135,8 +138,8 @@ static int subscribe(struct klru_file *f, const struct klru_subscribe *request)
 	init_waitqueue_head(&q->wait);
 	spin_lock_init(&q->lock);
 	mutex_init(&q->mutex);
-	q->record = klru_alloc(NULL, RECORD_MAX);
-	q->buffer = klru_alloc(NULL, bytes);
+	q->record = klru_alloc_own(budget, RECORD_MAX);
+	q->buffer = klru_alloc_own(budget, bytes);
 
 	err = PTR_ERR_OR_ZERO(q->record) ?: PTR_ERR_OR_ZERO(q->buffer);
 	err = err ?: kfifo_init(&q->fifo, q->buffer, bytes);

@@ -9,6 +9,8 @@
 #include "shard/timers.h"
 
 #define KLRU_ATIME_SHIFT	const_ilog2(HZ / 25)
+/* The most by which klru_idle_for() falls short after a put: two units. */
+#define KLRU_ATIME_ERROR_MS	(2 * (MSEC_PER_SEC << KLRU_ATIME_SHIFT) / HZ)
 /* The most that a hit sets an entry's time ahead. */
 #define KLRU_AHEAD_MAX_MS	(60 * MSEC_PER_SEC)
 #define KLRU_ATIME_UNITS(ms)	((ms) * HZ / MSEC_PER_SEC >> KLRU_ATIME_SHIFT)

@@ -27,12 +27,13 @@ struct walk {
 static enum lru_status visit_one(KLRU_WALK_PARAMETERS)
 {
 	struct klru_anchor *a = list_entry(item, struct klru_anchor, lru);
+	struct mem_cgroup *payer = klru_get_payer(&a->cache->set.store.account);
 	struct walk *walk = arg;
 
 	/* Where the kernel names a cgroup, it has seen to the protection. */
-	if (walk->scope->sc ||
-	    !klru_cgroup_protected(a->cache->set.store.account.memcg, walk->scope->spare_low))
+	if (walk->scope->sc || !klru_cgroup_protected(payer, walk->scope->spare_low))
 		walk->visit(a, walk->arg);
+	mem_cgroup_put(payer);
 	return LRU_SKIP;
 }
 
@@ -134,45 +135,62 @@ size_t klru_release_in(const struct klru_scope *scope, struct klru_demand *d)
 	return done;
 }
 
-/* On failure, too, klru_anchors_del() must follow. */
-int klru_anchors_add(struct klru_cache *c)
+static struct kmem_cache *slab_of(struct klru_cache *c)
+{
+	return slabs[!!rcu_access_pointer(c->set.store.account.memcg)];
+}
+
+/* Walks see an anchor only under the lock of its list, so it can be freed at once. */
+static void drop(struct klru_cache *c, struct list_head *list)
+{
+	struct klru_anchor *a, *next;
+
+	list_for_each_entry_safe(a, next, list, link) {
+		list_lru_del_obj(&anchors, &a->lru);
+		list_del(&a->link);
+		kmem_cache_free(slab_of(c), a);
+	}
+}
+
+/* Anchor a cache in @memcg, and no longer where it was. On failure nothing has changed. */
+int klru_anchors_set(struct klru_cache *c, struct mem_cgroup *memcg)
 {
 	const gfp_t gfp = GFP_KERNEL | __GFP_ZERO | __GFP_RETRY_MAYFAIL | __GFP_NOWARN;
-	struct mem_cgroup *outer, *memcg = c->set.store.account.memcg;
-	struct kmem_cache *slab = slabs[!!memcg];
+	struct mem_cgroup *outer = set_active_memcg(memcg);
 	struct klru_anchor *a;
+	LIST_HEAD(made);
 	int nid;
 
-	outer = set_active_memcg(memcg);
 	/* This gives the cgroup its lists, but cannot choose a node. */
-	a = kmem_cache_alloc_lru(slab, &anchors, gfp);
+	a = kmem_cache_alloc_lru(slab_of(c), &anchors, gfp);
 	if (a) {
-		kmem_cache_free(slab, a);
+		kmem_cache_free(slab_of(c), a);
 		for_each_node_state(nid, N_NORMAL_MEMORY) {
-			a = kmem_cache_alloc_node(slab, gfp | __GFP_THISNODE, nid);
+			a = kmem_cache_alloc_node(slab_of(c), gfp | __GFP_THISNODE, nid);
 			if (!a)
 				break;
 			a->cache = c;
 			a->nid = nid;
 			INIT_LIST_HEAD(&a->lru);
-			list_add(&a->link, &c->pressure.anchors);
+			list_add(&a->link, &made);
 			list_lru_add_obj(&anchors, &a->lru);
 		}
 	}
 	set_active_memcg(outer);
-	return a ? 0 : -ENOMEM;
+	if (!a) {
+		drop(c, &made);
+		return -ENOMEM;
+	}
+	drop(c, &c->pressure.anchors);
+	list_splice(&made, &c->pressure.anchors);
+	return 0;
 }
 
 /* The cache is out of the registry. Sleeps until nobody is taking memory from it. */
 void klru_anchors_del(struct klru_cache *c)
 {
-	struct klru_anchor *a, *next;
-
-	list_for_each_entry(a, &c->pressure.anchors, link)
-		list_lru_del_obj(&anchors, &a->lru);
+	drop(c, &c->pressure.anchors);
 	klru_wait_for_pins(c);
-	list_for_each_entry_safe(a, next, &c->pressure.anchors, link)
-		kmem_cache_free(slabs[!!c->set.store.account.memcg], a);
 }
 
 /* On failure, too, klru_anchors_exit() must follow. */

@@ -8,7 +8,7 @@
 /**
  * struct klru_anchor - a cache on one node
  * @lru: in the list of its node and cgroup, whose lock guards what is not constant
- * @link: constant; in klru_pressure.anchors
+ * @link: in klru_pressure.anchors
  * @cache: constant
  * @nid: constant
  * @failures: how often in a row reclaim has come to its last priority here, in vain
@@ -45,7 +45,7 @@ typedef void klru_anchor_fn(struct klru_anchor *a, void *arg);
 
 int klru_anchors_init(struct shrinker *shrinker);
 void klru_anchors_exit(void);
-int klru_anchors_add(struct klru_cache *c);
+int klru_anchors_set(struct klru_cache *c, struct mem_cgroup *memcg);
 void klru_anchors_del(struct klru_cache *c);
 bool klru_anchors_any(struct shrink_control *sc);
 void klru_anchors_walk(const struct klru_scope *scope, klru_anchor_fn *visit, void *arg);

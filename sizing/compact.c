@@ -60,7 +60,7 @@ bool klru_compact_unneeded(struct klru_cache *c)
 		}
 		atomic64_add(moved, &co->moved);
 		in_time = !bytes || klru_reclaim_now(c);
-		atomic64_add(bytes - klru_store_putback(&set->store), &co->emptied);
+		atomic64_add(bytes - klru_store_putback(&set->store, KLRU_ISOLATED), &co->emptied);
 		klru_backlog_allow_reuse(&set->backlog, true);
 		mutex_unlock(&co->mutex);
 	} while (in_time && bytes >= PASS_BYTES);

@@ -8,7 +8,5 @@
 int klru_make_memory(struct klru_cache *c, int err, size_t need, u64 keep, unsigned int tries);
 int klru_check_headroom(struct klru_cache *c);
 void klru_restore_headroom(struct klru_cache *c);
-size_t klru_overdraft_allowed(void);
-void klru_repay_overdraft(void);
 
 #endif /* _KLRU_LIMIT_H */

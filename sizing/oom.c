@@ -106,6 +106,7 @@ static int oom_notify(struct notifier_block *block, unsigned long unused, void *
 {
 	unsigned int flags;
 	bool hopeful;
+	u64 used;
 
 	/* kswapd comes here to enforce min_ttl_ms, and must not wait. */
 	if (current_is_kswapd() || fatal_signal_pending(current))
@@ -120,8 +121,9 @@ static int oom_notify(struct notifier_block *block, unsigned long unused, void *
 	last_return = jiffies;
 
 	/* A writer could refill for ever what is given, and so put the kill off. */
-	if (klru_memory_used() + PROGRESS <= least_used) {
-		least_used = klru_memory_used();
+	used = atomic_long_read(&klru_all_span_bytes);
+	if (used + PROGRESS <= least_used) {
+		least_used = used;
 		retries = 0;
 	}
 	if (hopeful && retries++ < RETRIES_MAX)

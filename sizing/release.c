@@ -19,7 +19,7 @@
 #define STEP_PART	64
 #define STEP_WORTH	SZ_4M
 /* A demand ends after so many steps that gave nothing. */
-#define MISSES_MAX	4
+#define MISSES_MAX	6
 
 /* Returns the bytes of the entries. */
 static size_t evict(struct klru_cache *c, const struct klru_demand *d, size_t goal)
@@ -32,7 +32,7 @@ static size_t evict(struct klru_cache *c, const struct klru_demand *d, size_t go
 	if (d->nid != NUMA_NO_NODE && !klru_store_all_on(store, d->nid))
 		return klru_evict_on_node(c, d->nid, goal);
 	while (done < goal && (d->reach == KLRU_PAST_FLOOR || klru_store_above_floor(store) > 0)) {
-		bytes = klru_evict_oldest(c, KLRU_RECLAIMED, d->keep);
+		bytes = klru_evict_oldest(c, KLRU_RECLAIMED, d->keep, d->idle_ms);
 		done += bytes;
 		if (!bytes || fatal_signal_pending(current))
 			break;

@@ -22,6 +22,7 @@ enum klru_reach { KLRU_TO_FLOOR, KLRU_PAST_FLOOR, KLRU_SPARE_ONLY };
  * @reach: see there
  * @exact: take no more than @bytes, however few those are
  * @keep: see KLRU_KEEP_NONE
+ * @idle_ms: a step ends at an entry that was used more recently
  * @missed: the last cache that gave nothing, only to compare with
  * @freed: the result; the bytes of the pages that have gone back to the kernel
  */
@@ -33,6 +34,7 @@ struct klru_demand {
 	enum klru_reach reach;
 	bool exact;
 	u64 keep;
+	s64 idle_ms;
 	const void *missed;
 	size_t freed;
 };

@@ -131,12 +131,13 @@ static unsigned long count_objects(struct shrinker *unused, struct shrink_contro
 
 static void forget_failures(struct klru_anchor *a, void *limited)
 {
-	struct mem_cgroup *memcg = a->cache->set.store.account.memcg;
+	struct mem_cgroup *payer = klru_get_payer(&a->cache->set.store.account), *memcg = payer;
 
 	while (memcg && memcg != limited)
 		memcg = parent_mem_cgroup(memcg);
 	if (memcg == limited)
 		a->failures = 0;
+	mem_cgroup_put(payer);
 }
 
 /* Meet a lack of the cgroup @limited, or else of the node @nid or the machine. Returns pages. */
@@ -186,15 +187,16 @@ static void count_failure(struct klru_anchor *a, void *arg)
 
 static void next_asked(struct klru_anchor *a, void *arg)
 {
-	struct klru_anchor **next = arg;
+	struct klru_demand *d = arg;
 
 	/* The time that an answer takes is no gap. */
 	a->failed_at = jiffies;
-	if (a->asked && !*next) {
+	if (a->asked && !d->cache) {
 		a->asked = false;
 		a->rest = FAILURES_A_WRITE;
 		klru_pin(a->cache);
-		*next = a;
+		d->cache = a->cache;
+		d->bytes = PFN_PHYS(klru_anchor_pages(a) / ASKED_PART);
 	}
 }
 
@@ -202,16 +204,14 @@ static void next_asked(struct klru_anchor *a, void *arg)
 static void answer(const struct klru_scope *scope)
 {
 	for (;;) {
-		struct klru_anchor *a = NULL;
-		unsigned long pages;
+		struct klru_demand d = KLRU_DEMAND(0);
 
-		klru_anchors_walk(scope, next_asked, &a);
-		if (!a)
+		klru_anchors_walk(scope, next_asked, &d);
+		if (!d.cache)
 			return;
-		pages = klru_anchor_pages(a) / ASKED_PART;
-		if (pages && klru_total_entries(&a->cache->set.store.totals) >= ASKED_PART)
-			klru_release_from(a->cache, PFN_PHYS(pages), KLRU_TO_FLOOR, KLRU_KEEP_NONE);
-		klru_unpin(a->cache);
+		if (d.bytes && klru_total_entries(&d.cache->set.store.totals) >= ASKED_PART)
+			klru_release(&d);
+		klru_unpin(d.cache);
 	}
 }
 

@@ -236,7 +236,7 @@ int klru_tune_locked(struct klru_cache *c, struct klru_config *config)
 		return err;
 	err = klru_apply_config(c, &next);
 	klru_tuner_restart(c);
-	return klru_explain(config, err);
+	return klru_explain(klru_instance_of(c), config, err);
 }
 
 /**

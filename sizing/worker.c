@@ -10,6 +10,7 @@
  * caches could hold a good part of what has been reclaimed.
  */
 #include <linux/math64.h>
+#include <linux/memcontrol.h>
 #include <linux/wait_bit.h>
 
 #include "cache/reclaim.h"
@@ -124,7 +125,7 @@ static bool heed_reclaim(struct klru_cache *c)
 	bool machine = test_and_clear_bit(KLRU_WORK_MACHINE, &p->reasons);
 	bool cgroup = test_and_clear_bit(KLRU_WORK_CGROUP, &p->reasons);
 	struct klru_store *store = &c->set.store;
-	struct mem_cgroup *limited;
+	struct mem_cgroup *payer, *limited;
 	unsigned long own = 0;
 	size_t lack;
 	int nid;
@@ -139,12 +140,14 @@ static bool heed_reclaim(struct klru_cache *c)
 	if (machine)
 		give_way(c, &p->machine, klru_machine_files(), own,
 			 global_node_page_state(NR_KERNEL_MISC_RECLAIMABLE), take_node(p));
-	limited = klru_cgroup_at_limit(store->account.memcg, KLRU_NEAR_LIMIT, &lack);
+	payer = klru_get_payer(&store->account);
+	limited = klru_cgroup_at_limit(payer, KLRU_NEAR_LIMIT, &lack);
 	if (cgroup && limited) {
 		p->cgroup.watching &= limited == p->limited;
 		p->limited = limited;
 		give_way(c, &p->cgroup, klru_cgroup_files(limited), own, own, NUMA_NO_NODE);
 	}
+	mem_cgroup_put(payer);
 	return true;
 }
 

@@ -1,10 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Where all memory comes from: under the module's ceiling, and paid for by a cgroup. */
+/* Where all memory comes from: under a ceiling, and paid for by a cgroup. */
 #include <linux/klru.h>
 #include <linux/memcontrol.h>
 #include <linux/mm.h>
-#include <linux/moduleparam.h>
-#include <linux/percpu_counter.h>
 #include <linux/sched/mm.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
@@ -13,7 +11,7 @@
 #include "store/compat.h"
 #include "store/memory.h"
 
-/* What a CPU may hold back from the module's total. */
+/* What a CPU may hold back from the total. */
 #define USED_BATCH	SZ_256K
 /* The room that is kept under the ceiling for puts that cannot wait. */
 #define ROOM_PART	16
@@ -21,134 +19,129 @@
 
 struct workqueue_struct *klru_reclaim_wq, *klru_wq;
 
-static struct percpu_counter used;
-static u64 max_memory;
-
-/* The holder of the mutex is the borrower, which may pass the ceiling by so many bytes. */
-static DEFINE_MUTEX(klru_overdraft_mutex);
-static struct task_struct *borrower;
-static size_t overdraft;
-
-static int set_max_memory(const char *text, const struct kernel_param *kp)
+int klru_queues_init(void)
 {
-	char *end;
-	u64 bytes = memparse(text, &end);
-
-	if (end == text || *skip_spaces(end) || bytes > KLRU_CAPACITY_MAX)
-		return -EINVAL;
-	WRITE_ONCE(max_memory, bytes ?: (u64)totalram_pages() / 4 * 3 * PAGE_SIZE);
-	return 0;
-}
-
-static const struct kernel_param_ops max_memory_ops = {
-	.set = set_max_memory,
-	.get = param_get_ullong,
-};
-
-module_param_cb(max_memory, &max_memory_ops, &max_memory, 0644);
-MODULE_PARM_DESC(max_memory, "Bytes for all caches, with K, M or G (default, or 0: 3/4 of RAM)");
-
-int klru_memory_init(void)
-{
-	if (!max_memory)
-		set_max_memory("0", NULL);
-	if (percpu_counter_init(&used, 0, GFP_KERNEL))
-		return -ENOMEM;
 	klru_wq = alloc_workqueue("klru", WQ_UNBOUND, 0);
 	if (!klru_wq)
-		goto destroy_counter;
+		return -ENOMEM;
 	klru_reclaim_wq = alloc_workqueue("klru_reclaim", WQ_UNBOUND | WQ_MEM_RECLAIM, 0);
-	if (!klru_reclaim_wq)
-		goto destroy_queue;
-	return 0;
-
-destroy_queue:
+	if (klru_reclaim_wq)
+		return 0;
 	destroy_workqueue(klru_wq);
-destroy_counter:
-	percpu_counter_destroy(&used);
 	return -ENOMEM;
 }
 
-void klru_memory_exit(void)
+void klru_queues_exit(void)
 {
 	destroy_workqueue(klru_reclaim_wq);
 	destroy_workqueue(klru_wq);
-	WARN_ON(percpu_counter_sum(&used));
-	percpu_counter_destroy(&used);
 }
 
-u64 klru_memory_used(void)
+/* The ceiling is the caller's to set. */
+int klru_budget_init(struct klru_budget *b)
 {
-	return percpu_counter_sum_positive(&used);
+	mutex_init(&b->mutex);
+	return percpu_counter_init(&b->used, 0, GFP_KERNEL);
 }
 
-u64 klru_memory_ceiling(void)
+void klru_budget_exit(struct klru_budget *b)
 {
-	return READ_ONCE(max_memory);
+	WARN_ON(percpu_counter_sum(&b->used));
+	percpu_counter_destroy(&b->used);
+	mutex_destroy(&b->mutex);
 }
 
-static void add_used(long bytes)
+static void add_used(struct klru_budget *b, long bytes)
 {
 	/* Before 6.3, the counter is not safe from a softirq that interrupts it. */
 	local_bh_disable();
-	percpu_counter_add_batch(&used, bytes, USED_BATCH);
+	percpu_counter_add_batch(&b->used, bytes, USED_BATCH);
 	local_bh_enable();
 }
 
 /* Whether @size more bytes would pass the ceiling. */
-bool klru_near_ceiling(size_t size)
+bool klru_near_ceiling(struct klru_budget *b, size_t size)
 {
-	s64 most = klru_memory_ceiling() - size;
+	s64 most = klru_memory_ceiling(b) - size;
 
 	/* This reads the rough total without its lock, and takes that only near the ceiling. */
-	return data_race(__percpu_counter_compare(&used, most, USED_BATCH)) > 0;
+	return data_race(__percpu_counter_compare(&b->used, most, USED_BATCH)) > 0;
 }
 
-size_t klru_ceiling_room(void)
+size_t klru_ceiling_room(struct klru_budget *b)
 {
-	return min_t(u64, klru_memory_ceiling() / ROOM_PART, ROOM_MAX);
+	return min_t(u64, klru_memory_ceiling(b) / ROOM_PART, ROOM_MAX);
 }
 
 /* Let this task pass the ceiling by @bytes, until klru_end_overdraft(). Returns 0, or -EINTR. */
-int klru_begin_overdraft(size_t bytes)
+int klru_begin_overdraft(struct klru_budget *b, size_t bytes)
 {
-	if (mutex_lock_killable(&klru_overdraft_mutex))
+	if (mutex_lock_killable(&b->mutex))
 		return -EINTR;
-	overdraft = bytes;
-	WRITE_ONCE(borrower, current);
+	b->overdraft = bytes;
+	WRITE_ONCE(b->borrower, current);
 	return 0;
 }
 
-void klru_end_overdraft(void)
+void klru_end_overdraft(struct klru_budget *b)
 {
-	WRITE_ONCE(borrower, NULL);
-	mutex_unlock(&klru_overdraft_mutex);
+	WRITE_ONCE(b->borrower, NULL);
+	mutex_unlock(&b->mutex);
 }
 
-static bool within_overdraft(void)
+static bool within_overdraft(struct klru_budget *b)
 {
-	return in_task() && READ_ONCE(borrower) == current &&
-	       klru_memory_used() <= klru_memory_ceiling() + overdraft;
+	return in_task() && READ_ONCE(b->borrower) == current &&
+	       klru_memory_used(b) <= klru_memory_ceiling(b) + b->overdraft;
 }
 
-/* Count @size bytes against the ceiling, and as the overhead of @a unless that is NULL. */
+/* Count @size bytes against the ceiling. Returns 0, or -EDQUOT. */
+int klru_budget_charge(struct klru_budget *b, size_t size)
+{
+	add_used(b, size);
+	if (likely(!klru_near_ceiling(b, 0)) || within_overdraft(b))
+		return 0;
+	add_used(b, -size);
+	return -EDQUOT;
+}
+
+void klru_budget_uncharge(struct klru_budget *b, size_t size)
+{
+	add_used(b, -size);
+}
+
+/* Likewise, and as the overhead of @a. */
 int klru_charge(struct klru_account *a, size_t size)
 {
-	add_used(size);
-	if (unlikely(klru_near_ceiling(0)) && !within_overdraft()) {
-		add_used(-size);
-		return -EDQUOT;
-	}
-	if (a)
+	int err = klru_budget_charge(a->budget, size);
+
+	if (!err)
 		atomic_long_add(size, &a->overhead);
-	return 0;
+	return err;
 }
 
 void klru_uncharge(struct klru_account *a, size_t size)
 {
-	if (a)
-		atomic_long_sub(size, &a->overhead);
-	add_used(-size);
+	atomic_long_sub(size, &a->overhead);
+	klru_budget_uncharge(a->budget, size);
+}
+
+/* The cgroup of @a with a reference, or NULL. */
+struct mem_cgroup *klru_get_payer(struct klru_account *a)
+{
+	struct mem_cgroup *memcg = NULL;
+
+#ifdef CONFIG_MEMCG
+	if (!rcu_access_pointer(a->memcg))
+		return NULL;
+	rcu_read_lock();
+	/* One that has lost its last reference has been replaced. */
+	do
+		memcg = rcu_dereference(a->memcg);
+	while (!css_tryget(&memcg->css));
+	rcu_read_unlock();
+#endif
+	return memcg;
 }
 
 /* The caller's cgroup with a reference; or NULL for the root, or if nothing can be charged. */
@@ -237,19 +230,54 @@ bool klru_cgroup_could_hold(struct mem_cgroup *memcg, u64 size)
 	return true;
 }
 
+bool klru_payer_could_hold(struct klru_account *a, u64 size)
+{
+	struct mem_cgroup *memcg = klru_get_payer(a);
+	bool could = klru_cgroup_could_hold(memcg, size);
+
+	mem_cgroup_put(memcg);
+	return could;
+}
+
+bool klru_payer_lacks(struct klru_account *a, size_t size)
+{
+	struct mem_cgroup *memcg = klru_get_payer(a);
+	bool lacks = klru_cgroup_lacks(memcg, size);
+
+	mem_cgroup_put(memcg);
+	return lacks;
+}
+
+/* Whether it has been removed, or is over memory.high. */
+bool klru_payer_needs_care(struct klru_account *a)
+{
+	struct mem_cgroup *memcg = klru_get_payer(a);
+	bool needs = memcg && (!mem_cgroup_online(memcg) || klru_cgroup_over_high(memcg));
+
+	mem_cgroup_put(memcg);
+	return needs;
+}
+
 /* What klru_get_memory() takes for @size bytes. */
 size_t klru_real_size(size_t size)
 {
 	return size < PAGE_SIZE ? kmalloc_size_roundup(size) : PAGE_ALIGN(size);
 }
 
-/* Have the cgroup of @a pay, or with NULL the caller's. Returns what set_active_memcg() does. */
+/* Have the cgroup of @a pay, or with NULL the caller's, until leave() gets the result. */
 static struct mem_cgroup *enter(struct klru_account *a, gfp_t *gfp)
 {
+	struct mem_cgroup *memcg = a ? klru_get_payer(a) : NULL;
+
 	/* A cache is never worth an OOM kill, nor its failure a warning. */
 	*gfp &= ~(__GFP_NOFAIL | __GFP_RETRY_MAYFAIL | __GFP_ACCOUNT | GFP_ZONEMASK);
-	*gfp |= __GFP_NORETRY | __GFP_NOWARN | (!a || a->memcg ? __GFP_ACCOUNT : 0);
-	return set_active_memcg(a ? a->memcg : NULL);
+	*gfp |= __GFP_NORETRY | __GFP_NOWARN | (!a || memcg ? __GFP_ACCOUNT : 0);
+	return set_active_memcg(memcg);
+}
+
+static void leave(struct mem_cgroup *outer)
+{
+	mem_cgroup_put(set_active_memcg(outer));
 }
 
 /*
@@ -297,10 +325,10 @@ void *klru_get_memory(struct klru_account *a, size_t size, gfp_t gfp)
 
 		/* kvmalloc() would round up to a power of two. */
 		p = size <= KMALLOC_MAX_SIZE ? alloc_pages_exact(size, in_a_row) : NULL;
-		if (!p && may_map && (!a || klru_cgroup_could_hold(a->memcg, size)))
+		if (!p && may_map && (!a || klru_payer_could_hold(a, size)))
 			p = map_pages(size, gfp);
 	}
-	set_active_memcg(outer);
+	leave(outer);
 	return p;
 }
 
@@ -315,10 +343,9 @@ void klru_put_memory(void *p, size_t size)
 		free_pages_exact(p, size);
 }
 
-/* Zeroed memory that counts as the overhead of @a, if any; or an ERR_PTR. May sleep. */
-void *klru_alloc(struct klru_account *a, size_t size)
+static void *alloc(struct klru_budget *b, struct klru_account *a, size_t size)
 {
-	int err = klru_charge(a, klru_real_size(size));
+	int err = klru_budget_charge(b, klru_real_size(size));
 	void *p;
 
 	if (err)
@@ -326,16 +353,39 @@ void *klru_alloc(struct klru_account *a, size_t size)
 	p = klru_get_memory(a, size, GFP_KERNEL | __GFP_ZERO);
 	if (p)
 		return p;
-	klru_uncharge(a, klru_real_size(size));
+	klru_budget_uncharge(b, klru_real_size(size));
 	return ERR_PTR(-ENOMEM);
 }
 
-void klru_free(struct klru_account *a, void *p, size_t size)
+/* Zeroed memory that the caller's cgroup pays for, or an ERR_PTR. May sleep. */
+void *klru_alloc_own(struct klru_budget *b, size_t size)
+{
+	return alloc(b, NULL, size);
+}
+
+void klru_free_own(struct klru_budget *b, void *p, size_t size)
 {
 	if (IS_ERR_OR_NULL(p))
 		return;
 	klru_put_memory(p, size);
-	klru_uncharge(a, klru_real_size(size));
+	klru_budget_uncharge(b, klru_real_size(size));
+}
+
+/* Likewise, as the overhead of @a. */
+void *klru_alloc(struct klru_account *a, size_t size)
+{
+	void *p = alloc(a->budget, a, size);
+
+	if (!IS_ERR(p))
+		atomic_long_add(klru_real_size(size), &a->overhead);
+	return p;
+}
+
+void klru_free(struct klru_account *a, void *p, size_t size)
+{
+	if (!IS_ERR_OR_NULL(p))
+		atomic_long_sub(klru_real_size(size), &a->overhead);
+	klru_free_own(a->budget, p, size);
 }
 
 /* The allocator keeps a pointer to a cgroup for every four bytes. */
@@ -356,7 +406,7 @@ void __percpu *klru_alloc_percpu(struct klru_account *a, size_t size, int *err)
 		return NULL;
 	outer = enter(a, &gfp);
 	p = __alloc_percpu_gfp(size, sizeof(u64), gfp);
-	set_active_memcg(outer);
+	leave(outer);
 	if (!p) {
 		klru_uncharge(a, percpu_bytes(size));
 		*err = -ENOMEM;

@@ -1,22 +1,42 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Where all memory comes from: under the module's ceiling, and paid for by a cgroup. */
+/* Where all memory comes from: under a ceiling, and paid for by a cgroup. */
 #ifndef _KLRU_MEMORY_H
 #define _KLRU_MEMORY_H
 
 #include <linux/atomic.h>
 #include <linux/gfp.h>
+#include <linux/mutex.h>
+#include <linux/percpu_counter.h>
 #include <linux/sizes.h>
 
 /* The room that a cgroup should have under its limit. The kernel charges so much at a time. */
 #define KLRU_HEADROOM	SZ_256K
 
 /**
+ * struct klru_budget - a ceiling on memory
+ * @used: its own lock; the bytes that count against it
+ * @ceiling: no lock, as any recent value will do
+ * @mutex: held by @borrower
+ * @borrower: @mutex to write; the task that may pass the ceiling, or NULL
+ * @overdraft: @mutex; by how many bytes
+ */
+struct klru_budget {
+	struct percpu_counter used;
+	u64 ceiling;
+	struct mutex mutex; /* see above */
+	struct task_struct *borrower;
+	size_t overdraft;
+};
+
+/**
  * struct klru_account - who pays for a cache
- * @memcg: constant; the cgroup, or NULL for none
+ * @budget: constant
+ * @memcg: cache's mutex to write, klru_get_payer() to read; the cgroup, or for good NULL
  * @overhead: atomic; the bytes of everything but entries and their tables
  */
 struct klru_account {
-	struct mem_cgroup *memcg;
+	struct klru_budget *budget;
+	struct mem_cgroup __rcu *memcg;
 	atomic_long_t overhead;
 };
 
@@ -25,18 +45,35 @@ extern struct workqueue_struct *klru_reclaim_wq;
 /* Runs all other work, which may allocate, and may call a module's callback. */
 extern struct workqueue_struct *klru_wq;
 
-int klru_memory_init(void);
-void klru_memory_exit(void);
-u64 klru_memory_used(void);
-u64 klru_memory_ceiling(void);
+int klru_queues_init(void);
+void klru_queues_exit(void);
+
+int klru_budget_init(struct klru_budget *b);
+void klru_budget_exit(struct klru_budget *b);
+int klru_budget_charge(struct klru_budget *b, size_t size);
+void klru_budget_uncharge(struct klru_budget *b, size_t size);
+bool klru_near_ceiling(struct klru_budget *b, size_t size);
+size_t klru_ceiling_room(struct klru_budget *b);
+int klru_begin_overdraft(struct klru_budget *b, size_t bytes);
+void klru_end_overdraft(struct klru_budget *b);
+
+static inline u64 klru_memory_used(struct klru_budget *b)
+{
+	return percpu_counter_sum_positive(&b->used);
+}
+
+static inline u64 klru_memory_ceiling(const struct klru_budget *b)
+{
+	return READ_ONCE(b->ceiling);
+}
 
 int klru_charge(struct klru_account *a, size_t size);
 void klru_uncharge(struct klru_account *a, size_t size);
-bool klru_near_ceiling(size_t size);
-size_t klru_ceiling_room(void);
-int klru_begin_overdraft(size_t bytes);
-void klru_end_overdraft(void);
 
+struct mem_cgroup *klru_get_payer(struct klru_account *a);
+bool klru_payer_needs_care(struct klru_account *a);
+bool klru_payer_lacks(struct klru_account *a, size_t size);
+bool klru_payer_could_hold(struct klru_account *a, u64 size);
 struct mem_cgroup *klru_own_cgroup(void);
 bool klru_cgroups_charge(void);
 struct mem_cgroup *klru_paying_cgroup(struct mem_cgroup *memcg);
@@ -58,6 +95,8 @@ void klru_put_memory(void *p, size_t size);
 
 void *klru_alloc(struct klru_account *a, size_t size);
 void klru_free(struct klru_account *a, void *p, size_t size);
+void *klru_alloc_own(struct klru_budget *b, size_t size);
+void klru_free_own(struct klru_budget *b, void *p, size_t size);
 void __percpu *klru_alloc_percpu(struct klru_account *a, size_t size, int *err);
 void klru_free_percpu(struct klru_account *a, void __percpu *p, size_t size);
 

@@ -7,6 +7,8 @@
 
 static_assert(sizeof(struct klru_span) <= KLRU_SPAN_HEAD);
 
+atomic_long_t klru_all_span_bytes;
+
 int klru_spans_init(struct klru_spans *all, struct klru_account *a)
 {
 	struct klru_node *nodes = klru_alloc(a, nr_node_ids * sizeof(*nodes));
@@ -58,6 +60,7 @@ static void count(struct klru_spans *all, struct klru_span *span, long sign)
 {
 	struct klru_node *node = &all->nodes[span->nid];
 
+	atomic_long_add(sign * span->bytes, &klru_all_span_bytes);
 	spin_lock_bh(&all->lock);
 	if (sign > 0)
 		list_add_tail(&span->on_node, &node->spans);
@@ -79,14 +82,14 @@ static struct klru_span *try_alloc(struct klru_account *a, unsigned int class, s
 				   gfp_t gfp)
 {
 	unsigned int slots = class ? (bytes - KLRU_SPAN_HEAD) / klru_class_sizes[class].slot : 1;
-	int err = klru_charge(NULL, charge_for(bytes, slots));
+	int err = klru_budget_charge(a->budget, charge_for(bytes, slots));
 	struct klru_span *span;
 
 	if (err)
 		return ERR_PTR(err);
 	span = klru_get_memory(a, bytes, class ? gfp | __GFP_COMP : gfp & ~__GFP_COMP);
 	if (!span) {
-		klru_uncharge(NULL, charge_for(bytes, slots));
+		klru_budget_uncharge(a->budget, charge_for(bytes, slots));
 		return ERR_PTR(-ENOMEM);
 	}
 	*span = (struct klru_span) {
@@ -127,14 +130,14 @@ struct klru_span *klru_span_alloc(struct klru_spans *all, struct klru_account *a
 }
 
 /* This may sleep if is_vmalloc_addr(). */
-void klru_span_free(struct klru_spans *all, struct klru_span *span)
+void klru_span_free(struct klru_spans *all, struct klru_account *a, struct klru_span *span)
 {
 	size_t charge = charge_for(span->bytes, span->slots);
 
 	count(all, span, -1);
 	klru_poison(span, span->bytes, false);
 	klru_put_memory(span, span->bytes);
-	klru_uncharge(NULL, charge);
+	klru_budget_uncharge(a->budget, charge);
 }
 
 struct klru_span *klru_span_of(const struct klru_entry *e)

@@ -58,12 +58,15 @@ struct klru_spans {
 	struct klru_node *nodes;
 };
 
+/* The total of all caches. */
+extern atomic_long_t klru_all_span_bytes;
+
 int klru_spans_init(struct klru_spans *all, struct klru_account *a);
 void klru_spans_exit(struct klru_spans *all, struct klru_account *a);
 void klru_spans_set_floor(struct klru_spans *all, u64 floor);
 struct klru_span *klru_span_alloc(struct klru_spans *all, struct klru_account *a,
 				  unsigned int class, size_t size, gfp_t gfp);
-void klru_span_free(struct klru_spans *all, struct klru_span *span);
+void klru_span_free(struct klru_spans *all, struct klru_account *a, struct klru_span *span);
 struct klru_span *klru_span_of(const struct klru_entry *e);
 
 /* The most that the ceiling is charged for a span that holds @size bytes, with the tables. */

@@ -82,7 +82,7 @@ void klru_store_exit(struct klru_store *st)
 
 	for_each_class(class, i, st) {
 		list_for_each_entry_safe(span, next, &class->lists[KLRU_EMPTY], link)
-			klru_span_free(&st->spans, span);
+			klru_span_free(&st->spans, &st->account, span);
 		klru_free(&st->account, class, sizeof(*class));
 	}
 	klru_spans_exit(&st->spans, &st->account);
@@ -206,7 +206,7 @@ static void unlock_and_release(struct klru_store *st, struct klru_class *class,
 			       struct klru_span *span)
 	__releases(&class->lock)
 {
-	bool isolated = span->list == KLRU_ISOLATED;
+	bool isolated = span->list >= KLRU_ISOLATED;
 	bool release = !span->used && !span->pinned && (isolated || !is_pool(st, span->class));
 
 	if (release) {
@@ -218,7 +218,7 @@ static void unlock_and_release(struct klru_store *st, struct klru_class *class,
 	}
 	spin_unlock_bh(&class->lock);
 	if (release)
-		klru_span_free(&st->spans, span);
+		klru_span_free(&st->spans, &st->account, span);
 }
 
 /* This may sleep if is_vmalloc_addr(). */
@@ -237,10 +237,10 @@ void klru_store_free(struct klru_store *st, struct klru_entry *e)
 	klru_poison(e, size, true);
 	if (!WARN_ON_ONCE(__test_and_set_bit(offset / size, span->free))) {
 		span->used--;
-		add_counts(class, 0, span->list != KLRU_ISOLATED);
+		add_counts(class, 0, span->list < KLRU_ISOLATED);
 	}
 	/* A slot of its own size serves no other entry, so it must not be offered. */
-	if (!span->class && !is_pool(st, 0) && span->list != KLRU_ISOLATED) {
+	if (!span->class && !is_pool(st, 0) && span->list < KLRU_ISOLATED) {
 		add_counts(class, -1, -1);
 		span->list = KLRU_ISOLATED;
 	}
@@ -255,11 +255,12 @@ static struct klru_class *pool_class(struct klru_store *st)
 /* Have a pool keep so many slots, and allocate those that it lacks. May sleep. */
 int klru_store_reserve(struct klru_store *st, u64 slots)
 {
+	u64 ceiling = min_t(u64, klru_memory_ceiling(st->account.budget), LONG_MAX);
 	int ret = 0;
 
-	if (slots > div_u64(min_t(u64, klru_memory_ceiling(), LONG_MAX), st->layout.bytes))
+	if (slots > div_u64(ceiling, st->layout.bytes))
 		return -EDQUOT;
-	if (!klru_cgroup_could_hold(st->account.memcg, slots * klru_slot_cost(st->layout.size)))
+	if (!klru_payer_could_hold(&st->account, slots * klru_slot_cost(st->layout.size)))
 		return -ENOMEM;
 	WRITE_ONCE(st->reserve, slots);
 	while (ret >= 0 && (!pool_class(st) || READ_ONCE(pool_class(st)->slots) < slots)) {
@@ -345,6 +346,24 @@ static struct klru_span *sparsest(struct klru_class *class)
 	return NULL;
 }
 
+static void isolate(struct klru_class *class, struct klru_span *span, int list)
+{
+	add_counts(class, -(long)span->slots, span->used - span->slots);
+	list_move(&span->link, &class->lists[list]);
+	span->list = list;
+}
+
+/* Isolate a pinned span, however full it is. */
+void klru_store_leave(struct klru_store *st, struct klru_span *span)
+{
+	struct klru_class *class = class_at(st, span->class);
+
+	spin_lock_bh(&class->lock);
+	if (span->list < KLRU_ISOLATED)
+		isolate(class, span, KLRU_LEAVING);
+	spin_unlock_bh(&class->lock);
+}
+
 /*
  * Isolate and pin a sparse span whose entries fit into unneeded slots elsewhere,
  * or return NULL. Only one task at a time may pin or isolate a cache's spans.
@@ -362,9 +381,7 @@ struct klru_span *klru_store_isolate(struct klru_store *st)
 		span = sparsest(class);
 		if (span && span->slots <= surplus(st, class, class->unneeded)) {
 			WRITE_ONCE(class->unneeded, class->unneeded - span->slots);
-			add_counts(class, -(long)span->slots, span->used - span->slots);
-			list_move(&span->link, &class->lists[KLRU_ISOLATED]);
-			span->list = KLRU_ISOLATED;
+			isolate(class, span, KLRU_ISOLATED);
 			span->pinned = true;
 		} else {
 			span = NULL;
@@ -430,8 +447,8 @@ void klru_store_unpin(struct klru_store *st, struct klru_span *span)
 	unlock_and_release(st, class, span);
 }
 
-/* Let the isolated spans that did not drain give out slots again, and return their bytes. */
-size_t klru_store_putback(struct klru_store *st)
+/* Let the isolated spans of a @list give out slots again, and return their bytes. */
+size_t klru_store_putback(struct klru_store *st, int list)
 {
 	size_t bytes = 0;
 	unsigned int i = 0;
@@ -441,9 +458,11 @@ size_t klru_store_putback(struct klru_store *st)
 
 		do {
 			spin_lock_bh(&class->lock);
-			span = list_first_entry_or_null(&class->lists[KLRU_ISOLATED],
-							struct klru_span, link);
-			if (span) {
+			span = list_first_entry_or_null(&class->lists[list], struct klru_span, link);
+			if (span && !span->used) {
+				/* It is pinned, and will be freed as it is. */
+				list_del_init(&span->link);
+			} else if (span) {
 				bytes += span->bytes;
 				admit(class, span);
 			}

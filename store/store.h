@@ -6,8 +6,11 @@
 #include "store/span.h"
 #include "store/totals.h"
 
-/* The lists of a class: empty spans, those in each quarter of fullness, and two more. */
-enum { KLRU_EMPTY, KLRU_FULL = 5, KLRU_ISOLATED, KLRU_SPAN_LISTS };
+/*
+ * The lists of a class: empty spans, those in each quarter of fullness, full ones, and those that
+ * are isolated for compaction or for another payer.
+ */
+enum { KLRU_EMPTY, KLRU_FULL = 5, KLRU_ISOLATED, KLRU_LEAVING, KLRU_SPAN_LISTS };
 
 /**
  * struct klru_class - a cache's spans of one size class
@@ -62,7 +65,8 @@ struct klru_span *klru_store_next_on(struct klru_store *st, int nid);
 struct klru_entry *klru_store_next_used(struct klru_store *st, struct klru_span *span,
 					unsigned int *index, u32 *hash);
 void klru_store_unpin(struct klru_store *st, struct klru_span *span);
-size_t klru_store_putback(struct klru_store *st);
+void klru_store_leave(struct klru_store *st, struct klru_span *span);
+size_t klru_store_putback(struct klru_store *st, int list);
 
 /* The bytes of all spans, or of those on one node. */
 static inline size_t klru_store_bytes(const struct klru_store *st, int nid)

@@ -66,13 +66,15 @@ TEST(a_cache_that_reaches_the_ceiling_evicts_its_oldest)
 	check_ceiling_held();
 }
 
-TEST(the_largest_cache_yields_to_the_puts_of_another)
+TEST(the_cache_with_the_oldest_entries_yields_to_the_puts_of_another)
 {
 	int small, large, writer;
 
 	set_ceiling();
-	small = create_filled(10, false);
 	large = create_filled(75, false);
+	/* More than a unit of the time of last use. */
+	sleep_ms(200);
+	small = create_filled(10, false);
 	writer = create_filled(25, false);
 	check_lost_nothing(small, 10);
 	check_lost_nothing(writer, 25);

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
 /*
- * The ioctl interface of /dev/klru.
+ * The ioctl interface of /dev/klru, and of each instance.
  *
  * A descriptor is attached to one cache, once, by KLRU_IOC_CREATE or
  * KLRU_IOC_ATTACH. The caller's credentials at that moment stay with the
@@ -21,7 +21,7 @@
  *   EACCES	the cache's mode does not give the caller this right
  *   EFAULT	a pointer is bad
  *   ENOMEM	the kernel, or the cgroup that pays, has no memory left
- *   EDQUOT	the module has reached its memory ceiling, and no cache can yield enough
+ *   EDQUOT	the instance has reached its memory ceiling, and no cache can yield enough
  */
 #ifndef _UAPI_LINUX_KLRU_H
 #define _UAPI_LINUX_KLRU_H
@@ -238,7 +238,7 @@ struct klru_name {
 
 /* klru_origin.flags */
 #define KLRU_ORIGIN_EXITED		(1U << 0) /* the process has ended */
-#define KLRU_ORIGIN_CGROUP_REMOVED	(1U << 1) /* its nearest live ancestor pays */
+#define KLRU_ORIGIN_CGROUP_REMOVED	(1U << 1) /* until it has an heir, an ancestor pays */
 
 /**
  * struct klru_origin - who made a cache, and who pays for it
@@ -782,7 +782,7 @@ struct klru_tuner_log {
 };
 
 /**
- * struct klru_info - what the loaded module offers
+ * struct klru_info - what the loaded module offers, and the totals of this instance
  * @abi_version: its KLRU_ABI_VERSION, which rises when something is added
  * @policies: a bit, 1 << policy, for each &enum klru_policy that it has
  * @config_flags: the KLRU_F_* bits that it knows
@@ -807,6 +807,30 @@ struct klru_info {
 	__u32 max_caches;
 	__u32 max_user_caches;
 	__u32 hidden_caches;
+};
+
+#define KLRU_INSTANCES_MAX		4096
+#define KLRU_INSTANCE_MEMORY_MIN	(1U << 20)
+#define KLRU_INSTANCE_CACHES_DEFAULT	128
+
+/**
+ * struct klru_instance_config - an instance: a device with caches and limits of its own
+ * @name: as in &struct klru_config, but not empty. The device is /dev/klru-NAME, and the
+ *	owner and mode of that file say who may use it: at first, only root.
+ * @reason: out: why a create or a tune was refused, in words, or empty
+ * @max_memory: the ceiling on the memory of its caches, from KLRU_INSTANCE_MEMORY_MIN. They do
+ *	not count against that of /dev/klru. In a create, 0 stands for a quarter of that one.
+ * @memory_bytes: out: what they hold
+ * @max_caches: the limit on their number; in a create, 0 for KLRU_INSTANCE_CACHES_DEFAULT
+ * @caches: out: how many there are
+ */
+struct klru_instance_config {
+	char name[KLRU_NAME_MAX + 1];
+	char reason[128];
+	__aligned_u64 max_memory;
+	__aligned_u64 memory_bytes;
+	__u32 max_caches;
+	__u32 caches;
 };
 
 #define KLRU_IOC_MAGIC		0xBD
@@ -892,5 +916,19 @@ struct klru_info {
 #define KLRU_IOC_CLEAR		_IO(KLRU_IOC_MAGIC, 0x32)
 #define KLRU_IOC_DESTROY	_IO(KLRU_IOC_MAGIC, 0x33)
 #define KLRU_IOC_MRC_RESET	_IO(KLRU_IOC_MAGIC, 0x34)
+
+/*
+ * Instances. These need no cache, and give EPERM unless the descriptor is of /dev/klru itself
+ * and the caller has CAP_SYS_ADMIN. A name that is not there gives ENOENT.
+ *
+ * CREATE gives EEXIST for a name in use, and ENOSPC at KLRU_INSTANCES_MAX. TUNE sets the limits
+ * that are not 0, and evicts down to a lower ceiling. NEXT replaces a name with the next one in
+ * strcmp() order and fills in the rest: begin with "", and stop at ENOENT. DESTROY destroys all
+ * its caches, in use or not; then its descriptors with no cache, and open(), give ENODEV.
+ */
+#define KLRU_IOC_INSTANCE_CREATE	_IOWR(KLRU_IOC_MAGIC, 0x38, struct klru_instance_config)
+#define KLRU_IOC_INSTANCE_TUNE		_IOWR(KLRU_IOC_MAGIC, 0x39, struct klru_instance_config)
+#define KLRU_IOC_INSTANCE_NEXT		_IOWR(KLRU_IOC_MAGIC, 0x3a, struct klru_instance_config)
+#define KLRU_IOC_INSTANCE_DESTROY	_IOW(KLRU_IOC_MAGIC, 0x3b, struct klru_name)
 
 #endif /* _UAPI_LINUX_KLRU_H */
