@@ -8,22 +8,10 @@
 #include <linux/export.h>
 #include <linux/memcontrol.h>
 
-#include "cache/config.h"
-#include "cache/control.h"
-#include "cache/expiry.h"
-#include "cache/ids.h"
-#include "cache/origin.h"
-#include "cache/reclaim.h"
-#include "cache/registry.h"
+#include "cache/calls.h"
 #include "lru_core.h"
 #include "lru_debugfs.h"
-#include "sizing/anchor.h"
-#include "sizing/ceiling.h"
-#include "sizing/compact.h"
-#include "sizing/limit.h"
-#include "sizing/payer.h"
-#include "sizing/tuner.h"
-#include "sizing/worker.h"
+#include "sizing/sizing.h"
 
 /* By default, the copies of a mapped cache take at most this part of the ceiling. */
 #define MIRROR_PART	16
@@ -55,8 +43,8 @@ static void release(struct kref *ref)
 
 	/* Calls that were under way during the teardown may have left work, or slots. */
 	stop_work(c);
-	klru_reclaim(c, false);
-	klru_set_exit(&c->set);
+	klru_free_ready(c, false);
+	klru_shards_exit(&c->set);
 	klru_origin_exit(c);
 	klru_payer_exit(c);
 	mutex_destroy(&c->compaction.mutex);
@@ -68,7 +56,7 @@ static void release(struct kref *ref)
 }
 
 /* Drop a reference. May sleep. */
-void klru_cache_put(struct klru_cache *c)
+void klru_unref(struct klru_cache *c)
 {
 	might_sleep();
 	kref_put(&c->life.ref, release);
@@ -82,10 +70,10 @@ static void tear_down(struct klru_cache *c)
 	klru_anchors_del(c);
 	mutex_lock(&c->mutex);
 	klru_clear_locked(c, false);
-	klru_set_strip(&c->set);
+	klru_shards_strip(&c->set);
 	mutex_unlock(&c->mutex);
 
-	klru_reclaim_wait(c, MAX_SCHEDULE_TIMEOUT);
+	klru_free_wait(c, MAX_SCHEDULE_TIMEOUT);
 	stop_work(c);
 	klru_store_drop_reserve(&c->set.store, true);
 	klru_compact(c);
@@ -94,7 +82,7 @@ static void tear_down(struct klru_cache *c)
 
 	complete_all(&c->life.torn_down);
 	klru_watchers_wake(&c->set.watchers);
-	klru_cache_put(c);
+	klru_unref(c);
 }
 
 static void teardown_work(struct work_struct *work)
@@ -104,8 +92,8 @@ static void teardown_work(struct work_struct *work)
 
 static void kill(struct klru_cache *c)
 {
-	klru_mark_dead(c);
-	klru_set_kill(&c->set);
+	klru_set_dead(c);
+	klru_shards_kill(&c->set);
 }
 
 /* Returns true to the one caller who takes @c out of the registry, and who must tear it down. */
@@ -151,7 +139,7 @@ void klru_end_instance(struct klru_instance *in)
 	klru_instance_close(in);
 	while ((c = klru_registry_next(in, "", true))) {
 		end(c);
-		klru_cache_put(c);
+		klru_unref(c);
 	}
 	mutex_lock(&klru_lifetime_mutex);
 	debugfs_remove(in->debugfs);
@@ -188,12 +176,12 @@ static struct klru_cache *build(struct klru_instance *in, const struct klru_conf
 	klru_registry_init(c, config);
 	klru_control_init(c);
 	klru_tuner_init(c);
-	klru_reclaim_init(c, hooks);
+	klru_freeing_init(c, hooks);
 	klru_worker_init(c);
 	klru_payer_init(c);
 	klru_expiry_init(c);
 
-	err = klru_set_init(&c->set, config, klru_expire_work) ?:
+	err = klru_shards_init(&c->set, config, klru_expire_work) ?:
 	      klru_charge(&c->set.store.account, KLRU_DEBUGFS_BYTES);
 	mutex_lock(&c->mutex);
 	err = err ?: klru_control_start(c, config);
@@ -203,8 +191,8 @@ static struct klru_cache *build(struct klru_instance *in, const struct klru_conf
 	err = err ?: klru_check_headroom(c);
 	if (!err)
 		return c;
-	klru_mark_dead(c);
-	klru_cache_put(c);
+	klru_set_dead(c);
+	klru_unref(c);
 	return ERR_PTR(err);
 }
 
@@ -274,7 +262,7 @@ static struct klru_cache *create(struct klru_instance *in, struct klru_config *r
 		return c;
 	kill(c);
 	tear_down(c);
-	klru_cache_put(c);
+	klru_unref(c);
 	return ERR_PTR(err);
 }
 
@@ -313,7 +301,7 @@ struct klru_cache *klru_create(struct klru_config *config, const struct klru_hoo
 		pr_notice("klru: a program has the name %s, so the cache of %s goes by %s\n",
 			  config->name, c->listed.maker, c->set.label);
 	/* Nobody else can end a module's cache, so the first reference is enough. */
-	klru_cache_put(c);
+	klru_unref(c);
 	return c;
 }
 EXPORT_SYMBOL_GPL(klru_create);

@@ -10,7 +10,7 @@ struct klru_cache *klru_create_for_user(struct klru_instance *in, struct klru_co
 int klru_destroy_for_user(struct klru_cache *c);
 int klru_begin_instance(struct klru_instance *in);
 void klru_end_instance(struct klru_instance *in);
-void klru_cache_put(struct klru_cache *c);
+void klru_unref(struct klru_cache *c);
 
 /* Whether a dead cache has lost its last entry. */
 static inline bool klru_has_ended(struct klru_cache *c)

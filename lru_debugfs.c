@@ -5,9 +5,8 @@
 #include <linux/seq_file.h>
 #include <linux/string_helpers.h>
 
-#include "cache/origin.h"
+#include "cache/calls.h"
 #include "lru_debugfs.h"
-#include "policy/policy.h"
 
 #define SHOW(m, from, field) seq_printf(m, "%s %llu\n", #field, (u64)(from).field)
 
@@ -55,41 +54,42 @@ static noinline void show_origin(struct seq_file *m)
 
 static void show_flags(struct seq_file *m, u32 flags)
 {
+	static const char *const names[] = {
+#define KLRU_FLAG(name, ...) (#name),
+#include <uapi/linux/klru_fields.h>
+	};
 	const char *before = "flags ";
 
-#define KLRU_FLAG(name, flag, ...)			\
-	if (flags & (flag)) {				\
-		seq_printf(m, "%s" #name, before);	\
-		before = ",";				\
+	BUILD_BUG_ON(BIT(ARRAY_SIZE(names)) - 1 != KLRU_F_ALL);
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		if (flags & BIT(i)) {
+			seq_printf(m, "%s%s", before, names[i]);
+			before = ",";
+		}
 	}
-#include <uapi/linux/klru_fields.h>
 	seq_puts(m, flags ? "\n" : "flags none\n");
-}
-
-static void show_setting(struct seq_file *m, const char *name, const char *kind, u64 value)
-{
-	static const char *const curves[] = { "off", "live", "total" };
-
-	if (!strcmp(kind, "POLICY"))
-		seq_printf(m, "%s %s\n", name, klru_policy_find(value)->name);
-	else if (!strcmp(kind, "CURVE"))
-		seq_printf(m, "%s %s\n", name, curves[value]);
-	else if (!strcmp(kind, "MODE"))
-		seq_printf(m, "%s %04llo\n", name, value);
-	else
-		seq_printf(m, "%s %llu\n", name, value);
 }
 
 static void print_settings(struct seq_file *m)
 {
+	static const char *const curves[] = { "off", "live", "total" };
 	struct klru_cache *c = m->private;
 	struct klru_config config;
 
 	klru_read_config(c, &config);
 	seq_printf(m, "name %s\n", c->set.label);
 	show_flags(m, config.flags);
-#define KLRU_SETTING(field, bit, kind, ...) show_setting(m, #field, #kind, config.field);
-#include <uapi/linux/klru_fields.h>
+	klru_for_each_setting(set) {
+		u64 value = klru_setting_of(set, &config);
+
+		if (set->kind == KLRU_KIND_POLICY)
+			seq_printf(m, "%s %s\n", set->name, c->set.ordering.ops->name);
+		else if (set->kind == KLRU_KIND_CURVE)
+			seq_printf(m, "%s %s\n", set->name, curves[value]);
+		else
+			seq_printf(m, set->kind == KLRU_KIND_MODE ? "%s %04llo\n" : "%s %llu\n",
+				   set->name, value);
+	}
 	show_origin(m);
 }
 
@@ -97,11 +97,19 @@ DEFINE_VIEW(settings);
 
 static void print_stats(struct seq_file *m)
 {
-	struct klru_stats stats;
-
-	klru_read_stats(m->private, &stats);
-#define KLRU_STAT(field, ...) SHOW(m, stats, field);
+	static const char *const names[] = {
+#define KLRU_STAT(field, ...) (#field),
 #include <uapi/linux/klru_fields.h>
+	};
+	union {
+		struct klru_stats stats;
+		u64 values[ARRAY_SIZE(names)];
+	} all;
+
+	BUILD_BUG_ON(sizeof(all.stats) != sizeof(all.values));
+	klru_read_stats(m->private, &all.stats);
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++)
+		seq_printf(m, "%s %llu\n", names[i], all.values[i]);
 }
 
 DEFINE_VIEW(stats);

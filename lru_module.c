@@ -3,12 +3,11 @@
 #include <linux/module.h>
 #include <linux/rcupdate.h>
 
-#include "bpf/offer.h"
-#include "cache/registry.h"
-#include "dev/device.h"
+#include "bpf/bpf.h"
+#include "cache/calls.h"
+#include "dev/dev.h"
 #include "lru_core.h"
-#include "sizing/oom.h"
-#include "sizing/shrinker.h"
+#include "sizing/sizing.h"
 
 static int __init klru_init(void)
 {

@@ -1,9 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What is done to an entry that takes more than one of its shard's parts. */
-#include <linux/sched/signal.h>
-
 #include "lru_shard.h"
-#include "shard/trylock.h"
 
 /* Entries that one search for a victim saves: those with hits pending, and those out of place. */
 #define SPARED_MAX		(2 * KLRU_BATCH_MAX)
@@ -27,15 +24,15 @@ static bool is_near_eviction(struct klru_shard *s, u32 stamp)
  */
 static __always_inline bool note_hit(struct klru_shard *s, struct klru_entry *e)
 {
-	struct klru_set *set = s->set;
-	bool move = !klru_is_young(&set->ranking.clock, e);
+	struct klru_shard_set *set = s->set;
+	bool move = !klru_is_young(&set->ordering.clock, e);
 
 	if (!klru_atime_is_ahead(e))
 		klru_atime_hit(&set->time, e, klru_total_entries(&set->store.totals));
 	/* By a module's clock no time is ahead, so every hit comes here. */
-	if (set->ranking.fenced && (move || !set->time.clock)) {
+	if (set->ordering.fenced && (move || !set->time.clock)) {
 		move = move && is_near_eviction(s, READ_ONCE(e->stamp));
-		klru_stamp(&set->ranking.clock, e);
+		klru_stamp(&set->ordering.clock, e);
 	}
 	return move;
 }
@@ -71,7 +68,7 @@ void klru_shard_take_hit(struct klru_shard *s, struct klru_entry *e)
 	if (!klru_mirror_has_hit(s->set->mirror, &s->set->store.layout, e, true))
 		return;
 	/* The caller may have chosen @e as its victim already, and looks only for this. */
-	if (!klru_is_young(&s->set->ranking.clock, e))
+	if (!klru_is_young(&s->set->ordering.clock, e))
 		klru_mark_hit(e, true);
 	note_mapped_hit(s, e);
 }
@@ -83,7 +80,7 @@ void klru_shard_take_hit(struct klru_shard *s, struct klru_entry *e)
  */
 static __always_inline bool may_mirror(struct klru_shard *s, struct klru_entry *e, u64 *deadline)
 {
-	struct klru_set *set = s->set;
+	struct klru_shard_set *set = s->set;
 	u64 expires = klru_expires(e), grace_ns = READ_ONCE(set->time.grace_ms) * NSEC_PER_MSEC;
 
 	*deadline = expires == KLRU_NEVER ? 0 : expires * NSEC_PER_MSEC;
@@ -114,22 +111,7 @@ void klru_shard_mirror(struct klru_shard *s, struct klru_entry *e, struct klru_e
 		klru_mirror_add(m, store, e, deadline);
 }
 
-/* Drop all copies, and make room for @bytes of new ones. The caller holds the cache's mutex. */
-int klru_set_remirror(struct klru_set *set, size_t bytes)
-{
-	struct klru_copies *old;
-
-	if (!set->mirror)
-		return 0;
-	old = klru_mirror_withdraw(set->mirror);
-	klru_for_each_shard(s, set) {
-		spin_lock_bh(&s->lock);
-		spin_unlock_bh(&s->lock);
-	}
-	return klru_mirror_renew(set->mirror, old, bytes);
-}
-
-int klru_set_init_mirror(struct klru_set *set, const struct klru_config *config)
+int klru_shards_init_mirror(struct klru_shard_set *set, const struct klru_config *config)
 {
 	struct klru_mirror *m = klru_mirror_create(&set->store.account, config);
 
@@ -142,7 +124,7 @@ int klru_set_init_mirror(struct klru_set *set, const struct klru_config *config)
 	return 0;
 }
 
-/* The number of entries has left the range that klru_set_resize() sized things for. */
+/* The number of entries has left the range that klru_shards_resize() sized things for. */
 void klru_shard_outgrown(struct klru_shard *s)
 {
 	s->resize_above = U32_MAX;
@@ -155,7 +137,7 @@ void klru_shard_drain(struct klru_shard *s, struct klru_batch *b)
 {
 	lockdep_assert_held(&s->lock);
 	s->counts.batch_drains++;
-	s->counts.promotions += klru_batch_apply(b, &s->set->ranking, &s->order);
+	s->counts.promotions += klru_batch_apply(b, &s->set->ordering, &s->order);
 }
 
 /* Apply every CPU's hits in this shard. The caller holds its lock. */
@@ -168,10 +150,10 @@ void klru_shard_drain_all(struct klru_shard *s)
 			klru_shard_drain(s, per_cpu_ptr(s->batches, cpu));
 }
 
-static void touch(struct klru_shard *s, struct klru_entry *e)
+static void promote(struct klru_shard *s, struct klru_entry *e)
 {
 	s->counts.promotions++;
-	klru_order_touch(&s->set->ranking, &s->order, e);
+	klru_order_promote(&s->set->ordering, &s->order, e);
 }
 
 static noinline const void *promote_now(struct klru_shard *s, struct klru_entry *e,
@@ -179,8 +161,8 @@ static noinline const void *promote_now(struct klru_shard *s, struct klru_entry 
 {
 	klru_shard_lock(s);
 	if (!e->removed) {
-		touch(s, e);
-		klru_order_publish(&s->set->ranking, &s->order);
+		promote(s, e);
+		klru_order_publish(&s->set->ordering, &s->order);
 	}
 	klru_shard_unlock(s);
 	return result;
@@ -233,7 +215,7 @@ struct klru_entry *klru_shard_victim(struct klru_shard *s, u64 keep, bool may_re
 				     enum klru_cause *cause)
 {
 	struct klru_entry *e = klru_timers_expired(s->timers);
-	struct klru_ranking *r = &s->set->ranking;
+	struct klru_ordering *r = &s->set->ordering;
 	unsigned int refiles = REFILES_MAX;
 
 	if (unlikely(e && e->hash != keep)) {
@@ -245,7 +227,7 @@ struct klru_entry *klru_shard_victim(struct klru_shard *s, u64 keep, bool may_re
 		if (IS_ERR(e) || spared == SPARED_MAX || likely(!klru_has_hit(s->set, s, e)))
 			return spared && may_repick && !IS_ERR(e) ? ERR_PTR(-EAGAIN) : e;
 		klru_mark_hit(e, false);
-		touch(s, e);
+		promote(s, e);
 		klru_order_publish(r, &s->order);
 	}
 }
@@ -308,9 +290,9 @@ bool klru_renew(struct klru_shard *s, struct klru_entry *e)
 /* What a hit does to the order, for a caller who holds the shard lock. */
 void klru_shard_use(struct klru_shard *s, struct klru_entry *e)
 {
-	if (!klru_is_young(&s->set->ranking.clock, e)) {
-		touch(s, e);
-		klru_order_publish(&s->set->ranking, &s->order);
+	if (!klru_is_young(&s->set->ordering.clock, e)) {
+		promote(s, e);
+		klru_order_publish(&s->set->ordering, &s->order);
 	}
 }
 
@@ -331,11 +313,11 @@ void klru_shard_swap(struct klru_shard *s, struct klru_entry *e, struct klru_ent
 		.hit = klru_hit_pending(e) ? KLRU_HIT_PENDING : 0,
 		.key_len = e->key_len,
 		.shape = shape,
-		.marks = e->marks,
+		.phase = e->phase,
 		.queue = e->queue,
 	};
 	klru_table_replace(&s->table, e, copy);
-	klru_order_swap(&s->set->ranking, &s->order, e, copy);
+	klru_order_swap(&s->set->ordering, &s->order, e, copy);
 	if (e->shape & KLRU_SHAPE_TIMER)
 		klru_timer_replace(klru_entry_timer(e), klru_entry_timer(copy));
 	else if (shape & KLRU_SHAPE_TIMER)
@@ -372,71 +354,4 @@ void klru_shard_free(struct klru_shard *s, struct klru_entry *e)
 		klru_shard_unlock(s);
 	}
 	klru_store_free(&s->set->store, e);
-}
-
-struct visitor {
-	struct klru_shard *shard;
-	klru_visit_fn *visit;
-	void *arg;
-};
-
-static void call_visitor(struct klru_entry *e, void *arg)
-{
-	struct visitor *v = arg;
-
-	v->visit(v->shard, e, v->arg);
-}
-
-/*
- * Call @visit, under the lock, exactly once for each entry that stays
- * throughout. It may remove that entry. If there is a @range, entries outside it
- * may be left out. Returns 0, or -EINTR.
- */
-int klru_shard_walk_range(struct klru_shard *s, const struct klru_table_range *range,
-			  klru_visit_fn *visit, void *arg, bool killable)
-{
-	struct visitor visitor = { s, visit, arg };
-	struct klru_table_walk walk;
-	int err = klru_table_walk_start(&s->table, &walk, killable);
-
-	if (err)
-		return err;
-	if (range)
-		klru_table_walk_narrow(&walk, range);
-	while (walk.tbl && !err) {
-		klru_shard_lock(s);
-		for (int n = klru_watchers_step(&s->set->watchers); n && walk.tbl; n--)
-			klru_table_walk_bucket(&walk, call_visitor, &visitor);
-		klru_shard_unlock(s);
-		cond_resched();
-		if (killable && fatal_signal_pending(current))
-			err = -EINTR;
-	}
-	klru_table_walk_stop(&s->table);
-	return err;
-}
-
-/* Mark the entries that are there now. Later ones stay, so busy writers cannot prolong a clear. */
-void klru_shard_begin_clear(struct klru_shard *s)
-{
-	klru_shard_lock(s);
-	s->marks ^= KLRU_MARK_CLEAR;
-	klru_leases_void_prefix(&s->leases, "", 0);
-	klru_shard_unlock(s);
-}
-
-static void clear_marked(struct klru_shard *s, struct klru_entry *e, void *unused)
-{
-	if ((e->marks ^ s->marks) & KLRU_MARK_CLEAR)
-		klru_shard_remove(s, e, KLRU_CLEARED);
-}
-
-int klru_shard_finish_clear(struct klru_shard *s, bool killable)
-{
-	int err = klru_shard_walk(s, clear_marked, NULL, killable);
-
-	/* The worker does not look after a dead cache. */
-	if (!killable)
-		klru_table_mend(&s->table, &s->lock, true);
-	return err;
 }

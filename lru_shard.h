@@ -6,16 +6,13 @@
 #ifndef _KLRU_SHARD_H
 #define _KLRU_SHARD_H
 
-#include "shard/curve.h"
-#include "shard/filter.h"
-#include "shard/idle.h"
-#include "shard/lease.h"
 #include "shard/mirror.h"
+#include "shard/parts.h"
 #include "shard/retire.h"
+#include "shard/sampler.h"
 #include "shard/table.h"
+#include "shard/time.h"
 #include "shard/trace.h"
-#include "shard/version.h"
-#include "shard/watch.h"
 
 /* In all but the shortest shards, one victim in so many has its age noted. */
 #define KLRU_AGE_EVERY	16
@@ -46,7 +43,7 @@ struct klru_shard_counts {
  * @resize_above: @lock; past this many entries, filter, policy or curve need resizing
  * @resize_below: @lock; and below this many
  * @dead: @lock; the cache is being destroyed, so nothing may be added
- * @marks: @lock; what new entries get. A clear or a rebuild of the filter flips
+ * @phase: @lock; what new entries get. A clear or a rebuild of the filter flips
  *	its bit here, and so knows the entries that it has yet to visit.
  * @table: see there
  * @lock: guards what follows
@@ -72,7 +69,7 @@ struct klru_shard {
 	u32 resize_above;
 	u32 resize_below;
 	bool dead;
-	u8 marks;
+	u8 phase;
 
 	struct klru_table table;
 	spinlock_t lock; /* see above */
@@ -85,11 +82,11 @@ struct klru_shard {
 	struct klru_retire retire ____cacheline_aligned_in_smp;
 	struct klru_shard_counts counts;
 	struct klru_leases leases;
-	struct klru_set *set;
+	struct klru_shard_set *set;
 } ____cacheline_aligned_in_smp;
 
 /**
- * struct klru_set - the shards of a cache, and what they share
+ * struct klru_shard_set - the shards of a cache, and what they share
  * @counters: constant
  * @mirror: constant; NULL without KLRU_F_MAPPED
  * @mask: constant; the number of shards, less one
@@ -101,13 +98,13 @@ struct klru_shard {
  * @label: constant once the cache is in the registry; see &struct klru_name
  * @secret: constant
  * @store: see there
- * @ranking: see there
+ * @ordering: see there
  * @backlog: see there
  * @upkeep: the cache's work that resizes what follows the number of entries
  * @old_filters: cache's mutex; those that readers may still see
  * @shards: see there
  */
-struct klru_set {
+struct klru_shard_set {
 	struct klru_counters __percpu *counters;
 	struct klru_mirror *mirror;
 	u32 mask;
@@ -119,7 +116,7 @@ struct klru_set {
 	char label[KLRU_NAME_MAX + 1];
 	struct klru_secret secret;
 	struct klru_store store;
-	struct klru_ranking ranking;
+	struct klru_ordering ordering;
 	struct klru_backlog backlog;
 	struct work_struct upkeep;
 	struct klru_filter *old_filters;
@@ -128,16 +125,6 @@ struct klru_set {
 
 #define klru_for_each_shard(s, set) \
 	for (__auto_type s = &(set)->shards[0]; (s) <= &(set)->shards[(set)->mask]; (s)++)
-
-typedef void klru_visit_fn(struct klru_shard *s, struct klru_entry *e, void *arg);
-
-int klru_set_init(struct klru_set *set, const struct klru_config *config, work_func_t expire);
-void klru_set_kill(struct klru_set *set);
-void klru_set_strip(struct klru_set *set);
-void klru_set_exit(struct klru_set *set);
-void klru_set_configure(struct klru_set *set, const struct klru_config *config);
-int klru_set_resize(struct klru_set *set, const struct klru_config *config);
-void klru_set_sweep(struct klru_set *set);
 
 void klru_shard_outgrown(struct klru_shard *s);
 void klru_shard_drain(struct klru_shard *s, struct klru_batch *b);
@@ -149,44 +136,33 @@ size_t klru_shard_remove(struct klru_shard *s, struct klru_entry *e, enum klru_c
 struct klru_entry *klru_shard_find(struct klru_shard *s, const struct klru_probe *probe);
 int klru_shard_delete(struct klru_shard *s, const struct klru_probe *probe, struct klru_entry *e);
 void klru_shard_use(struct klru_shard *s, struct klru_entry *e);
-int klru_set_init_mirror(struct klru_set *set, const struct klru_config *config);
-int klru_set_remirror(struct klru_set *set, size_t bytes);
+int klru_shards_init_mirror(struct klru_shard_set *set, const struct klru_config *config);
 void klru_shard_mirror(struct klru_shard *s, struct klru_entry *e, struct klru_entry *old);
 void klru_shard_take_hit(struct klru_shard *s, struct klru_entry *e);
 bool klru_renew(struct klru_shard *s, struct klru_entry *e);
 void klru_shard_swap(struct klru_shard *s, struct klru_entry *e, struct klru_entry *copy, u8 shape);
 bool klru_shard_move(struct klru_shard *s, struct klru_entry *e);
 void klru_shard_free(struct klru_shard *s, struct klru_entry *e);
-int klru_shard_walk_range(struct klru_shard *s, const struct klru_table_range *range,
-			  klru_visit_fn *visit, void *arg, bool killable);
-void klru_shard_begin_clear(struct klru_shard *s);
-int klru_shard_finish_clear(struct klru_shard *s, bool killable);
 
-static inline int klru_shard_walk(struct klru_shard *s, klru_visit_fn *visit, void *arg,
-				  bool killable)
-{
-	return klru_shard_walk_range(s, NULL, visit, arg, killable);
-}
-
-static __always_inline unsigned int klru_nr_shards(const struct klru_set *set)
+static __always_inline unsigned int klru_nr_shards(const struct klru_shard_set *set)
 {
 	return set->mask + 1;
 }
 
 /* About how much could be freed without evicting. */
-static inline size_t klru_loose_bytes(struct klru_set *set)
+static inline size_t klru_loose_bytes(struct klru_shard_set *set)
 {
 	return max(klru_backlog_bytes(&set->backlog), 0L) + klru_store_slack(&set->store, false);
 }
 
 /* A key is hashed once, with the cache's secret. */
-static __always_inline struct klru_probe klru_probe_for(const struct klru_set *set, const void *key,
-							size_t len)
+static __always_inline struct klru_probe klru_probe_for(const struct klru_shard_set *set,
+							const void *key, size_t len)
 {
 	return (struct klru_probe) { klru_hash(&set->secret, key, len), len, key };
 }
 
-static __always_inline struct klru_shard *klru_shard_of(struct klru_set *set, u32 hash)
+static __always_inline struct klru_shard *klru_shard_of(struct klru_shard_set *set, u32 hash)
 {
 	struct klru_shard *s = &set->shards[(hash >> KLRU_SAMPLE_BITS) & set->mask];
 
@@ -209,11 +185,12 @@ static __always_inline void klru_shard_unlock(struct klru_shard *s)
 }
 
 /* Fetch what linking or unlinking an entry of this @hash will write, apart from the entries. */
-static __always_inline void klru_prefetch_for(struct klru_set *set, struct klru_shard *s, u32 hash)
+static __always_inline void klru_prefetch_for(struct klru_shard_set *set, struct klru_shard *s,
+					      u32 hash)
 {
 	prefetchw(klru_table_bucket(&s->table, hash));
-	if (set->ranking.lists && !s->dead)
-		set->ranking.lists->expect(s->order.state, hash);
+	if (set->ordering.lists && !s->dead)
+		set->ordering.lists->expect(s->order.state, hash);
 }
 
 /*
@@ -228,8 +205,8 @@ static __always_inline void klru_prefetch_shard(struct klru_shard *s, u32 hash)
 }
 
 /* These are known from the shard, and matter to a put that will evict. */
-static __always_inline void klru_shard_lock_for_put(struct klru_set *set, struct klru_shard *s,
-						    u32 hash)
+static __always_inline void klru_shard_lock_for_put(struct klru_shard_set *set,
+						    struct klru_shard *s, u32 hash)
 	__acquires(&s->lock)
 {
 	klru_shard_lock(s);
@@ -240,7 +217,7 @@ static __always_inline void klru_shard_lock_for_put(struct klru_set *set, struct
 	prefetchw(s->order.list.next);
 	prefetchw(s->order.list.prev);
 	klru_prefetch_for(set, s, s->tail_hash);
-	if (set->ranking.lists)
+	if (set->ordering.lists)
 		klru_prefetch_for(set, s, hash);
 }
 
@@ -255,7 +232,7 @@ static __always_inline void klru_prefetch_victim(struct klru_shard *s)
 }
 
 /* After an eviction, the next put is likely to evict too. */
-static __always_inline void klru_expect_eviction(struct klru_set *set, struct klru_shard *s)
+static __always_inline void klru_expect_eviction(struct klru_shard_set *set, struct klru_shard *s)
 {
 	struct klru_entry *e = list_last_entry(&s->order.list, struct klru_entry, link);
 
@@ -284,14 +261,14 @@ static __always_inline void klru_shard_drain_own(struct klru_shard *s)
 }
 
 /* Whether a hit on @e has nothing to write. If the cache @idles, klru_renew() keeps the time. */
-static __always_inline bool klru_is_settled(const struct klru_set *set, const struct klru_entry *e,
-					    bool idles)
+static __always_inline bool klru_is_settled(const struct klru_shard_set *set,
+					    const struct klru_entry *e, bool idles)
 {
-	return klru_is_young(&set->ranking.clock, e) && (idles || klru_atime_is_ahead(e));
+	return klru_is_young(&set->ordering.clock, e) && (idles || klru_atime_is_ahead(e));
 }
 
 /* Whether @e has had a hit that the order does not know of. */
-static __always_inline bool klru_has_hit(struct klru_set *set, struct klru_shard *s,
+static __always_inline bool klru_has_hit(struct klru_shard_set *set, struct klru_shard *s,
 					 struct klru_entry *e)
 {
 	if (unlikely(set->mirror))
@@ -300,14 +277,14 @@ static __always_inline bool klru_has_hit(struct klru_set *set, struct klru_shard
 }
 
 /* Before @e leaves the table or changes, so that no reader of the map lags behind the others. */
-static __always_inline void klru_unmirror(struct klru_set *set, struct klru_entry *e)
+static __always_inline void klru_unmirror(struct klru_shard_set *set, struct klru_entry *e)
 {
 	if (unlikely(set->mirror))
 		klru_mirror_del(set->mirror, &set->store.layout, e);
 }
 
 /* Do the books for an entry of so many @bytes that has left the table and the order. */
-static __always_inline void klru_depart(struct klru_set *set, struct klru_shard *s,
+static __always_inline void klru_depart(struct klru_shard_set *set, struct klru_shard *s,
 					struct klru_entry *e, size_t bytes, enum klru_cause cause,
 					struct klru_delta *delta)
 {
@@ -325,7 +302,7 @@ static __always_inline void klru_depart(struct klru_set *set, struct klru_shard 
 		s->counts.eviction_age_ms = klru_idle_for(&set->time, e);
 	e->cause = cause;
 	s->counts.removals[cause - 1]++;
-	klru_filter_count(&s->filters, e, s->marks, -1);
+	klru_filter_count(&s->filters, e, s->phase, -1);
 	klru_watchers_tell(&set->watchers, e);
 	trace_klru_remove(set->label, e);
 	klru_retire(&s->retire, &set->backlog, &set->store.layout, e, bytes);
@@ -336,18 +313,18 @@ static __always_inline void klru_depart(struct klru_set *set, struct klru_shard 
  * that of @e. One that has @expired counts as removed, and @e as new. On failure nothing
  * has changed.
  */
-static __always_inline int klru_link(struct klru_set *set, struct klru_shard *s,
+static __always_inline int klru_link(struct klru_shard_set *set, struct klru_shard *s,
 				     struct klru_entry *e, struct klru_entry *old, bool expired,
 				     struct klru_delta *delta)
 {
 	size_t bytes = delta->bytes;
 
 	lockdep_assert_held(&s->lock);
-	e->marks = s->marks;
+	e->phase = s->phase;
 	e->queue = 0;
 	e->removed = false;
 	/* First, so that the filter never hides what the table shows. */
-	klru_filter_count(&s->filters, e, s->marks, 1);
+	klru_filter_count(&s->filters, e, s->phase, 1);
 	if (!old) {
 		int err;
 
@@ -358,7 +335,7 @@ static __always_inline int klru_link(struct klru_set *set, struct klru_shard *s,
 		}
 		err = klru_table_add(&s->table, e, s->order.entries);
 		if (unlikely(err)) {
-			klru_filter_count(&s->filters, e, s->marks, -1);
+			klru_filter_count(&s->filters, e, s->phase, -1);
 			return err;
 		}
 		if (unlikely(s->order.entries >= s->resize_above))
@@ -369,7 +346,7 @@ static __always_inline int klru_link(struct klru_set *set, struct klru_shard *s,
 	else if (old)
 		klru_table_replace(&s->table, old, e);
 	s->inserts += !old || expired;
-	klru_order_add(&set->ranking, &s->order, e, old);
+	klru_order_add(&set->ordering, &s->order, e, old);
 	if (e->shape & KLRU_SHAPE_WEIGHT)
 		s->counts.extra_weight += klru_entry_weight(e) - 1;
 	if (e->shape & KLRU_SHAPE_TIMER)
@@ -387,14 +364,14 @@ static __always_inline int klru_link(struct klru_set *set, struct klru_shard *s,
 }
 
 /* Remove @e, and take it off @delta. */
-static __always_inline void klru_unlink(struct klru_set *set, struct klru_shard *s,
+static __always_inline void klru_unlink(struct klru_shard_set *set, struct klru_shard *s,
 					struct klru_entry *e, enum klru_cause cause,
 					struct klru_delta *delta)
 {
 	lockdep_assert_held(&s->lock);
 	klru_unmirror(set, e);
 	klru_table_del(&s->table, e);
-	klru_order_del(&set->ranking, &s->order, e, cause);
+	klru_order_del(&set->ordering, &s->order, e, cause);
 	if (unlikely(s->order.entries < s->resize_below))
 		klru_shard_outgrown(s);
 	/* A larger cache would have kept an evicted key, and expiry the curve follows itself. */

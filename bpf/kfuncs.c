@@ -6,11 +6,10 @@
  * verifier does not trust a module's pointer that was read from a map, so each
  * run would have to take it out, and away from the other CPUs.
  */
-#include "bpf/compat.h"
-#include "bpf/kfuncs.h"
-#include "cache/ids.h"
+#include "bpf/bpf.h"
+#include "cache/calls.h"
 #include "cache/mutable.h"
-#include "cache/put_inline.h"
+#include "cache/put.h"
 
 static struct klru_cache *cache_of(struct bpf_klru *cache)
 {
@@ -106,7 +105,7 @@ static noinline int get_any(struct klru_cache *c, u32 hash, const void *key, u32
 static __always_inline int get_short(struct klru_cache *c, const void *key, u32 key_len, void *buf,
 				     u32 room)
 {
-	struct klru_set *set = &c->set;
+	struct klru_shard_set *set = &c->set;
 	const struct klru_probe probe = klru_probe_for(set, key, key_len);
 	struct klru_shard *s = klru_shard_of(set, probe.hash);
 	struct klru_entry *e;

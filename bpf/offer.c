@@ -5,8 +5,7 @@
  */
 #include <linux/module.h>
 
-#include "bpf/compat.h"
-#include "bpf/offer.h"
+#include "bpf/bpf.h"
 
 /* Constant once the module is loaded. */
 static char state[96];

@@ -14,7 +14,7 @@
  *         klru_settings.lock, and what allocating page tables takes
  *       a table's mutex
  *         klru_compaction.mutex (also in memory reclaim, and under oom_lock)
- *           klru_reclaim.freeing, and under it those that follow
+ *           klru_freeing.rwsem, and under it those that follow
  *           klru_settings.lock
  *           klru_spans.lock
  *             klru_class.lock
@@ -30,7 +30,7 @@
  * klru_queue.mutex takes the place of klru_file.mutex in read(). These spinlocks
  * are held with bottom halves off and interrupts on, since the buckets' locks
  * want that on 6.1. Nothing allocates under klru_compaction.mutex or
- * klru_reclaim.freeing, or waits there for a reader or a callback without a time
+ * klru_freeing.rwsem, or waits there for a reader or a callback without a time
  * limit. Nothing is taken under any lock that is not named here.
  */
 #ifndef _KLRU_CACHE_H
@@ -79,11 +79,11 @@ struct klru_settings {
 };
 
 /**
- * struct klru_usage_mark - a moment, as each witness of use tells it; see cache/usage.c
+ * struct klru_moment - a moment, as each witness of use tells it; see sizing/tuner.c
  * @stamp: by the cache's clock
  * @atime: by klru_atime_now()
  */
-struct klru_usage_mark {
+struct klru_moment {
 	u32 stamp;
 	u32 atime;
 };
@@ -96,7 +96,7 @@ struct klru_usage_mark {
  * @evictions: the total at that time
  * @cooling: eviction has been slight since @quiet_at
  * @quiet_at: when the cool-down began
- * @mark: that moment, for telling which entries have been used since
+ * @moment: that moment, for telling which entries have been used since
  * @measure_ms: how long it last took to tell
  * @lock: guards what follows
  * @grows: as in &struct klru_stats
@@ -110,7 +110,7 @@ struct klru_tuner {
 	u64 evictions;
 	bool cooling;
 	u64 quiet_at;
-	struct klru_usage_mark mark;
+	struct klru_moment moment;
 	u64 measure_ms;
 	spinlock_t lock; /* see above */
 	u64 grows;
@@ -119,9 +119,9 @@ struct klru_tuner {
 };
 
 /**
- * struct klru_reclaim - see cache/reclaim.c; only its worker writes, unless noted
+ * struct klru_freeing - see cache/free.c; only its worker writes, unless noted
  * @hooks: constant
- * @freeing: read-held by others while they free entries, so that a flush can wait for them
+ * @rwsem: read-held by others while they free entries, so that a flush can wait for them
  * @started: how many rounds the worker has begun
  * @finished: and how many it has ended
  * @busy_at: when it last saw entries wait, in jiffies
@@ -130,9 +130,9 @@ struct klru_tuner {
  * @held: no lock, as any recent value will do; the spans' bytes when little was last pending
  * @stalled_at: likewise; when a wait for readers last timed out, in jiffies
  */
-struct klru_reclaim {
+struct klru_freeing {
 	struct klru_hooks hooks;
-	struct rw_semaphore freeing;
+	struct rw_semaphore rwsem;
 	unsigned long started;
 	unsigned long finished;
 	unsigned long busy_at;
@@ -275,7 +275,7 @@ struct klru_listed {
 };
 
 /**
- * struct bpf_klru - a cache as BPF programs know it; see cache/ids.c
+ * struct bpf_klru - a cache as BPF programs know it; see cache/registry.c
  * @by_id: klru_lifetime_mutex to write, RCU to read
  * @by_name: likewise
  * @id: constant; 0 if programs could never reach the cache
@@ -308,7 +308,7 @@ struct klru_life {
  * @settings: see there
  * @mutex: serialises changes of settings, clears and destruction
  * @tuner: see there
- * @reclaim: see there
+ * @freeing: see there
  * @compaction: see there
  * @listed: see there
  * @life: see there
@@ -324,7 +324,7 @@ struct klru_cache {
 	struct klru_settings settings;
 	struct mutex mutex; /* see above */
 	struct klru_tuner tuner;
-	struct klru_reclaim reclaim;
+	struct klru_freeing freeing;
 	struct klru_compaction compaction;
 	struct klru_listed listed;
 	struct klru_life life;
@@ -332,7 +332,7 @@ struct klru_cache {
 	struct klru_payer payer;
 	struct delayed_work idle_work;
 	u32 victim_age;
-	struct klru_set set;
+	struct klru_shard_set set;
 };
 
 static __always_inline const struct klru_layout *klru_layout(const struct klru_cache *c)

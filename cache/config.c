@@ -4,8 +4,8 @@
 #include <linux/ctype.h>
 #include <linux/log2.h>
 
-#include "cache/config.h"
-#include "policy/policy.h"
+#include "cache/calls.h"
+#include "policy/order.h"
 
 /* A put finds its shard locked about as often as other CPUs are a part of the shards. */
 #define SHARDS_MIN		4
@@ -13,30 +13,13 @@
 #define DEFAULT_SHARDS_MAX	64
 #define ENTRIES_PER_SHARD	1024
 
-/**
- * struct setting - a field of struct klru_config
- * @bit: its KLRU_SET_* bit, or 0 if it is fixed
- * @name: for messages
- * @offset: where it is
- * @size: 4 or 8
- * @max: its greatest value
- */
-struct setting {
-	u64 bit;
-	const char *name;
-	u16 offset;
-	u8 size;
-	u64 max;
-};
-
-static const struct setting settings[] = {
+const struct klru_setting klru_settings[] = {
 #define KLRU_SETTING(field, bit, kind, max, ...) \
-	{ bit, #field, offsetof(struct klru_config, field), sizeof_field(struct klru_config, field), max },
+	{ #field, bit, max, offsetof(struct klru_config, field), \
+	  sizeof_field(struct klru_config, field), KLRU_KIND_##kind },
 #include <uapi/linux/klru_fields.h>
+	{}
 };
-
-#define for_each_setting(set) \
-	for (const struct setting *(set) = settings; (set) < settings + ARRAY_SIZE(settings); (set)++)
 
 int __klru_refuse(char *reason, int err, const char *format, ...)
 {
@@ -79,7 +62,7 @@ bool klru_name_valid(const char *name)
 	return false;
 }
 
-static u64 value_of(const struct setting *set, const struct klru_config *config)
+u64 klru_setting_of(const struct klru_setting *set, const struct klru_config *config)
 {
 	const void *field = (const void *)config + set->offset;
 
@@ -94,9 +77,12 @@ u64 klru_implied_mask(const struct klru_config *now, const struct klru_config *f
 {
 	u64 mask = 0;
 
-	for_each_setting(set)
-		if (value_of(set, from) != value_of(set, now) && (from->shards || value_of(set, from)))
+	klru_for_each_setting(set) {
+		u64 value = klru_setting_of(set, from);
+
+		if (value != klru_setting_of(set, now) && (value || from->shards))
 			mask |= set->bit;
+	}
 	return mask;
 }
 
@@ -110,9 +96,9 @@ static int merge(struct klru_config *to, struct klru_config *from, u64 mask)
 	    (from->map_value && from->map_value != to->map_value))
 		return invalid(from, "map_bytes and map_value are only for a new mapped cache");
 
-	for_each_setting(set) {
+	klru_for_each_setting(set) {
 		const void *field = (void *)from + set->offset;
-		u64 value = value_of(set, from);
+		u64 value = klru_setting_of(set, from);
 
 		if (!(mask & set->bit))
 			continue;
@@ -177,8 +163,8 @@ static int check_shape(struct klru_config *from, bool module)
 		return invalid(from, "shards is a power of two, up to %d", KLRU_SHARDS_MAX);
 	if ((flags & KLRU_F_EXACT) && from->shards > 1)
 		return invalid(from, "exact mode has one shard");
-	for_each_setting(set)
-		if (!set->bit && value_of(set, from) > set->max)
+	klru_for_each_setting(set)
+		if (!set->bit && klru_setting_of(set, from) > set->max)
 			return invalid(from, "%s is at most %llu", set->name, set->max);
 	if ((flags & (KLRU_F_FIXED | KLRU_F_POOL)) && !from->max_key)
 		return invalid(from, "fixed sizes and the pool need max_key");
@@ -217,7 +203,8 @@ int klru_config_create(struct klru_config *to, struct klru_config *from, bool mo
 static int mind_ceiling(struct klru_config *to, struct klru_config *from, u64 mask,
 			u64 old_max_bytes)
 {
-	if (!(mask & KLRU_SET_MAX_BYTES) || !to->tuner_ceiling || to->max_bytes <= to->tuner_ceiling)
+	if (!(mask & KLRU_SET_MAX_BYTES) || !to->tuner_ceiling ||
+	    to->max_bytes <= to->tuner_ceiling)
 		return 0;
 	if (!(mask & KLRU_SET_TUNER_CEILING))
 		to->tuner_ceiling = to->max_bytes;

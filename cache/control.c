@@ -2,9 +2,8 @@
 /* Changing a live cache as a whole: its settings, clearing, and the upkeep that follows. */
 #include <linux/export.h>
 
-#include "cache/control.h"
+#include "cache/calls.h"
 #include "cache/evict.h"
-#include "cache/expiry.h"
 
 static int resize_pool(struct klru_cache *c, const struct klru_config *config)
 {
@@ -23,7 +22,7 @@ static int resize_pool(struct klru_cache *c, const struct klru_config *config)
 static void publish(struct klru_cache *c, const struct klru_config *config)
 {
 	struct klru_settings *settings = &c->settings;
-	struct klru_set *set = &c->set;
+	struct klru_shard_set *set = &c->set;
 
 	spin_lock_bh(&settings->lock);
 	settings->config = *config;
@@ -32,7 +31,7 @@ static void publish(struct klru_cache *c, const struct klru_config *config)
 
 	WRITE_ONCE(settings->ttl_ms, config->ttl_ms);
 	WRITE_ONCE(settings->uid, config->uid);
-	klru_set_configure(set, config);
+	klru_shards_configure(set, config);
 }
 
 static int finish_clear(struct klru_cache *c, bool killable)
@@ -57,10 +56,10 @@ static void upkeep_work(struct work_struct *work)
 	if (klru_lock(c))
 		return;
 	finish_clear(c, false);
-	klru_set_sweep(&c->set);
+	klru_shards_sweep(&c->set);
 	klru_trim(c);
 	/* If memory is short, the old sizes serve until the shards have grown again. */
-	klru_set_resize(&c->set, &c->settings.config);
+	klru_shards_resize(&c->set, &c->settings.config);
 	mutex_unlock(&c->mutex);
 }
 
@@ -76,11 +75,11 @@ int klru_control_start(struct klru_cache *c, const struct klru_config *config)
 {
 	lockdep_assert_held(&c->mutex);
 	publish(c, config);
-	return resize_pool(c, config) ?: klru_set_resize(&c->set, config) ?:
-	       klru_set_remirror(&c->set, klru_mirror_size(config));
+	return resize_pool(c, config) ?: klru_shards_resize(&c->set, config) ?:
+	       klru_shards_remirror(&c->set, klru_mirror_size(config));
 }
 
-void klru_mark_dead(struct klru_cache *c)
+void klru_set_dead(struct klru_cache *c)
 {
 	struct klru_settings *settings = &c->settings;
 
@@ -99,11 +98,11 @@ static int prepare(struct klru_cache *c, const struct klru_config *config)
 	int err = wants != had ? resize_pool(c, config) : 0;
 
 	if (!err || wants < had) {
-		err = klru_set_resize(&c->set, config);
+		err = klru_shards_resize(&c->set, config);
 		if (!err || (config->filter == old->filter && config->mrc == old->mrc &&
 			     config->history == old->history && config->admit_k == old->admit_k))
 			return 0;
-		klru_set_resize(&c->set, old);
+		klru_shards_resize(&c->set, old);
 	}
 	if (wants != had)
 		resize_pool(c, old);
@@ -126,7 +125,7 @@ int klru_apply_config(struct klru_cache *c, const struct klru_config *config)
 		return err;
 	/* First, since copies outlast neither rights nor an idle time. */
 	if (new_mirror)
-		klru_set_remirror(&c->set, 0);
+		klru_shards_remirror(&c->set, 0);
 	/* What has timed out stays dead under a longer idle time. */
 	if (new_idle && old->idle_ms)
 		klru_purge_idle(c);
@@ -142,7 +141,7 @@ int klru_apply_config(struct klru_cache *c, const struct klru_config *config)
 		queue_work(klru_wq, &c->set.upkeep);
 	/* Without the memory for it, gets go by ioctl until the next tune. */
 	if (new_mirror || (c->set.mirror && !READ_ONCE(c->set.mirror->bytes)))
-		klru_set_remirror(&c->set, klru_mirror_size(config));
+		klru_shards_remirror(&c->set, klru_mirror_size(config));
 	return err;
 }
 

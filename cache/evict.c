@@ -43,7 +43,7 @@ struct contest {
 
 static __always_inline void enter(struct contest *t, struct klru_shard *s)
 {
-	u32 age = t->now - klru_order_rank(&s->order);
+	u32 age = t->now - klru_tail_stamp(&s->order);
 
 	if (age >= t->age && klru_order_entries(&s->order)) {
 		t->oldest = s;
@@ -54,7 +54,7 @@ static __always_inline void enter(struct contest *t, struct klru_shard *s)
 /* The shard, other than @skip, with the oldest tail of all; NULL if they are empty. */
 static struct klru_shard *pick_of_all(struct klru_cache *c, const struct klru_shard *skip)
 {
-	struct contest t = { .now = klru_age_origin(&c->set.ranking.clock) };
+	struct contest t = { .now = klru_age_origin(&c->set.ordering.clock) };
 
 	klru_for_each_shard(s, &c->set)
 		if (s != skip)
@@ -65,7 +65,7 @@ static struct klru_shard *pick_of_all(struct klru_cache *c, const struct klru_sh
 /* The shard with the oldest tail, of @own and two others; NULL if all are empty. */
 struct klru_shard *klru_pick(struct klru_cache *c, struct klru_shard *own, u32 dice)
 {
-	struct contest t = { .now = klru_age_origin(&c->set.ranking.clock) };
+	struct contest t = { .now = klru_age_origin(&c->set.ordering.clock) };
 	long entries = klru_total_entries(&c->set.store.totals);
 	u32 mask = c->set.mask;
 
@@ -81,10 +81,10 @@ struct klru_shard *klru_pick(struct klru_cache *c, struct klru_shard *own, u32 d
 	}
 	/* Every put reads that cache line, so small changes are not worth a write. */
 	if (abs((s32)(t.age - READ_ONCE(c->victim_age))) >
-	    klru_pick_slack(&c->set, entries >> c->set.ranking.shard_shift, t.age) / 2)
+	    klru_pick_slack(&c->set, entries >> c->set.ordering.shard_shift, t.age) / 2)
 		WRITE_ONCE(c->victim_age, t.age);
-	if (t.oldest && c->set.ranking.fenced)
-		klru_clock_keep_ahead(&c->set.ranking.clock, t.now - t.age);
+	if (t.oldest && c->set.ordering.fenced)
+		klru_clock_keep_ahead(&c->set.ordering.clock, t.now - t.age);
 	return t.oldest ?: pick_of_all(c, NULL);
 }
 
@@ -184,7 +184,8 @@ static s64 try_oldest(struct klru_cache *c, bool all, u64 keep, s64 idle_ms, enu
 		klru_shard_lock(s);
 		e = klru_shard_victim(s, keep, tries < repicks, &cause);
 		if (!IS_ERR(e))
-			idle_for = cause == KLRU_EXPIRED ? KLRU_TIME_MAX : klru_idle_for(&c->set.time, e);
+			idle_for = cause == KLRU_EXPIRED ? KLRU_TIME_MAX :
+							   klru_idle_for(&c->set.time, e);
 		if (idle_for >= idle_ms)
 			*bytes = klru_shard_remove(s, e, cause);
 		klru_shard_unlock(s);

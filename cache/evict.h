@@ -28,11 +28,11 @@ static __always_inline u32 klru_roll(u32 dice)
  * How much younger than the @usual age a victim may be, in shards of so many @entries. Under a
  * policy with lists of its own, victims can be far younger than the cache is large.
  */
-static __always_inline u32 klru_pick_slack(struct klru_set *set, u32 entries, u32 usual)
+static __always_inline u32 klru_pick_slack(struct klru_shard_set *set, u32 entries, u32 usual)
 {
-	u32 slack = klru_age_slack(&set->ranking, entries);
+	u32 slack = klru_age_slack(&set->ordering, entries);
 
-	if (!set->ranking.lists)
+	if (!set->ordering.lists)
 		return slack;
 	return min_t(u32, slack, (usual - min_t(u32, usual, KLRU_CLOCK_LEAD)) / 4);
 }
@@ -46,9 +46,9 @@ static __always_inline u32 klru_pick_slack(struct klru_set *set, u32 entries, u3
 static __always_inline struct klru_shard *klru_pick_for_put(struct klru_cache *c,
 							    struct klru_shard *own, u32 dice)
 {
-	struct klru_set *set = &c->set;
+	struct klru_shard_set *set = &c->set;
 	u32 entries = klru_order_entries(&own->order);
-	u32 age = klru_age_origin(&set->ranking.clock) - klru_order_rank(&own->order);
+	u32 age = klru_age_origin(&set->ordering.clock) - klru_tail_stamp(&own->order);
 	u32 usual = READ_ONCE(c->victim_age);
 
 	if (likely(entries >= KLRU_LONG_SHARD && dice >= U32_MAX / KLRU_LOOK_EVERY &&
@@ -60,11 +60,11 @@ static __always_inline struct klru_shard *klru_pick_for_put(struct klru_cache *c
 }
 
 /* Evict one entry of @s, sparing any with this @hash. Fails as klru_shard_victim() does. */
-static __always_inline int klru_evict_from(struct klru_set *set, struct klru_shard *s, u32 hash,
-					   bool may_repick, struct klru_delta *delta)
+static __always_inline int klru_evict_from(struct klru_shard_set *set, struct klru_shard *s,
+					   u32 hash, bool may_repick, struct klru_delta *delta)
 {
 	enum klru_cause cause = KLRU_EVICTED;
-	struct klru_entry *e = klru_order_tail(&set->ranking, &s->order, hash);
+	struct klru_entry *e = klru_order_tail(&set->ordering, &s->order, hash);
 
 	if (!e || klru_hit_pending(e) || set->mirror || s->timers->count) {
 		enum klru_cause found = KLRU_EVICTED;

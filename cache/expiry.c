@@ -7,7 +7,7 @@
 #include <linux/export.h>
 #include <linux/sched/signal.h>
 
-#include "cache/expiry.h"
+#include "cache/calls.h"
 
 /* Background sweeps take at most one part in so many of a CPU. */
 #define SWEEP_DUTY	16

@@ -5,7 +5,8 @@
 #include "cache/get.h"
 
 /* Returns NULL, so that a lookup can end in a tail call. */
-noinline const void *klru_note_miss(struct klru_set *set, const void *key, size_t key_len, u32 hash)
+noinline const void *klru_note_miss(struct klru_shard_set *set, const void *key, size_t key_len,
+				    u32 hash)
 {
 	trace_klru_miss(set->label, key, key_len);
 	if (klru_is_sampled(&set->sampler, hash))
@@ -16,7 +17,7 @@ noinline const void *klru_note_miss(struct klru_set *set, const void *key, size_
 /* Returns @value, likewise. */
 noinline const void *klru_note_hit(struct klru_shard *s, struct klru_entry *e, const void *value)
 {
-	struct klru_set *set = s->set;
+	struct klru_shard_set *set = s->set;
 
 	trace_klru_hit(set->label, klru_entry_key(e), e->key_len);
 	if (klru_is_sampled(&set->sampler, e->hash))

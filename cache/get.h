@@ -7,7 +7,98 @@
 #ifndef _KLRU_GET_H
 #define _KLRU_GET_H
 
-#include "cache/user.h"
+#include <linux/pagemap.h>
+#include <linux/sched/signal.h>
+#include <linux/uaccess.h>
+
+#include "cache/cache.h"
+
+/*
+ * Values in user memory. They are copied with page faults off. If that fails,
+ * the pages are faulted in and the attempt is made again, so no entry or slot is
+ * held while a program takes its time.
+ */
+
+/* Up to here, copying word by word beats a call. */
+#define KLRU_INLINE_COPY_MAX	64
+#define KLRU_ATOMIC_ROUNDS	64
+
+struct klru_file;
+
+/**
+ * struct klru_permit - the rights behind a call, to check again after a page fault,
+ *	which a program can make last as long as it likes
+ * @check: returns 0 while they hold
+ * @file: for @check
+ * @need: likewise
+ */
+struct klru_permit {
+	int (*check)(struct klru_file *file, unsigned int need);
+	struct klru_file *file;
+	unsigned int need;
+};
+
+/* After a page fault, whether to go on. @permit is NULL for a module's call. */
+static inline int klru_resume(const struct klru_permit *permit)
+{
+	cond_resched();
+	if (fatal_signal_pending(current))
+		return -EINTR;
+	return permit ? permit->check(permit->file, permit->need) : 0;
+}
+
+/* After losing a race with a writer for the @rounds time, whether to try again. */
+static inline int klru_retry(unsigned int *rounds, gfp_t gfp, const struct klru_permit *permit)
+{
+	if (gfpflags_allow_blocking(gfp))
+		return klru_resume(permit);
+	return ++*rounds < KLRU_ATOMIC_ROUNDS ? 0 : -EAGAIN;
+}
+
+static __always_inline bool klru_copy_to_user(void __user *to, const void *from, size_t len)
+{
+	if (len > KLRU_INLINE_COPY_MAX)
+		return !copy_to_user(to, from, len);
+	if (!user_write_access_begin(to, len))
+		return !len;
+	if (len == sizeof(u64))
+		unsafe_put_user(*(const u64 *)from, (u64 __user *)to, fault);
+	else
+		unsafe_copy_to_user(to, from, len, fault);
+	user_write_access_end();
+	return true;
+fault:
+	user_write_access_end();
+	return false;
+}
+
+/* @to is aligned. */
+static __always_inline bool klru_copy_from_user(void *to, const void __user *from, size_t len)
+{
+	size_t at = 0;
+
+	if (len > KLRU_INLINE_COPY_MAX)
+		return !copy_from_user(to, from, len);
+	if (!user_read_access_begin(from, len))
+		return !len;
+	if (len >= sizeof(u64)) {
+		/* The last word may overlap the one before. */
+		u64 last;
+
+		for (len -= sizeof(u64); at < len; at += sizeof(u64))
+			unsafe_get_user(*(u64 *)(to + at), (const u64 __user *)(from + at), fault);
+		unsafe_get_user(last, (const u64 __user *)(from + len), fault);
+		put_unaligned(last, (u64 *)(to + len));
+	} else {
+		for (; at < len; at++)
+			unsafe_get_user(*(u8 *)(to + at), (const u8 __user *)(from + at), fault);
+	}
+	user_read_access_end();
+	return true;
+fault:
+	user_read_access_end();
+	return false;
+}
 
 /**
  * struct klru_sink - where a get delivers the value
@@ -43,7 +134,7 @@ const void *klru_get_into(struct klru_cache *c, const void *key, size_t key_len,
 int klru_fetch(struct klru_cache *c, const void *key, size_t key_len, const struct klru_sink *sink,
 	       struct klru_meta *meta, bool peek, const struct klru_permit *permit);
 int klru_fault_in(void __user *buf, size_t len, const struct klru_permit *permit);
-const void *klru_note_miss(struct klru_set *set, const void *key, size_t key_len, u32 hash);
+const void *klru_note_miss(struct klru_shard_set *set, const void *key, size_t key_len, u32 hash);
 const void *klru_note_hit(struct klru_shard *s, struct klru_entry *e, const void *value);
 bool klru_deliver_locked(struct klru_shard *s, int kind, void *buf, const void *value, size_t len);
 
@@ -61,7 +152,7 @@ static __always_inline bool klru_deliver(const struct klru_sink sink, const void
 	return sink.kind != KLRU_TO_USER || klru_copy_to_user(sink.user, value, len);
 }
 
-static __always_inline const void *klru_count_miss(struct klru_set *set,
+static __always_inline const void *klru_count_miss(struct klru_shard_set *set,
 						   const struct klru_probe *probe)
 {
 	this_cpu_inc(set->counters->misses);
@@ -70,7 +161,7 @@ static __always_inline const void *klru_count_miss(struct klru_set *set,
 	return NULL;
 }
 
-static __always_inline const void *klru_count_hit(struct klru_set *set, struct klru_shard *s,
+static __always_inline const void *klru_count_hit(struct klru_shard_set *set, struct klru_shard *s,
 						  struct klru_entry *e, const void *value,
 						  u32 hash, bool idles)
 {
@@ -88,7 +179,7 @@ static __always_inline const void *klru_lookup(struct klru_cache *c, const struc
 					       struct klru_meta *meta, bool peek,
 					       const struct klru_sink sink, int *err)
 {
-	struct klru_set *set = &c->set;
+	struct klru_shard_set *set = &c->set;
 	const struct klru_layout *l = &set->store.layout;
 	struct klru_shard *s = klru_shard_of(set, probe.hash);
 	struct klru_filter *filter = rcu_dereference(s->filters.live);

@@ -3,9 +3,7 @@
 #include <linux/export.h>
 #include <linux/hrtimer.h>
 
-#include "cache/lease.h"
-#include "cache/reclaim.h"
-#include "cache/slot.h"
+#include "cache/calls.h"
 
 /* Sleep until @w has news, or @until. */
 static int sleep_on(struct klru_waiter *w, ktime_t until, unsigned int state)

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Changing a value where it lies: all that the usual case in cache/mutable.h leaves. */
-#include "cache/ids.h"
+#include "cache/calls.h"
 #include "cache/mutable.h"
-#include "cache/slot.h"
 
 /* Each round but the last is lost to another CPU that makes the key, and one that removes it. */
 #define ROUNDS_MAX	16
@@ -89,9 +88,10 @@ static int unless_present(void *words, const void *old, size_t old_len, void *le
 static int make(struct klru_cache *c, struct change *ch)
 {
 	const struct klru_put_opts opts = { .flags = KLRU_PUT_TTL, .ttl_ms = ch->ttl_ms };
+	bool timed = ch->ttl_ms != KLRU_TTL_KEEP;
 
 	return klru_update(c, ch->probe.key, ch->probe.len, ch->words, ch->len, unless_present,
-			   &ch->len, ch->ttl_ms == KLRU_TTL_KEEP ? NULL : &opts, KLRU_BPF_GFP) ?: MADE;
+			   &ch->len, timed ? &opts : NULL, KLRU_BPF_GFP) ?: MADE;
 }
 
 /**

@@ -68,7 +68,7 @@ static __always_inline void klru_add_words(u64 *value, u64 *words, size_t len)
 }
 
 /* For a value of @len bytes with its padding. The type stays. The caller holds the shard lock. */
-static __always_inline void klru_new_version(struct klru_set *set, struct klru_shard *s,
+static __always_inline void klru_new_version(struct klru_shard_set *set, struct klru_shard *s,
 					     void *value, size_t len)
 {
 	u64 *version = value + len;
@@ -90,7 +90,7 @@ void klru_end_change(struct klru_shard *s, struct klru_entry *e) __releases(&s->
 static __always_inline int klru_add_in_place(struct klru_cache *c, const void *key, size_t key_len,
 					     void *words, size_t len, u64 ttl_ms)
 {
-	struct klru_set *set = &c->set;
+	struct klru_shard_set *set = &c->set;
 	const struct klru_probe probe = klru_probe_for(set, key, key_len);
 	struct klru_shard *s = klru_shard_of(set, probe.hash);
 	struct klru_entry *e;

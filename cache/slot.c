@@ -5,10 +5,9 @@
  */
 #include <linux/wait_bit.h>
 
+#include "cache/calls.h"
 #include "cache/evict.h"
 #include "cache/get.h"
-#include "cache/reclaim.h"
-#include "cache/slot.h"
 
 /* Parts of max_bytes by which a cache may exceed it until the worker acts, and until puts wait. */
 #define WAKE_EXCESS	16
@@ -55,6 +54,7 @@ static int allocate(struct klru_cache *c, struct klru_shard *s, size_t size, u32
 {
 	bool may_sleep = gfpflags_allow_blocking(gfp);
 	struct klru_store *store = &c->set.store;
+	struct klru_budget *budget = klru_budget(c);
 	int err = klru_throttle(c, s, size, may_sleep);
 
 	for (unsigned int tries = 0; !err; tries++) {
@@ -69,7 +69,7 @@ static int allocate(struct klru_cache *c, struct klru_shard *s, size_t size, u32
 		/* A callback could be waiting for itself. */
 		if (!may_sleep || (err && klru_in_callback())) {
 			if (err == -EDQUOT || klru_payer_lacks(&store->account, size) ||
-			    klru_near_ceiling(klru_budget(c), klru_ceiling_room(klru_budget(c)) / 2))
+			    klru_near_ceiling(budget, klru_ceiling_room(budget) / 2))
 				wake_worker(c, KLRU_WORK_HEADROOM);
 			return err ?: 1;
 		}
@@ -102,7 +102,7 @@ struct klru_entry *klru_get_slot(struct klru_cache *c, struct klru_shard *s, siz
 	if (e)
 		return e;
 
-	klru_retire_take_some(&s->retire, &unfit, bytes, !c->reclaim.hooks.removed,
+	klru_retire_take_some(&s->retire, &unfit, bytes, !c->freeing.hooks.removed,
 			      gfpflags_allow_blocking(gfp));
 	/* Several at a time only while the size stays the same. */
 	if (bytes == s->last_bytes && !unfit.bytes)
@@ -141,7 +141,8 @@ static void copy_body(struct klru_entry *copy, u8 shape, const struct klru_entry
 {
 	const void *body = klru_weight_field(e, e->shape);
 
-	unsafe_memcpy(klru_weight_field(copy, shape), body, (void *)e + size - body, /* see above */);
+	size -= body - (void *)e;
+	unsafe_memcpy(klru_weight_field(copy, shape), body, size, /* see above */);
 }
 
 /*

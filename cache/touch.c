@@ -7,8 +7,7 @@
  */
 #include <linux/export.h>
 
-#include "cache/slot.h"
-#include "cache/touch.h"
+#include "cache/calls.h"
 
 /* What a change returns, beside 0 and errors. */
 #define AGAIN		1

@@ -7,8 +7,8 @@
 #include <linux/cred.h>
 #include <linux/user_namespace.h>
 
-#include "cache/config.h"
-#include "dev/access.h"
+#include "cache/calls.h"
+#include "dev/dev.h"
 
 bool klru_is_privileged(void)
 {

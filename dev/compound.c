@@ -3,10 +3,8 @@
  * The ioctls that both read and change an entry. No change can be undone, so
  * their outputs are tried first.
  */
-#include "cache/touch.h"
-#include "cache/update.h"
-#include "dev/access.h"
-#include "dev/compound.h"
+#include "cache/calls.h"
+#include "dev/dev.h"
 
 /* Rights are checked after the copy, since a program can make a fault last. */
 static __always_inline int fetch_key(struct klru_file *f, u64 from, u32 len, unsigned int need,

@@ -5,14 +5,8 @@
 #include <linux/module.h>
 #include <linux/seq_file.h>
 
-#include "cache/registry.h"
-#include "dev/compound.h"
-#include "dev/device.h"
-#include "dev/instance.h"
-#include "dev/ioctl.h"
-#include "dev/item.h"
-#include "dev/lease.h"
-#include "dev/notice.h"
+#include "cache/calls.h"
+#include "dev/dev.h"
 #include "lru_core.h"
 
 static int open_in(struct klru_instance *in, struct inode *inode, struct file *file)
@@ -54,7 +48,7 @@ static int klru_release(struct inode *inode, struct file *file)
 		/* But for observers, such a cache has only the descriptor that created it. */
 		if ((!klru_is_named(f->cache) || klru_is_draft(f->cache)) && !f->observer)
 			klru_destroy_for_user(f->cache);
-		klru_cache_put(f->cache);
+		klru_unref(f->cache);
 		put_cred(f->cred);
 	}
 	klru_instance_unref(f->instance);

@@ -10,11 +10,10 @@
 #include <linux/random.h>
 #include <linux/xarray.h>
 
-#include "cache/config.h"
-#include "cache/registry.h"
-#include "dev/instance.h"
+#include "cache/calls.h"
+#include "dev/dev.h"
 #include "lru_core.h"
-#include "sizing/ceiling.h"
+#include "sizing/sizing.h"
 
 #define MINORS		(MINORMASK + 1)
 /* The default ceiling, as a part of that of /dev/klru. */
@@ -166,7 +165,8 @@ static int check(unsigned int cmd, struct klru_instance_config *config)
 		return klru_refuse(config, -EINVAL,
 				   "a name is 1 to %d of A-Z a-z 0-9 _ - . and has no - or . first",
 				   KLRU_NAME_MAX);
-	if (cmd == KLRU_IOC_INSTANCE_NEXT || cmd == KLRU_IOC_INSTANCE_DESTROY || !config->max_memory)
+	if (cmd == KLRU_IOC_INSTANCE_NEXT || cmd == KLRU_IOC_INSTANCE_DESTROY ||
+	    !config->max_memory)
 		return 0;
 	if (config->max_memory < KLRU_INSTANCE_MEMORY_MIN || config->max_memory > KLRU_CAPACITY_MAX)
 		return klru_refuse(config, -EINVAL, "max_memory is from 1 MiB to 4 EiB");

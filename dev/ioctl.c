@@ -4,23 +4,11 @@
 #include <linux/nospec.h>
 #include <linux/uaccess.h>
 
-#include "cache/config.h"
-#include "cache/control.h"
-#include "cache/origin.h"
-#include "cache/registry.h"
-#include "dev/access.h"
-#include "dev/compound.h"
-#include "dev/instance.h"
-#include "dev/ioctl.h"
-#include "dev/item.h"
-#include "dev/keys.h"
-#include "dev/lease.h"
-#include "dev/map.h"
-#include "dev/notice.h"
+#include "cache/calls.h"
+#include "dev/dev.h"
 #include "lru_core.h"
-#include "policy/policy.h"
-#include "sizing/payer.h"
-#include "sizing/tuner.h"
+#include "policy/order.h"
+#include "sizing/sizing.h"
 
 union argument {
 	struct klru_info info;
@@ -43,7 +31,8 @@ union argument {
 	struct klru_instance_config instance;
 };
 
-static_assert(offsetof(struct klru_instance_config, reason) == offsetof(struct klru_config, reason));
+static_assert(offsetof(struct klru_instance_config, reason) ==
+	      offsetof(struct klru_config, reason));
 
 static bool is_hidden(struct klru_cache *c)
 {
@@ -80,19 +69,9 @@ static long next(struct klru_file *f, union argument *a, bool all)
 			return -ENOENT;
 		strscpy_pad(a->name.name, c->set.label, sizeof(a->name.name));
 		found = has_any_right(c, privileged) && (all || !klru_is_draft(c));
-		klru_cache_put(c);
+		klru_unref(c);
 	}
 	return 0;
-}
-
-static long do_next(struct klru_file *f, union argument *a)
-{
-	return next(f, a, false);
-}
-
-static long do_survey(struct klru_file *f, union argument *a)
-{
-	return next(f, a, true);
 }
 
 static struct klru_cache *create(struct klru_file *f, union argument *a, bool privileged,
@@ -134,7 +113,7 @@ static struct klru_cache *find(struct klru_file *f, union argument *a, bool priv
 		err = -EBUSY;
 	else
 		return c;
-	klru_cache_put(c);
+	klru_unref(c);
 	return ERR_PTR(err);
 }
 
@@ -163,99 +142,15 @@ static long attach(struct klru_file *f, union argument *a, unsigned int cmd)
 	return PTR_ERR_OR_ZERO(c);
 }
 
-static long do_create(struct klru_file *f, union argument *a)
-{
-	return f->opened_for & KLRU_MAY_ADMIN ? attach(f, a, KLRU_IOC_CREATE) : -EBADF;
-}
-
-static long do_draft(struct klru_file *f, union argument *a)
-{
-	return f->opened_for & KLRU_MAY_ADMIN ? attach(f, a, KLRU_IOC_DRAFT) : -EBADF;
-}
-
-static long do_publish(struct klru_file *f, union argument *a)
-{
-	WRITE_ONCE(f->cache->life.draft, false);
-	return 0;
-}
-
 static long do_attach(struct klru_file *f, union argument *a)
 {
 	long err = attach(f, a, KLRU_IOC_ATTACH);
 
-	if (!err && (f->opened_for & klru_rights(f->cache, f->cred, f->privileged) & KLRU_MAY_WRITE))
+	if (err)
+		return err;
+	if (f->opened_for & klru_rights(f->cache, f->cred, f->privileged) & KLRU_MAY_WRITE)
 		klru_offer_to_pay(f->cache, false);
-	return err;
-}
-
-static long do_observe(struct klru_file *f, union argument *a)
-{
-	return attach(f, a, KLRU_IOC_OBSERVE);
-}
-
-static long do_get_many(struct klru_file *f, union argument *a)
-{
-	return klru_ioctl_items(f, KLRU_IOC_GET, &a->items);
-}
-
-static long do_put_many(struct klru_file *f, union argument *a)
-{
-	return klru_ioctl_items(f, KLRU_IOC_PUT, &a->items);
-}
-
-static long do_delete_many(struct klru_file *f, union argument *a)
-{
-	return klru_ioctl_items(f, KLRU_IOC_DELETE, &a->items);
-}
-
-static long do_scan(struct klru_file *f, union argument *a)
-{
-	return klru_ioctl_scan(f, &a->scan, false);
-}
-
-static long do_rank(struct klru_file *f, union argument *a)
-{
-	return klru_ioctl_scan(f, &a->scan, true);
-}
-
-static long do_load(struct klru_file *f, union argument *a)
-{
-	return klru_ioctl_load(f, &a->load);
-}
-
-static long do_delete_prefix(struct klru_file *f, union argument *a)
-{
-	return klru_ioctl_delete_prefix(f, &a->prefix);
-}
-
-static long do_touch(struct klru_file *f, union argument *a)
-{
-	return klru_ioctl_touch(f, &a->item);
-}
-
-static long do_add(struct klru_file *f, union argument *a)
-{
-	return klru_ioctl_add(f, &a->add);
-}
-
-static long do_lease_get(struct klru_file *f, union argument *a)
-{
-	return klru_ioctl_lease_get(f, &a->lease_get);
-}
-
-static long do_lease_fd(struct klru_file *f, union argument *a)
-{
-	return klru_ioctl_lease_fd(f, &a->item);
-}
-
-static long do_map(struct klru_file *f, union argument *a)
-{
-	return klru_ioctl_map(f);
-}
-
-static long do_subscribe(struct klru_file *f, union argument *a)
-{
-	return klru_subscribe(f, &a->subscribe);
+	return 0;
 }
 
 static long do_config(struct klru_file *f, union argument *a)
@@ -279,28 +174,6 @@ static long do_stats(struct klru_file *f, union argument *a)
 		a->stats.filtered = 0;
 		a->stats.false_positives = 0;
 	}
-	return 0;
-}
-
-static long do_shard_stats(struct klru_file *f, union argument *a)
-{
-	return may_see_hashes(f) ? klru_read_shard_stats(f->cache, &a->shard_stats) : -EACCES;
-}
-
-static long do_mrc(struct klru_file *f, union argument *a)
-{
-	return may_see_hashes(f) ? klru_read_mrc(f->cache, &a->mrc) : -EACCES;
-}
-
-static long do_tuner_log(struct klru_file *f, union argument *a)
-{
-	klru_read_tuner_log(f->cache, &a->tuner_log);
-	return 0;
-}
-
-static long do_origin(struct klru_file *f, union argument *a)
-{
-	klru_read_origin(f->cache, &a->origin);
 	return 0;
 }
 
@@ -366,22 +239,7 @@ static long do_purge(struct klru_file *f, union argument *a)
 	return min(removed, 0L);
 }
 
-static long do_clear(struct klru_file *f, union argument *a)
-{
-	return klru_clear(f->cache);
-}
-
-static long do_destroy(struct klru_file *f, union argument *a)
-{
-	return klru_flags(f->cache) & KLRU_F_MODULE ? -EPERM : klru_destroy_for_user(f->cache);
-}
-
-static long do_mrc_reset(struct klru_file *f, union argument *a)
-{
-	return klru_reset_mrc(f->cache);
-}
-
-static long manage(struct klru_file *f, union argument *a, unsigned int cmd)
+static long manage_instance(struct klru_file *f, union argument *a, unsigned int cmd)
 {
 	if (cmd != KLRU_IOC_INSTANCE_NEXT && !(f->opened_for & KLRU_MAY_ADMIN))
 		return -EBADF;
@@ -391,24 +249,81 @@ static long manage(struct klru_file *f, union argument *a, unsigned int cmd)
 	return klru_ioctl_instance(cmd, &a->instance);
 }
 
-static long do_instance_create(struct klru_file *f, union argument *a)
+static long dispatch(struct klru_file *f, union argument *a, unsigned int cmd)
 {
-	return manage(f, a, KLRU_IOC_INSTANCE_CREATE);
-}
-
-static long do_instance_tune(struct klru_file *f, union argument *a)
-{
-	return manage(f, a, KLRU_IOC_INSTANCE_TUNE);
-}
-
-static long do_instance_next(struct klru_file *f, union argument *a)
-{
-	return manage(f, a, KLRU_IOC_INSTANCE_NEXT);
-}
-
-static long do_instance_destroy(struct klru_file *f, union argument *a)
-{
-	return manage(f, a, KLRU_IOC_INSTANCE_DESTROY);
+	switch (cmd) {
+	case KLRU_IOC_INFO:
+		return do_info(f, a);
+	case KLRU_IOC_NEXT:
+		return next(f, a, false);
+	case KLRU_IOC_CREATE:
+	case KLRU_IOC_DRAFT:
+		return f->opened_for & KLRU_MAY_ADMIN ? attach(f, a, cmd) : -EBADF;
+	case KLRU_IOC_ATTACH:
+		return do_attach(f, a);
+	case KLRU_IOC_SURVEY:
+		return next(f, a, true);
+	case KLRU_IOC_OBSERVE:
+		return attach(f, a, KLRU_IOC_OBSERVE);
+	case KLRU_IOC_SCAN:
+		return klru_ioctl_scan(f, &a->scan, false);
+	case KLRU_IOC_DELETE_PREFIX:
+		return klru_ioctl_delete_prefix(f, &a->prefix);
+	case KLRU_IOC_GET_MANY:
+		return klru_ioctl_items(f, KLRU_IOC_GET, &a->items);
+	case KLRU_IOC_PUT_MANY:
+		return klru_ioctl_items(f, KLRU_IOC_PUT, &a->items);
+	case KLRU_IOC_DELETE_MANY:
+		return klru_ioctl_items(f, KLRU_IOC_DELETE, &a->items);
+	case KLRU_IOC_SUBSCRIBE:
+		return klru_subscribe(f, &a->subscribe);
+	case KLRU_IOC_TOUCH:
+		return klru_ioctl_touch(f, &a->item);
+	case KLRU_IOC_ADD:
+		return klru_ioctl_add(f, &a->add);
+	case KLRU_IOC_LEASE_GET:
+		return klru_ioctl_lease_get(f, &a->lease_get);
+	case KLRU_IOC_LEASE_FD:
+		return klru_ioctl_lease_fd(f, &a->item);
+	case KLRU_IOC_MAP:
+		return klru_ioctl_map(f);
+	case KLRU_IOC_CONFIG:
+		return do_config(f, a);
+	case KLRU_IOC_STATS:
+		return do_stats(f, a);
+	case KLRU_IOC_SHARD_STATS:
+		return may_see_hashes(f) ? klru_read_shard_stats(f->cache,
+								 &a->shard_stats) : -EACCES;
+	case KLRU_IOC_MRC:
+		return may_see_hashes(f) ? klru_read_mrc(f->cache, &a->mrc) : -EACCES;
+	case KLRU_IOC_TUNER_LOG:
+		klru_read_tuner_log(f->cache, &a->tuner_log);
+		return 0;
+	case KLRU_IOC_ORIGIN:
+		klru_read_origin(f->cache, &a->origin);
+		return 0;
+	case KLRU_IOC_RANK:
+		return klru_ioctl_scan(f, &a->scan, true);
+	case KLRU_IOC_LOAD:
+		return klru_ioctl_load(f, &a->load);
+	case KLRU_IOC_PUBLISH:
+		WRITE_ONCE(f->cache->life.draft, false);
+		return 0;
+	case KLRU_IOC_TUNE:
+		return do_tune(f, a);
+	case KLRU_IOC_PURGE:
+		return do_purge(f, a);
+	case KLRU_IOC_CLEAR:
+		return klru_clear(f->cache);
+	case KLRU_IOC_DESTROY:
+		if (klru_flags(f->cache) & KLRU_F_MODULE)
+			return -EPERM;
+		return klru_destroy_for_user(f->cache);
+	case KLRU_IOC_MRC_RESET:
+		return klru_reset_mrc(f->cache);
+	default:
+		return manage_instance(f, a, cmd);
+	}
 }
 
 /* command.need, beside the KLRU_MAY_* bits */
@@ -422,67 +337,66 @@ static long do_instance_destroy(struct klru_file *f, union argument *a)
  * @ALWAYS: as @CHECKED, whatever it gives
  * @REFUSAL: as @CHECKED, but only if it fails, so that no fault follows a change
  * @REASON: klru_config.reason alone, if it fails
+ * @ITS_OWN: a command on one item, which copies for itself
  */
-enum output { RESULT, CHECKED, ALWAYS, REFUSAL, REASON };
+enum output { RESULT, CHECKED, ALWAYS, REFUSAL, REASON, ITS_OWN };
 
 /**
  * struct command - an ioctl
  * @cmd: its number, with the size that this kernel knows
  * @need: the rights that it takes
  * @output: see there
- * @run: does it; NULL for those on one item, which copy for themselves
  */
 struct command {
 	unsigned int cmd;
 	u8 need;
 	enum output output;
-	long (*run)(struct klru_file *f, union argument *a);
 };
 
-#define COMMAND(name, need, output, run) \
-	[_IOC_NR(KLRU_IOC_##name)] = { KLRU_IOC_##name, need, output, run }
+#define COMMAND(name, need, output) \
+	[_IOC_NR(KLRU_IOC_##name)] = { KLRU_IOC_##name, need, output }
 
 static const struct command commands[] = {
-	COMMAND(INFO, NO_CACHE, RESULT, do_info),
-	COMMAND(NEXT, NO_CACHE, RESULT, do_next),
-	COMMAND(CREATE, NO_CACHE, REASON, do_create),
-	COMMAND(ATTACH, NO_CACHE, RESULT, do_attach),
-	COMMAND(SURVEY, NO_CACHE, RESULT, do_survey),
-	COMMAND(OBSERVE, NO_CACHE, RESULT, do_observe),
-	COMMAND(SCAN, KLRU_MAY_READ, RESULT, do_scan),
-	COMMAND(DELETE_PREFIX, KLRU_MAY_WRITE, CHECKED, do_delete_prefix),
-	COMMAND(GET, KLRU_MAY_READ, RESULT, NULL),
-	COMMAND(PUT, KLRU_MAY_WRITE, RESULT, NULL),
-	COMMAND(DELETE, KLRU_MAY_WRITE, RESULT, NULL),
-	COMMAND(GET_MANY, KLRU_MAY_READ, RESULT, do_get_many),
-	COMMAND(PUT_MANY, KLRU_MAY_WRITE, RESULT, do_put_many),
-	COMMAND(DELETE_MANY, KLRU_MAY_WRITE, RESULT, do_delete_many),
-	COMMAND(SUBSCRIBE, KLRU_MAY_READ, RESULT, do_subscribe),
-	COMMAND(TOUCH, KLRU_MAY_WRITE, RESULT, do_touch),
-	COMMAND(INCR, KLRU_MAY_BOTH, RESULT, NULL),
-	COMMAND(ADD, KLRU_MAY_BOTH, REFUSAL, do_add),
-	COMMAND(LEASE_GET, KLRU_MAY_BOTH, ALWAYS, do_lease_get),
-	COMMAND(LEASE_FD, KLRU_MAY_BOTH, RESULT, do_lease_fd),
-	COMMAND(MAP, KLRU_MAY_READ, RESULT, do_map),
-	COMMAND(CONFIG, ANY_RIGHT, RESULT, do_config),
-	COMMAND(STATS, KLRU_MAY_STATS, RESULT, do_stats),
-	COMMAND(SHARD_STATS, KLRU_MAY_STATS, RESULT, do_shard_stats),
-	COMMAND(MRC, KLRU_MAY_STATS, RESULT, do_mrc),
-	COMMAND(TUNER_LOG, KLRU_MAY_STATS, RESULT, do_tuner_log),
-	COMMAND(ORIGIN, KLRU_MAY_STATS, RESULT, do_origin),
-	COMMAND(RANK, KLRU_MAY_READ, RESULT, do_rank),
-	COMMAND(LOAD, KLRU_MAY_WRITE, RESULT, do_load),
-	COMMAND(DRAFT, NO_CACHE, REASON, do_draft),
-	COMMAND(PUBLISH, KLRU_MAY_ADMIN, RESULT, do_publish),
-	COMMAND(TUNE, ANY_RIGHT, REASON, do_tune),
-	COMMAND(PURGE, KLRU_MAY_ADMIN, CHECKED, do_purge),
-	COMMAND(CLEAR, KLRU_MAY_ADMIN, RESULT, do_clear),
-	COMMAND(DESTROY, KLRU_MAY_ADMIN, RESULT, do_destroy),
-	COMMAND(MRC_RESET, KLRU_MAY_ADMIN, RESULT, do_mrc_reset),
-	COMMAND(INSTANCE_CREATE, NO_CACHE, REASON, do_instance_create),
-	COMMAND(INSTANCE_TUNE, NO_CACHE, REASON, do_instance_tune),
-	COMMAND(INSTANCE_NEXT, NO_CACHE, RESULT, do_instance_next),
-	COMMAND(INSTANCE_DESTROY, NO_CACHE, RESULT, do_instance_destroy),
+	COMMAND(INFO, NO_CACHE, RESULT),
+	COMMAND(NEXT, NO_CACHE, RESULT),
+	COMMAND(CREATE, NO_CACHE, REASON),
+	COMMAND(ATTACH, NO_CACHE, RESULT),
+	COMMAND(SURVEY, NO_CACHE, RESULT),
+	COMMAND(OBSERVE, NO_CACHE, RESULT),
+	COMMAND(SCAN, KLRU_MAY_READ, RESULT),
+	COMMAND(DELETE_PREFIX, KLRU_MAY_WRITE, CHECKED),
+	COMMAND(GET, KLRU_MAY_READ, ITS_OWN),
+	COMMAND(PUT, KLRU_MAY_WRITE, ITS_OWN),
+	COMMAND(DELETE, KLRU_MAY_WRITE, ITS_OWN),
+	COMMAND(GET_MANY, KLRU_MAY_READ, RESULT),
+	COMMAND(PUT_MANY, KLRU_MAY_WRITE, RESULT),
+	COMMAND(DELETE_MANY, KLRU_MAY_WRITE, RESULT),
+	COMMAND(SUBSCRIBE, KLRU_MAY_READ, RESULT),
+	COMMAND(TOUCH, KLRU_MAY_WRITE, RESULT),
+	COMMAND(INCR, KLRU_MAY_BOTH, ITS_OWN),
+	COMMAND(ADD, KLRU_MAY_BOTH, REFUSAL),
+	COMMAND(LEASE_GET, KLRU_MAY_BOTH, ALWAYS),
+	COMMAND(LEASE_FD, KLRU_MAY_BOTH, RESULT),
+	COMMAND(MAP, KLRU_MAY_READ, RESULT),
+	COMMAND(CONFIG, ANY_RIGHT, RESULT),
+	COMMAND(STATS, KLRU_MAY_STATS, RESULT),
+	COMMAND(SHARD_STATS, KLRU_MAY_STATS, RESULT),
+	COMMAND(MRC, KLRU_MAY_STATS, RESULT),
+	COMMAND(TUNER_LOG, KLRU_MAY_STATS, RESULT),
+	COMMAND(ORIGIN, KLRU_MAY_STATS, RESULT),
+	COMMAND(RANK, KLRU_MAY_READ, RESULT),
+	COMMAND(LOAD, KLRU_MAY_WRITE, RESULT),
+	COMMAND(DRAFT, NO_CACHE, REASON),
+	COMMAND(PUBLISH, KLRU_MAY_ADMIN, RESULT),
+	COMMAND(TUNE, ANY_RIGHT, REASON),
+	COMMAND(PURGE, KLRU_MAY_ADMIN, CHECKED),
+	COMMAND(CLEAR, KLRU_MAY_ADMIN, RESULT),
+	COMMAND(DESTROY, KLRU_MAY_ADMIN, RESULT),
+	COMMAND(MRC_RESET, KLRU_MAY_ADMIN, RESULT),
+	COMMAND(INSTANCE_CREATE, NO_CACHE, REASON),
+	COMMAND(INSTANCE_TUNE, NO_CACHE, REASON),
+	COMMAND(INSTANCE_NEXT, NO_CACHE, RESULT),
+	COMMAND(INSTANCE_DESTROY, NO_CACHE, RESULT),
 };
 
 static int write_back(void __user *arg, size_t size, const union argument *a, size_t known)
@@ -525,7 +439,7 @@ static noinline long run(struct klru_file *f, const struct command *command, voi
 	if (command->output == REASON)
 		memset(a.config.reason, 0, sizeof(a.config.reason));
 
-	ret = command->run(f, &a);
+	ret = dispatch(f, &a, command->cmd);
 
 	if (command->output == REASON) {
 		struct klru_config __user *config = arg;
@@ -557,6 +471,7 @@ long klru_ioctl_any(struct klru_file *f, unsigned int cmd, void __user *arg)
 	err = check_rights(f, command);
 	if (err)
 		return err;
-	return command->run ? run(f, command, arg, size) :
-			      klru_ioctl_item(f, command->cmd, arg, size);
+	if (command->output == ITS_OWN)
+		return klru_ioctl_item(f, command->cmd, arg, size);
+	return run(f, command, arg, size);
 }

@@ -4,13 +4,8 @@
  * are short, so they are read field by field: copy_from_user() costs as much as a
  * lookup. Rights are checked after that, since a program can make a fault last.
  */
-#include "cache/lease.h"
-#include "cache/put.h"
-#include "cache/put_slow.h"
-#include "cache/standing.h"
-#include "dev/access.h"
-#include "dev/compound.h"
-#include "dev/item.h"
+#include "cache/calls.h"
+#include "dev/dev.h"
 
 /* The gets of a batch go in groups of up to so many, with keys of so many words in all. */
 #define GROUP_GETS	16
@@ -130,7 +125,7 @@ struct wanted {
 };
 
 /* Read the first items that are plain gets and need no page fault. Returns how many. */
-static __always_inline size_t read_group(struct klru_set *set, struct klru_item __user *items,
+static __always_inline size_t read_group(struct klru_shard_set *set, struct klru_item __user *items,
 					 size_t count, struct wanted *group, u64 *keys)
 {
 	size_t n, word = 0;

@@ -2,9 +2,8 @@
 /* The ioctls that go through all keys: listings, and deletion by prefix. */
 #include <linux/uaccess.h>
 
-#include "cache/scan.h"
-#include "dev/access.h"
-#include "dev/keys.h"
+#include "cache/calls.h"
+#include "dev/dev.h"
 
 /* Rights are checked after the copy, since a program can make a fault last. */
 static int fetch_prefix(struct klru_file *f, u8 *to, u64 from, u32 len, unsigned int need)

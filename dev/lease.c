@@ -9,12 +9,8 @@
 #include <linux/module.h>
 #include <linux/poll.h>
 
-#include "cache/lease.h"
-#include "cache/slot.h"
-#include "dev/access.h"
-#include "dev/compound.h"
-#include "dev/lease.h"
-#include "dev/map.h"
+#include "cache/calls.h"
+#include "dev/dev.h"
 #include "lru_core.h"
 
 static int is_file(const void *wanted, struct file *file, unsigned int fd)
@@ -112,7 +108,7 @@ static void free_poller(struct poller *p)
 	klru_waiter_del(&p->shard->leases, &p->waiter, true);
 	klru_shard_unlock(p->shard);
 	klru_free_own(klru_budget(c), p, sizeof(*p));
-	klru_cache_put(c);
+	klru_unref(c);
 }
 
 static int poller_release(struct inode *inode, struct file *file)

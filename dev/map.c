@@ -10,10 +10,7 @@
 #include <linux/module.h>
 #include <linux/time_namespace.h>
 
-#include "dev/access.h"
-#include "dev/compound.h"
-#include "dev/item.h"
-#include "dev/map.h"
+#include "dev/dev.h"
 
 /* Pages that one fault maps. */
 #define FAULT_AROUND	16
@@ -90,7 +87,7 @@ static int map_mmap(struct file *file, struct vm_area_struct *vma)
 /* After a hit on @item's @key: have its entry copied for the next get, if the cache is mapped. */
 void klru_mirror_item(struct klru_file *f, const struct klru_item *item, const void *key)
 {
-	struct klru_set *set = &f->cache->set;
+	struct klru_shard_set *set = &f->cache->set;
 	struct klru_probe probe;
 	struct klru_shard *s;
 	struct klru_entry *e;

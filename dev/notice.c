@@ -4,8 +4,7 @@
 #include <linux/sched/signal.h>
 #include <linux/uaccess.h>
 
-#include "dev/access.h"
-#include "dev/notice.h"
+#include "dev/dev.h"
 #include "lru_core.h"
 
 #define ALL_CAUSES	GENMASK(KLRU_RECLAIMED, KLRU_EVICTED)

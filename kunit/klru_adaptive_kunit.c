@@ -310,7 +310,7 @@ static void growing_holds_more_of_a_loop(struct kunit *test)
 static void skip_ticks(struct load *load, u32 ticks)
 {
 	for (int i = 0; i < 16; i++) {
-		atomic_add(ticks / 16, &load->rig->cache->set.ranking.clock.now);
+		atomic_add(ticks / 16, &load->rig->cache->set.ordering.clock.now);
 		scan(load, ROOM / 4);
 	}
 }
@@ -329,12 +329,12 @@ static void loop_is_held_while_the_clock_wraps(struct kunit *test)
 	struct load load = start_plain(test);
 	u64 first = new_keys(&load, LOOP);
 
-	skip_ticks(&load, -(10 * LOOP + atomic_read(&load.rig->cache->set.ranking.clock.now) +
+	skip_ticks(&load, -(10 * LOOP + atomic_read(&load.rig->cache->set.ordering.clock.now) +
 			    4 * ROOM));
 	loop(&load, first, LOOP, 8);
-	KUNIT_ASSERT_LT(test, atomic_read(&load.rig->cache->set.ranking.clock.now), 0);
+	KUNIT_ASSERT_LT(test, atomic_read(&load.rig->cache->set.ordering.clock.now), 0);
 	KUNIT_EXPECT_GE(test, loop(&load, first, LOOP, 6), 50);
-	KUNIT_EXPECT_GT(test, atomic_read(&load.rig->cache->set.ranking.clock.now), 0);
+	KUNIT_EXPECT_GT(test, atomic_read(&load.rig->cache->set.ordering.clock.now), 0);
 }
 
 /* All that a full cache takes, once its policy has been fitted to @capacity. */

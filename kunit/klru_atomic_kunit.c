@@ -3,7 +3,7 @@
 #include <linux/hash.h>
 #include <linux/timer.h>
 
-#include "cache/reclaim.h"
+#include "cache/calls.h"
 #include "klru_rig.h"
 
 #define KEYS		96

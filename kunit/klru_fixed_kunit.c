@@ -170,8 +170,8 @@ static void pool_takes_ttls_and_weights_that_it_has_no_room_for(struct kunit *te
 			const struct klru_put_opts opts = { .weight = key & 2, .ttl_ms = key & 4 };
 
 			memset(value, key, lengths[i]);
-			KUNIT_ASSERT_EQ(test, klru_put(rig->cache, &key, 8, value, lengths[i], &opts,
-						       GFP_KERNEL), 0);
+			KUNIT_ASSERT_EQ(test, klru_put(rig->cache, &key, 8, value, lengths[i],
+						       &opts, GFP_KERNEL), 0);
 		}
 		for (u64 key = 0; key < 32; key++) {
 			KUNIT_ASSERT_EQ(test, klru_get(rig->cache, &key, 8, got, SZ_16K, &meta), 0);

@@ -25,7 +25,7 @@ static void hit(struct rig *rig, u64 first, u64 end, u64 step)
 
 static u32 clock_of(struct rig *rig)
 {
-	return atomic_read(&rig->cache->set.ranking.clock.now);
+	return atomic_read(&rig->cache->set.ordering.clock.now);
 }
 
 /* With no limit in sight, no hit is near eviction, so each leaves its entry where it is. */
@@ -125,7 +125,7 @@ static void a_purge_spares_an_entry_whose_hit_wrote_no_time(struct kunit *test)
 static void skip_ticks(struct rig *rig, u64 ticks)
 {
 	for (; ticks; ticks -= BIT(27)) {
-		atomic_add(BIT(27), &rig->cache->set.ranking.clock.now);
+		atomic_add(BIT(27), &rig->cache->set.ordering.clock.now);
 		rig_fill(rig, 255, 256);
 		flush_work(&rig->cache->set.upkeep);
 	}

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The removal callback: once for each value, with its cause, and without being asked. */
-#include "cache/reclaim.h"
+#include "cache/calls.h"
 #include "klru_rig.h"
 
 #define VALUES		2048

@@ -4,7 +4,7 @@
 
 #include "klru_inside.h"
 /* The module does not export its tables of classes, so this suite computes them again. */
-#include "store/class.c"
+#include "store/entry.c"
 
 #define TIMED_AND_WEIGHED	(KLRU_F_EXPIRY | KLRU_F_WEIGHTS)
 

@@ -6,7 +6,7 @@
 #include <linux/delay.h>
 
 #include "klru_rig.h"
-#include "sizing/tuner.h"
+#include "sizing/sizing.h"
 
 #define FLOOR		64
 #define RATE		40

@@ -34,8 +34,8 @@
 #include <linux/math64.h>
 #include <linux/prefetch.h>
 
+#include "policy/history.h"
 #include "policy/order.h"
-#include "policy/shadows.h"
 
 /* klru_entry.queue */
 #define QUEUE_HOT	BIT(0)
@@ -59,8 +59,8 @@
 
 /* An entry this old goes whatever its list, before its stamp can wrap round. */
 #define STALE_AGE	BIT(30)
-/* Added to the rank of a shard that has nothing to spare; below KLRU_CLOCK_LEAD. */
-#define RANK_RELUCTANT	BIT(23)
+/* Added to the tail stamp of a shard that has nothing to spare; below KLRU_CLOCK_LEAD. */
+#define RELUCTANCE	BIT(23)
 
 #define ENTRY_BYTES	16
 /* Shadows are sized for this many entries before they are there, if the limits allow them. */
@@ -89,7 +89,7 @@ struct queue {
 
 /**
  * struct adaptive - a shard's state; all under the shard lock
- * @ranking: constant
+ * @ordering: constant
  * @cold_list: constant; entries on trial, newest first
  * @shadows: to replace the table takes the cache's mutex as well
  * @weight_limit: the cache's
@@ -113,7 +113,7 @@ struct queue {
  * Puts only read the fields before @hot_list, and write two cache lines from there on.
  */
 struct adaptive {
-	struct klru_ranking *ranking;
+	struct klru_ordering *ordering;
 	struct list_head *cold_list;
 	struct klru_shadows shadows;
 	u64 weight_limit;
@@ -137,7 +137,7 @@ struct adaptive {
 
 static u32 read_clock(struct adaptive *a)
 {
-	return klru_clock_read(&a->ranking->clock);
+	return klru_clock_read(&a->ordering->clock);
 }
 
 /* The stamp of the oldest hot entry, of which there must be one. */
@@ -151,7 +151,7 @@ static bool deserves_hot(struct adaptive *a, u32 last_use)
 	return list_empty(&a->hot_list) || klru_older(hot_tail(a), last_use);
 }
 
-static u32 average_entries(struct klru_ranking *r)
+static u32 average_entries(struct klru_ordering *r)
 {
 	return clamp_t(long, klru_total_entries(&r->store->totals) >> r->shard_shift, 1, S32_MAX);
 }
@@ -159,7 +159,7 @@ static u32 average_entries(struct klru_ranking *r)
 /* The hot list's part of @limit, @spare short of its share. */
 static u64 share_of(struct adaptive *a, u64 limit, u32 spare)
 {
-	u32 share = max_t(s32, SHARE_ALL - a->cold_share - spare, 0) >> a->ranking->shard_shift;
+	u32 share = max_t(s32, SHARE_ALL - a->cold_share - spare, 0) >> a->ordering->shard_shift;
 
 	return mul_u64_u32_shr(limit, share, SHARE_SHIFT);
 }
@@ -178,7 +178,7 @@ static bool hot_is_over(struct adaptive *a)
 
 static u64 bytes_of(struct adaptive *a, struct klru_entry *e)
 {
-	return klru_entry_bytes(&a->ranking->store->layout, e);
+	return klru_entry_bytes(&a->ordering->store->layout, e);
 }
 
 /* Whether the hot list, with @e, stays @spare short of its share. */
@@ -287,11 +287,11 @@ static void adaptive_insert(void *state, struct klru_entry *e)
 	enum shadow_kind kind = klru_shadows_take(&a->shadows, e->hash, now, &last_use);
 	bool hot = false;
 
-	a->size = average_entries(a->ranking);
+	a->size = average_entries(a->ordering);
 	/* The totals do not include the entry yet. */
 	if (a->pressure)
 		a->pressure--;
-	else if (klru_has_room(&a->ranking->store->totals, klru_entry_weight(e), bytes_of(a, e)))
+	else if (klru_has_room(&a->ordering->store->totals, klru_entry_weight(e), bytes_of(a, e)))
 		hot = hot_fits(a, e, 0);
 
 	if (kind == SHADOW_NONE) {
@@ -305,7 +305,7 @@ static void adaptive_insert(void *state, struct klru_entry *e)
 	if (hot)
 		count_hot(a, e, 1);
 	klru_add_first(e, hot ? &a->hot_list : a->cold_list);
-	klru_stamp(&a->ranking->clock, e);
+	klru_stamp(&a->ordering->clock, e);
 }
 
 static void adaptive_touch(void *state, struct klru_entry *e)
@@ -325,7 +325,7 @@ static void adaptive_touch(void *state, struct klru_entry *e)
 		to = a->cold_list;
 	}
 	klru_move_up(e, to);
-	klru_stamp(&a->ranking->clock, e);
+	klru_stamp(&a->ordering->clock, e);
 }
 
 static void adaptive_moved(void *state, struct klru_entry *old, struct klru_entry *new)
@@ -405,7 +405,7 @@ static struct klru_entry *adaptive_victim(void *state, u64 keep)
 			return e;
 		e->queue = (e->queue - QUEUE_LIFE) | QUEUE_SPARED;
 		klru_move_up(e, &a->hot_list);
-		klru_stamp(&a->ranking->clock, e);
+		klru_stamp(&a->ordering->clock, e);
 	}
 }
 
@@ -418,8 +418,8 @@ static u32 adaptive_rank(void *state)
 	if (is_stale(e, now))
 		return now - STALE_AGE;
 	if ((e->queue & QUEUE_HOT) && !hot_is_over(a))
-		return now + RANK_RELUCTANT -
-		       min_t(u32, (now + KLRU_TICK_STEP_MAX - e->stamp) / 16, RANK_RELUCTANT / 2);
+		return now + RELUCTANCE -
+		       min_t(u32, (now + KLRU_TICK_STEP_MAX - e->stamp) / 16, RELUCTANCE / 2);
 	return e->stamp;
 }
 
@@ -442,10 +442,10 @@ static void adaptive_regrade(void *state, struct klru_entry *e, u32 grade)
 	if (grade)
 		count_hot(a, e, 1);
 	klru_move_up(e, grade ? &a->hot_list : a->cold_list);
-	klru_stamp(&a->ranking->clock, e);
+	klru_stamp(&a->ordering->clock, e);
 }
 
-static u32 buckets_wanted(struct klru_ranking *r, const struct klru_config *config)
+static u32 buckets_wanted(struct klru_ordering *r, const struct klru_config *config)
 {
 	u64 most = klru_layout_entries(&r->store->layout, config) >> r->shard_shift;
 	u64 bytes = min_t(u64, most, max_t(u32, average_entries(r), ENTRIES_AHEAD)) * ENTRY_BYTES;
@@ -455,7 +455,7 @@ static u32 buckets_wanted(struct klru_ranking *r, const struct klru_config *conf
 }
 
 /* A table of a new size starts empty: shadows are soon made again. */
-static int adaptive_resize(struct klru_ranking *r, struct klru_order *o, spinlock_t *lock,
+static int adaptive_resize(struct klru_ordering *r, struct klru_order *o, spinlock_t *lock,
 			   const struct klru_config *config)
 {
 	struct klru_account *account = &r->store->account;
@@ -468,7 +468,7 @@ static int adaptive_resize(struct klru_ranking *r, struct klru_order *o, spinloc
 		a = klru_alloc(account, sizeof(*a));
 		if (IS_ERR(a))
 			return PTR_ERR(a);
-		a->ranking = r;
+		a->ordering = r;
 		a->cold_list = &o->list;
 		INIT_LIST_HEAD(&a->hot_list);
 		a->cold_share = SHARE_MIN;
@@ -493,7 +493,7 @@ static int adaptive_resize(struct klru_ranking *r, struct klru_order *o, spinloc
 	return 0;
 }
 
-static void adaptive_release(struct klru_ranking *r, void *state)
+static void adaptive_release(struct klru_ordering *r, void *state)
 {
 	struct adaptive *a = state;
 
@@ -506,10 +506,10 @@ static const struct klru_list_ops adaptive_lists = {
 	.insert = adaptive_insert,
 	.replace = adaptive_replace,
 	.moved = adaptive_moved,
-	.touch = adaptive_touch,
+	.promote = adaptive_touch,
 	.remove = adaptive_remove,
 	.victim = adaptive_victim,
-	.rank = adaptive_rank,
+	.tail = adaptive_rank,
 	.grade = adaptive_grade,
 	.regrade = adaptive_regrade,
 };

@@ -73,7 +73,7 @@ u32 klru_history_add(struct klru_history *h, u32 hash)
 		index = h->unused;
 		h->unused = h->ghosts[index].chain;
 	} else {
-		index = ++h->touched;
+		index = ++h->ever_used;
 	}
 	h->ghosts[index] = (struct klru_ghost) { .hash = hash, .chain = *bucket };
 	*bucket = index;

@@ -71,7 +71,7 @@ static void inherit(spinlock_t *lock, struct klru_history *h, struct klru_histor
 	}
 }
 
-static int lru_k_resize(struct klru_ranking *r, struct klru_order *o, spinlock_t *lock,
+static int lru_k_resize(struct klru_ordering *r, struct klru_order *o, spinlock_t *lock,
 			const struct klru_config *config)
 {
 	struct klru_account *account = &r->store->account;
@@ -102,7 +102,7 @@ static int lru_k_resize(struct klru_ranking *r, struct klru_order *o, spinlock_t
 	return 0;
 }
 
-static void lru_k_release(struct klru_ranking *r, void *state)
+static void lru_k_release(struct klru_ordering *r, void *state)
 {
 	struct lru_k *door = state;
 

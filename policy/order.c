@@ -10,7 +10,7 @@
  * past the first fence has had a hit, and goes to the generation of that hit. Sending it to the
  * head, as CLOCK does, would give it a whole lap for a hit that may be nearly a lap old.
  *
- * The caller of each function here holds the shard lock.
+ * The caller of each function on an order holds the shard lock.
  */
 #include "policy/order.h"
 
@@ -29,7 +29,7 @@ static void drop_fence(struct klru_order *o, unsigned int i)
 /* The fence that tells least: one with no entry behind it, or that with the closest neighbours. */
 static unsigned int least_fence(const struct klru_order *o)
 {
-	u32 before = o->rank, narrowest = U32_MAX;
+	u32 before = o->tail, narrowest = U32_MAX;
 	unsigned int least = 0;
 
 	for (unsigned int i = 0; i < o->nr_fences; before = o->starts[i++]) {
@@ -46,7 +46,7 @@ static unsigned int least_fence(const struct klru_order *o)
 }
 
 /* A generation has begun since this shard last looked. */
-void klru_order_open(struct klru_ranking *r, struct klru_order *o)
+void klru_order_open(struct klru_ordering *r, struct klru_order *o)
 {
 	o->generation = READ_ONCE(r->clock.generation);
 	if (!r->fenced)
@@ -55,7 +55,7 @@ void klru_order_open(struct klru_ranking *r, struct klru_order *o)
 		drop_fence(o, least_fence(o));
 	o->starts[o->nr_fences] = o->generation;
 	list_add(&o->fences[o->nr_fences++], &o->list);
-	WRITE_ONCE(o->near, o->rank + max_t(s32, (s32)(o->generation - o->rank) / NEAR_PART,
+	WRITE_ONCE(o->near, o->tail + max_t(s32, (s32)(o->generation - o->tail) / NEAR_PART,
 					    2 * KLRU_FEW_ENTRIES));
 }
 
@@ -73,7 +73,7 @@ static bool is_newer_entry(const struct klru_order *o, struct list_head *link, u
  * It gets the stamp of that place, so that a tail tells the age of what lies before it. A hit at
  * this very moment may be lost, but then the entry is not young, so the next one counts.
  */
-static void refile(struct klru_ranking *r, struct klru_order *o, struct klru_entry *e, u32 stamp)
+static void refile(struct klru_ordering *r, struct klru_order *o, struct klru_entry *e, u32 stamp)
 {
 	u32 inserts = o->entries << r->shard_shift >> r->clock.generation_shift;
 	u32 last = klru_clock_read(&r->clock), first;
@@ -112,7 +112,7 @@ static struct klru_entry *oldest_of_tails(struct klru_order *o, struct klru_entr
 }
 
 /* klru_order_victim() for a policy with no lists of its own. */
-struct klru_entry *klru_order_oldest(struct klru_ranking *r, struct klru_order *o, u64 keep,
+struct klru_entry *klru_order_oldest(struct klru_ordering *r, struct klru_order *o, u64 keep,
 				     bool may_repick, unsigned int *refiles)
 {
 	struct list_head *behind = &o->list;
@@ -130,9 +130,9 @@ struct klru_entry *klru_order_oldest(struct klru_ranking *r, struct klru_order *
 		if (unlikely(e->hash == keep)) {
 			behind = &e->link;
 		} else if (klru_belongs_last(o, stamp)) {
-			bool repick = may_repick && !klru_keeps_rank(r, o, stamp);
+			bool repick = may_repick && !klru_is_as_old(r, o, stamp);
 
-			WRITE_ONCE(o->rank, stamp);
+			WRITE_ONCE(o->tail, stamp);
 			return repick ? ERR_PTR(-EAGAIN) : e;
 		} else if (*refiles) {
 			--*refiles;
@@ -145,11 +145,85 @@ struct klru_entry *klru_order_oldest(struct klru_ranking *r, struct klru_order *
 }
 
 /* Hold the stamps of @o itself to KLRU_AGE_MAX. */
-void klru_order_hold(struct klru_ranking *r, struct klru_order *o)
+void klru_order_hold(struct klru_ordering *r, struct klru_order *o)
 {
 	klru_order_catch_up(r, o);
-	WRITE_ONCE(o->rank, klru_clock_hold(&r->clock, o->rank));
+	WRITE_ONCE(o->tail, klru_clock_hold(&r->clock, o->tail));
 	WRITE_ONCE(o->near, klru_clock_hold(&r->clock, o->near));
 	for (unsigned int i = 0; i < o->nr_fences; i++)
 		o->starts[i] = klru_clock_hold(&r->clock, o->starts[i]);
+}
+
+/* Moving a cache's clock, and ending its generations. */
+
+/* With KLRU_AGE_MAX, this leaves the sweep as long again to finish. */
+#define SWEEP_EVERY	((u32)BIT(28))
+/* So that no generation outlasts two sweeps. */
+#define ENTRIES_MAX	((long)SWEEP_EVERY)
+/* The order has at least so many generations. */
+#define GENERATIONS_MIN	3
+
+/* Stamps that CPUs have given out can be up to @step ahead of the clock. */
+static u32 next_generation(struct klru_clock *k, u32 step)
+{
+	u32 first = atomic_add_return(step, &k->now) + 1, old = READ_ONCE(k->generation);
+
+	while (klru_older(old, first) && !try_cmpxchg(&k->generation, &old, first))
+		;
+	return first;
+}
+
+/* Add this CPU's ticks to the clock. */
+void klru_tick(struct klru_clock *k)
+{
+	u32 now = atomic_add_return_relaxed(this_cpu_xchg(k->ticks->stamps, 0), &k->now);
+	u32 entries = clamp(klru_total_entries(k->totals), 0L, ENTRIES_MAX);
+	u32 step = clamp_t(u32, entries / 256, 1, KLRU_TICK_STEP_MAX);
+	u32 length = (entries - min_t(u32, entries, KLRU_FEW_ENTRIES)) >> k->generation_shift;
+	u32 inserts = this_cpu_xchg(k->ticks->inserts, 0);
+
+	if (step != READ_ONCE(k->step))
+		WRITE_ONCE(k->step, step);
+	if (inserts)
+		inserts = atomic_add_return_relaxed(inserts, &k->inserts);
+	/*
+	 * Without inserts, overwrites and the times of last use still end a generation at
+	 * last. The hits that it then stamps again are too few to end the next one.
+	 */
+	if ((inserts > length && atomic_xchg(&k->inserts, 0) >= inserts) ||
+	    klru_older(READ_ONCE(k->generation) + 2 * (entries + KLRU_TICK_STEP_MAX), now))
+		next_generation(k, step);
+	if (unlikely(klru_older(READ_ONCE(k->swept) + SWEEP_EVERY, now)))
+		queue_work(klru_wq, k->sweep);
+}
+
+/*
+ * The evictor has come to the stamp @oldest. If most entries stay in use, or new ones are far
+ * larger than the rest, few inserts take it through the whole order. It must not reach the
+ * present generation, whose hits have left no trace.
+ */
+void klru_clock_keep_ahead(struct klru_clock *k, u32 oldest)
+{
+	u32 now = atomic_read(&k->now);
+
+	if (klru_older(READ_ONCE(k->generation) + (now - oldest) / GENERATIONS_MIN, now) &&
+	    klru_older(oldest, now))
+		next_generation(k, READ_ONCE(k->step));
+}
+
+/* Returns a time that an entry's stamp reaches only if the entry is used from now on. */
+u32 klru_clock_cut(struct klru_clock *k)
+{
+	return next_generation(k, KLRU_TICK_STEP_MAX);
+}
+
+/* Whether it is time to give every stamp to klru_clock_hold(), which the caller then does. */
+bool klru_clock_begin_sweep(struct klru_clock *k)
+{
+	u32 now = atomic_read(&k->now);
+
+	if (now - k->swept < SWEEP_EVERY)
+		return false;
+	WRITE_ONCE(k->swept, now);
+	return true;
 }

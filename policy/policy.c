@@ -2,7 +2,7 @@
 /* The table of policies, and the two that need no code of their own. */
 #include <linux/nospec.h>
 
-#include "policy/policy.h"
+#include "policy/order.h"
 
 static const struct klru_policy_ops lru = { .name = "lru", .generation_shift = 3 };
 static const struct klru_policy_ops fifo = { .name = "fifo" };
@@ -27,9 +27,9 @@ u32 klru_policy_mask(void)
 	return BIT(ARRAY_SIZE(policies)) - 1;
 }
 
-/* On failure, too, klru_ranking_exit() must follow. */
-int klru_ranking_init(struct klru_ranking *r, struct klru_store *store,
-		      const struct klru_config *config, struct work_struct *sweep)
+/* On failure, too, klru_ordering_exit() must follow. */
+int klru_ordering_init(struct klru_ordering *r, struct klru_store *store,
+		       const struct klru_config *config, struct work_struct *sweep)
 {
 	bool exact = config->flags & KLRU_F_EXACT;
 	int err = 0;
@@ -49,7 +49,7 @@ int klru_ranking_init(struct klru_ranking *r, struct klru_store *store,
 	return err;
 }
 
-void klru_ranking_exit(struct klru_ranking *r)
+void klru_ordering_exit(struct klru_ordering *r)
 {
 	klru_free_percpu(&r->store->account, r->clock.ticks, sizeof(struct klru_ticks));
 }

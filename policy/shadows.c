@@ -13,8 +13,8 @@
 #include <linux/log2.h>
 #include <linux/prefetch.h>
 
-#include "policy/clock.h"
-#include "policy/shadows.h"
+#include "policy/history.h"
+#include "policy/order.h"
 
 #define TAG_SHIFT	18
 #define SHADOW_TAG	GENMASK(31, TAG_SHIFT)

@@ -22,9 +22,9 @@
  */
 #include <linux/math64.h>
 
-#include "shard/curve.h"
 #include "shard/curve_state.h"
-#include "shard/trylock.h"
+#include "shard/parts.h"
+#include "shard/sampler.h"
 
 #define CROWDED		(GHOSTS - GHOSTS / 16)
 /* The share then falls by this part, and each sample checks so many ghosts against it. */
@@ -193,7 +193,7 @@ static noinline void narrow(struct klru_sampler *sp, struct klru_curve *m)
 		u32 less = DIV_ROUND_UP(m->threshold, NARROW_PART);
 
 		klru_curve_set_threshold(sp, m, max(m->threshold - less, m->narrowest));
-		m->unswept = h->touched;
+		m->unswept = h->ever_used;
 	}
 	for (int n = 0; n < SWEEP_STEP && m->unswept; n++, m->unswept--) {
 		u32 hash = h->ghosts[m->unswept].hash;
@@ -256,8 +256,8 @@ static noinline u32 find_unexpired(struct klru_sampler *sp, struct klru_curve *m
 	m->now = klru_now(sp->time);
 	if (index && has_expired(sp, m, index))
 		forget(m, index);
-	for (int n = min_t(u32, h->touched, EXPIRE_STEP); n; n--) {
-		u32 i = m->checked = m->checked % h->touched + 1;
+	for (int n = min_t(u32, h->ever_used, EXPIRE_STEP); n; n--) {
+		u32 i = m->checked = m->checked % h->ever_used + 1;
 
 		if (has_expired(sp, m, i) && klru_history_find(h, h->ghosts[i].hash) == i)
 			forget(m, i);

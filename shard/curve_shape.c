@@ -2,8 +2,8 @@
 /* Fitting a curve to its cache's limits and entries, and drawing it; shard/curve.c explains it. */
 #include <linux/math64.h>
 
-#include "shard/curve.h"
 #include "shard/curve_state.h"
+#include "shard/sampler.h"
 
 /* Sampled keys in a cache of the present size; the largest point has 8 times as many. */
 #define SAMPLED_KEYS	3072

@@ -9,7 +9,7 @@
  * outgrows that, a new filter is filled beside the old one, which answers until
  * the new one has every key.
  */
-#include "shard/filter.h"
+#include "shard/parts.h"
 
 #define WORDS_MIN	64UL
 #define WORDS_MAX	BIT(28)
@@ -40,16 +40,16 @@ static struct klru_filter *live(struct klru_filters *fs)
 	return rcu_dereference_protected(fs->live, true);
 }
 
-static bool in_next_filter(struct klru_entry *e, u8 marks)
+static bool in_next_filter(struct klru_entry *e, u8 phase)
 {
-	return !((e->marks ^ marks) & KLRU_MARK_FILTER);
+	return !((e->phase ^ phase) & KLRU_PHASE_FILTER);
 }
 
-void __klru_filter_count(struct klru_filters *fs, struct klru_entry *e, u8 marks, int delta)
+void __klru_filter_count(struct klru_filters *fs, struct klru_entry *e, u8 phase, int delta)
 {
 	if (live(fs))
 		count(live(fs), e->hash, delta);
-	if (fs->next && in_next_filter(e, marks))
+	if (fs->next && in_next_filter(e, phase))
 		count(fs->next, e->hash, delta);
 }
 
@@ -69,10 +69,10 @@ struct klru_filter *klru_filter_alloc(struct klru_filters *fs, struct klru_accou
 }
 
 /* Add an entry to the filter that is being built, unless it is there. */
-void klru_filter_visit(struct klru_filters *fs, struct klru_entry *e, u8 marks)
+void klru_filter_visit(struct klru_filters *fs, struct klru_entry *e, u8 phase)
 {
-	if (!in_next_filter(e, marks)) {
-		e->marks ^= KLRU_MARK_FILTER;
+	if (!in_next_filter(e, phase)) {
+		e->phase ^= KLRU_PHASE_FILTER;
 		count(fs->next, e->hash, 1);
 	}
 }

@@ -12,7 +12,7 @@
  */
 #include <linux/ktime.h>
 
-#include "shard/idle.h"
+#include "shard/time.h"
 
 #define FINE_IDLE_MAX	(40ULL * 24 * 3600 * MSEC_PER_SEC)
 /* Less than half the range of the even values. */
@@ -61,14 +61,14 @@ s64 klru_idle_for(const struct klru_time *time, const struct klru_entry *e)
 	return age_of(time, READ_ONCE(e->atime));
 }
 
-/* Whether @e may have been used since klru_atime_now() gave @mark. */
-bool klru_used_since(const struct klru_time *time, const struct klru_entry *e, u32 mark)
+/* Whether @e may have been used since klru_atime_now() gave @moment. */
+bool klru_used_since(const struct klru_time *time, const struct klru_entry *e, u32 moment)
 {
 	u32 atime = READ_ONCE(e->atime);
 
-	if ((atime ^ mark) & 1)
-		return age_of(time, atime) <= age_of(time, mark);
-	return (s32)(atime - mark) >= 0;
+	if ((atime ^ moment) & 1)
+		return age_of(time, atime) <= age_of(time, moment);
+	return (s32)(atime - moment) >= 0;
 }
 
 /*

@@ -8,8 +8,7 @@
  * the lease passes to that heir, and the other sleepers stay in its list. Pollers
  * have made no bid, and wake either way.
  */
-#include "shard/lease.h"
-#include "shard/version.h"
+#include "shard/parts.h"
 
 #define lease_of(n)	rb_entry_safe(n, struct klru_lease, node)
 #define first(all)	lease_of(rb_first(&(all)->tree))

@@ -16,7 +16,6 @@
 #include <linux/vmalloc.h>
 
 #include "shard/mirror.h"
-#include "shard/version.h"
 
 #define PARTS_MAX	64
 #define PART_BYTES	SZ_256K

@@ -45,7 +45,7 @@ struct klru_table_order {
 /**
  * struct klru_table_range - some of the hashes
  * @order: see there
- * @first: the lowest klru_table_rank() among them
+ * @first: the lowest klru_table_place() among them
  * @last: the highest
  */
 struct klru_table_range {
@@ -84,8 +84,8 @@ static __always_inline u32 klru_bucket_hash(const void *hash, u32 len, u32 seed)
 	return swab32((*(const u32 *)hash ^ seed) * GOLDEN_RATIO_32);
 }
 
-/* The place of @hash in @order. Each rank has one hash, and its high bits are the bucket. */
-static inline u32 klru_table_rank(struct klru_table_order order, u32 hash)
+/* The place of @hash in @order. Each place has one hash, and its high bits are the bucket. */
+static inline u32 klru_table_place(struct klru_table_order order, u32 hash)
 {
 	return ror32(klru_bucket_hash(&hash, 0, order.seed), order.bits);
 }

@@ -18,7 +18,7 @@
 #include <linux/math64.h>
 #include <linux/string.h>
 
-#include "shard/tally.h"
+#include "shard/curve_state.h"
 
 #define POINTS		KLRU_MRC_POINTS
 #define DOUBLING	4

@@ -7,7 +7,7 @@
  */
 #include <linux/ktime.h>
 
-#include "shard/timers.h"
+#include "shard/time.h"
 #include "store/memory.h"
 
 #define REFILE_MAX	64

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A cache's list of those who hear of its removals at once. */
+/* Those who hear at once of what happens to entries: a cache's watchers, and the tracepoints. */
 #include <linux/rculist.h>
 
-#include "shard/watch.h"
+#include "shard/parts.h"
+
+#define CREATE_TRACE_POINTS
+#include "shard/trace.h"
 
 /* What the watchers may copy in one hold of a shard's lock, unless one removal takes more. */
 #define STEP_BYTES	SZ_128K

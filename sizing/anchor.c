@@ -8,10 +8,8 @@
 #include <linux/random.h>
 #include <linux/sched/mm.h>
 
-#include "cache/reclaim.h"
-#include "cache/registry.h"
-#include "sizing/anchor.h"
-#include "sizing/gauge.h"
+#include "cache/calls.h"
+#include "sizing/sizing.h"
 
 /* All are set while the module loads. The second slab is for caches that a cgroup pays for. */
 static struct list_lru anchors;
@@ -94,7 +92,7 @@ static void enter(struct klru_anchor *a, void *arg)
 	struct lot *lot = arg;
 	struct klru_cache *c = a->cache;
 	bool spare_only = lot->demand.reach == KLRU_SPARE_ONLY;
-	size_t enough = spare_only ? 0 : min_t(size_t, lot->demand.bytes, KLRU_RELEASE_STEP) / 2;
+	size_t enough = spare_only ? 0 : min_t(size_t, lot->demand.bytes, KLRU_RECLAIM_STEP) / 2;
 	unsigned long pages = klru_anchor_pages(a);
 	size_t spare;
 
@@ -123,14 +121,14 @@ static struct klru_cache *draw(struct klru_demand *d)
 	return lot->picked;
 }
 
-/* As klru_release(), from the caches of @scope. */
-size_t klru_release_in(const struct klru_scope *scope, struct klru_demand *d)
+/* As klru_reclaim(), from the caches of @scope. */
+size_t klru_reclaim_in(const struct klru_scope *scope, struct klru_demand *d)
 {
 	struct lot lot = { .demand = *d, .scope = scope };
 	size_t done;
 
 	lot.demand.pick = draw;
-	done = klru_release(&lot.demand);
+	done = klru_reclaim(&lot.demand);
 	d->freed = lot.demand.freed;
 	return done;
 }

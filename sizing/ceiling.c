@@ -6,11 +6,9 @@
  */
 #include <linux/sched/signal.h>
 
+#include "cache/calls.h"
 #include "cache/evict.h"
-#include "cache/reclaim.h"
-#include "cache/registry.h"
-#include "sizing/ceiling.h"
-#include "sizing/release.h"
+#include "sizing/sizing.h"
 
 /* The most by which a create may pass the ceiling, until other caches have made up for it. */
 #define OVERDRAFT_MAX	SZ_16M
@@ -105,12 +103,14 @@ static s64 evictable(const struct need *need)
 /* A hit sets an entry's time ahead, but none is later than the last use of its cache. */
 static s64 idle_ms_of(struct klru_cache *c)
 {
-	struct klru_set *set = &c->set;
+	struct klru_shard_set *set = &c->set;
 	s64 idle_ms = klru_victim_idle_ms(c);
 	u64 uses = klru_counter_sum(&set->counters->hits) + klru_mirror_hits(set->mirror);
 
-	klru_for_each_shard(s, set)
+	klru_for_each_shard(s, set) {
+		/* Any recent values will do. */
 		uses += data_race(s->inserts + s->counts.removals[KLRU_REPLACED - 1]);
+	}
 	if (uses != c->listed.uses) {
 		c->listed.uses = uses;
 		c->listed.used_at = get_jiffies_64();
@@ -193,7 +193,7 @@ static size_t release(struct need *need, size_t bytes, u64 keep)
 	need->demand = KLRU_DEMAND(bytes);
 	need->demand.pick = pick;
 	need->demand.keep = keep;
-	return klru_release(&need->demand);
+	return klru_reclaim(&need->demand);
 }
 
 /* Work towards @room under the ceiling for @own, if that much can be had. Returns false if not. */
@@ -207,16 +207,16 @@ bool klru_relieve_ceiling(struct klru_cache *own, size_t room, u64 keep)
 	if (lack > evictable(&need))
 		return false;
 	return release(&need, lack, keep) ||
-	       (!klru_is_stalled(own) && klru_release_from(own, lack, KLRU_PAST_FLOOR, keep));
+	       (!klru_is_stalled(own) && klru_reclaim_from(own, lack, KLRU_PAST_FLOOR, keep));
 }
 
 /* Make room for the puts that cannot wait. Where caches have little to give, less must do. */
 void klru_restore_ceiling_room(struct klru_cache *c)
 {
 	const struct need need = { .in = klru_instance_of(c), .uid = owner_of(c), .own = c };
-	u64 most = evictable(&need) / 4 + KLRU_SPAN_MAX;
+	u64 room = klru_ceiling_room(klru_budget(c)), most = evictable(&need) / 4 + KLRU_SPAN_MAX;
 
-	klru_relieve_ceiling(c, min_t(u64, klru_ceiling_room(klru_budget(c)), most), KLRU_KEEP_NONE);
+	klru_relieve_ceiling(c, min(room, most), KLRU_KEEP_NONE);
 }
 
 /* A create does not know its size beforehand, so it borrows, and evicts once it has succeeded. */

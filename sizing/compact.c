@@ -6,14 +6,14 @@
  */
 #include <linux/export.h>
 
-#include "cache/reclaim.h"
-#include "sizing/compact.h"
+#include "cache/calls.h"
+#include "sizing/sizing.h"
 
 /* Moved entries count as pending, so a pass empties only so much. */
 #define PASS_BYTES	SZ_4M
 
 /* Move the entries of a pinned span, or with no @moved evict them. Returns the evicted bytes. */
-static size_t drain(struct klru_set *set, struct klru_span *span, u64 *moved)
+static size_t drain(struct klru_shard_set *set, struct klru_span *span, u64 *moved)
 {
 	unsigned int index = 0;
 	struct klru_entry *e;
@@ -41,7 +41,7 @@ static size_t drain(struct klru_set *set, struct klru_span *span, u64 *moved)
 bool klru_compact_unneeded(struct klru_cache *c)
 {
 	struct klru_compaction *co = &c->compaction;
-	struct klru_set *set = &c->set;
+	struct klru_shard_set *set = &c->set;
 	bool in_time;
 	size_t bytes;
 
@@ -53,13 +53,13 @@ bool klru_compact_unneeded(struct klru_cache *c)
 		mutex_lock(&co->mutex);
 		/* Or a put could fill a slot of an isolated span again. */
 		klru_backlog_allow_reuse(&set->backlog, false);
-		klru_reclaim(c, false);
+		klru_free_ready(c, false);
 		while (bytes < PASS_BYTES && (span = klru_store_isolate(&set->store))) {
 			bytes += span->bytes;
 			drain(set, span, &moved);
 		}
 		atomic64_add(moved, &co->moved);
-		in_time = !bytes || klru_reclaim_now(c);
+		in_time = !bytes || klru_free_now(c);
 		atomic64_add(bytes - klru_store_putback(&set->store, KLRU_ISOLATED), &co->emptied);
 		klru_backlog_allow_reuse(&set->backlog, true);
 		mutex_unlock(&co->mutex);
@@ -70,7 +70,7 @@ bool klru_compact_unneeded(struct klru_cache *c)
 /* Free all pages that can be freed without evicting. Returns false if a reader is in the way. */
 bool klru_compact(struct klru_cache *c)
 {
-	if (!klru_reclaim_now(c))
+	if (!klru_free_now(c))
 		return false;
 	klru_store_age(&c->set.store);
 	return klru_compact_unneeded(c);

@@ -9,7 +9,7 @@
 #include <linux/sizes.h>
 #include <linux/vmstat.h>
 
-#include "sizing/gauge.h"
+#include "sizing/sizing.h"
 #include "store/memory.h"
 
 /* File pages are scarce below this part of the memory, and never above so many bytes. */

@@ -6,13 +6,8 @@
 #include <linux/memcontrol.h>
 #include <linux/sched/signal.h>
 
-#include "cache/reclaim.h"
-#include "sizing/ceiling.h"
-#include "sizing/compact.h"
-#include "sizing/gauge.h"
-#include "sizing/limit.h"
-#include "sizing/payer.h"
-#include "sizing/release.h"
+#include "cache/calls.h"
+#include "sizing/sizing.h"
 
 /* Attempts after an allocation has failed: in all, and before any entry goes. */
 #define TRIES_MAX	32
@@ -44,7 +39,7 @@ static void relieve_high(struct klru_cache *c, struct mem_cgroup *payer, size_t 
 	d.exact = true;
 	d.keep = keep;
 	if (klru_cgroup_over_high(payer) && klru_cgroup_files_scarce(memcg))
-		klru_release(&d);
+		klru_reclaim(&d);
 #endif
 }
 
@@ -62,11 +57,11 @@ static int relieve_max(struct klru_cache *c, struct mem_cgroup *payer, int err, 
 	if (tries >= TRIES_MAX || min(lack, need) > klru_store_bytes(&c->set.store, NUMA_NO_NODE))
 		return err;
 	if (limited)
-		return klru_release_from(c, min(lack, need + KLRU_HEADROOM), KLRU_PAST_FLOOR,
+		return klru_reclaim_from(c, min(lack, need + KLRU_HEADROOM), KLRU_PAST_FLOOR,
 					 keep) ? 0 : err;
 	/* The node's file pages are out of reach, and a put does not go as far as an OOM kill. */
 	return klru_node_lack(numa_mem_id(), WMARK_LOW) &&
-	       klru_release_from(c, need, KLRU_TO_FLOOR, keep) ? 0 : err;
+	       klru_reclaim_from(c, need, KLRU_TO_FLOOR, keep) ? 0 : err;
 }
 
 /* See klru_find_memory(). */

@@ -10,10 +10,8 @@
 #include <linux/oom.h>
 #include <linux/sched/mm.h>
 
-#include "cache/reclaim.h"
-#include "sizing/anchor.h"
-#include "sizing/gauge.h"
-#include "sizing/oom.h"
+#include "cache/calls.h"
+#include "sizing/sizing.h"
 
 /* A kill waits no longer for one node, and calls that follow within this are one shortage. */
 #define OOM_TIME	(5 * HZ)
@@ -40,10 +38,10 @@ static bool any_node_lacks(enum zone_watermarks mark)
 
 static size_t release_on(int nid, size_t bytes)
 {
-	struct klru_demand d = KLRU_DEMAND(min_t(size_t, bytes, KLRU_RELEASE_STEP));
+	struct klru_demand d = KLRU_DEMAND(min_t(size_t, bytes, KLRU_RECLAIM_STEP));
 
 	d.nid = nid;
-	return klru_release_in(&(struct klru_scope) { .nid = nid }, &d);
+	return klru_reclaim_in(&(struct klru_scope) { .nid = nid }, &d);
 }
 
 /* Bring a node up to its high watermark. Returns whether its caches gave anything. */

@@ -14,13 +14,8 @@
 #include <linux/jhash.h>
 #include <linux/memcontrol.h>
 
-#include "cache/control.h"
-#include "cache/reclaim.h"
-#include "cache/slot.h"
-#include "sizing/anchor.h"
-#include "sizing/compact.h"
-#include "sizing/gauge.h"
-#include "sizing/payer.h"
+#include "cache/calls.h"
+#include "sizing/sizing.h"
 
 /* A pass holds its entries twice, and has at most so many of them, or of their bytes. */
 #define PASS_ENTRIES	4096
@@ -96,7 +91,7 @@ static size_t gather(struct klru_cache *c, int nid, long *left, struct klru_prob
 /* The spans of a node are in the order of their age, so new ones come last. */
 static int move_node(struct klru_cache *c, int nid, long left, struct klru_probe *slots)
 {
-	struct klru_set *set = &c->set;
+	struct klru_shard_set *set = &c->set;
 	int err = 0;
 
 	while (left > 0 && !err && !klru_is_dead(c)) {
@@ -105,12 +100,12 @@ static int move_node(struct klru_cache *c, int nid, long left, struct klru_probe
 		/* Or a put could fill a slot of an isolated span again. */
 		klru_backlog_allow_reuse(&set->backlog, false);
 		count = gather(c, nid, &left, slots);
-		klru_reclaim(c, false);
+		klru_free_ready(c, false);
 		for (size_t i = 0; i < count && !err; i++) {
 			err = klru_relocate(c, &slots[i], GFP_KERNEL);
 			cond_resched();
 		}
-		klru_reclaim_now(c);
+		klru_free_now(c);
 		klru_store_putback(&set->store, KLRU_LEAVING);
 		klru_backlog_allow_reuse(&set->backlog, true);
 	}
@@ -136,9 +131,9 @@ static void hand_over(struct klru_cache *c, struct mem_cgroup **heir, struct klr
 	/* What will not fit goes first, in the cache's order. */
 	klru_store_drop_reserve(store, true);
 	if (over)
-		klru_release_from(c, over, KLRU_PAST_FLOOR, KLRU_KEEP_NONE);
+		klru_reclaim_from(c, over, KLRU_PAST_FLOOR, KLRU_KEEP_NONE);
 	klru_compact(c);
-	klru_set_remirror(&c->set, mirror_bytes);
+	klru_shards_remirror(&c->set, mirror_bytes);
 	for_each_node(nid)
 		err = err ?: move_node(c, nid, klru_store_bytes(store, nid), slots);
 	if (reserve && !over)

@@ -16,12 +16,8 @@
  */
 #include <linux/memcontrol.h>
 
-#include "cache/reclaim.h"
-#include "cache/registry.h"
-#include "sizing/anchor.h"
-#include "sizing/gauge.h"
-#include "sizing/shrinker.h"
-#include "sizing/worker.h"
+#include "cache/calls.h"
+#include "sizing/sizing.h"
 
 /* The most that the kernel scans of a count of one. */
 #define LAST_SCAN	2
@@ -54,7 +50,7 @@ static size_t step_for_machine(const struct klru_scope *scope, size_t lack)
 	unsigned long pages = 0;
 
 	klru_anchors_walk(scope, sum_pages, &pages);
-	return min_t(u64, max_t(u64, lack, PFN_PHYS(pages) / MACHINE_PART), KLRU_RELEASE_STEP);
+	return min_t(u64, max_t(u64, lack, PFN_PHYS(pages) / MACHINE_PART), KLRU_RECLAIM_STEP);
 }
 
 /* kswapd must not sleep in a shrinker, so this meets the shortage that it has seen. */
@@ -66,7 +62,7 @@ static void relieve_machine(struct work_struct *work)
 	if (!d.bytes)
 		return;
 	d.bytes = step_for_machine(&all, d.bytes);
-	if (!klru_release_in(&all, &d))
+	if (!klru_reclaim_in(&all, &d))
 		return;
 	atomic_long_set(&unreported, d.freed);
 	queue_work(klru_reclaim_wq, work);
@@ -148,7 +144,7 @@ static unsigned long relieve(struct shrink_control *sc, size_t bytes, struct mem
 	size_t done;
 
 	d.nid = nid;
-	done = klru_release_in(&(struct klru_scope) { .sc = sc }, &d);
+	done = klru_reclaim_in(&(struct klru_scope) { .sc = sc }, &d);
 	if (!done)
 		return SHRINK_STOP;
 	sc->nr_scanned = max_t(unsigned long, sc->nr_to_scan, PFN_DOWN(done));
@@ -210,7 +206,7 @@ static void answer(const struct klru_scope *scope)
 		if (!d.cache)
 			return;
 		if (d.bytes && klru_total_entries(&d.cache->set.store.totals) >= ASKED_PART)
-			klru_release(&d);
+			klru_reclaim(&d);
 		klru_unpin(d.cache);
 	}
 }
@@ -230,7 +226,7 @@ static unsigned long last_priority(struct shrink_control *sc)
 	near = klru_cgroup_at_limit(sc->memcg, KLRU_NEAR_LIMIT, &lack);
 	limited = klru_cgroup_at_limit(sc->memcg, KLRU_HEADROOM, &lack);
 	if (!limited && klru_node_lack(sc->nid, WMARK_LOW) && klru_node_files_scarce(sc->nid)) {
-		lack = min_t(size_t, klru_node_lack(sc->nid, WMARK_HIGH), KLRU_RELEASE_STEP);
+		lack = min_t(size_t, klru_node_lack(sc->nid, WMARK_HIGH), KLRU_RECLAIM_STEP);
 		return lack ? relieve(sc, lack, NULL, sc->nid) : 0;
 	}
 	if (!limited && sc->gfp_mask != GFP_HIGHUSER_MOVABLE)
@@ -259,7 +255,7 @@ static void drop_spare(struct shrink_control *sc)
 	d.reach = KLRU_SPARE_ONLY;
 	klru_anchors_walk(&scope, sum_spare, &d.bytes);
 	if (d.bytes)
-		klru_release_in(&scope, &d);
+		klru_reclaim_in(&scope, &d);
 }
 
 static unsigned long tell_kswapd(void)

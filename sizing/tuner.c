@@ -12,10 +12,117 @@
 #include <linux/export.h>
 #include <linux/math64.h>
 
-#include "cache/config.h"
-#include "cache/control.h"
-#include "cache/usage.h"
-#include "sizing/tuner.h"
+#include "cache/calls.h"
+#include "sizing/sizing.h"
+
+/*
+ * Which entries have been used since some moment, at no cost to gets and puts.
+ *
+ * A moment on the cache's clock begins a generation, so the next hit on each entry
+ * gives it a later stamp, as a put does. Under fifo a hit gives no stamp, but sets
+ * the entry's time of last use.
+ */
+
+/* A moment stays within so many ticks of the clock, so that stamps can be compared with it. */
+#define MOMENT_AGE_MAX	((u32)BIT(30))
+
+/**
+ * struct census - a walk over all entries
+ * @moment: the moment from which use counts
+ * @by_atime: hits leave no stamp, but a time
+ * @in_bytes: sizes are in bytes, not in weight
+ * @size: the size of the used entries so far, or the size to evict down to
+ */
+struct census {
+	const struct klru_moment *moment;
+	bool by_atime;
+	bool in_bytes;
+	u64 size;
+};
+
+static bool hits_stamp(struct klru_cache *c)
+{
+	return c->set.ordering.ops->generation_shift;
+}
+
+static void note_moment(struct klru_cache *c, struct klru_moment *moment)
+{
+	/* Hits that wait in a batch belong before the moment. */
+	klru_for_each_shard(s, &c->set) {
+		spin_lock_bh(&s->lock);
+		klru_shard_drain_all(s);
+		spin_unlock_bh(&s->lock);
+	}
+	moment->atime = klru_atime_now(&c->set.time);
+	moment->stamp = klru_clock_cut(&c->set.ordering.clock);
+}
+
+/* Call this every few seconds while @moment is in use. */
+static void renew_moment(struct klru_cache *c, struct klru_moment *moment)
+{
+	u32 oldest = atomic_read(&c->set.ordering.clock.now) - MOMENT_AGE_MAX;
+
+	if (klru_older(moment->stamp, oldest))
+		moment->stamp = oldest;
+}
+
+static bool is_used(const struct census *census, struct klru_shard *s, struct klru_entry *e)
+{
+	if (klru_has_hit(s->set, s, e) || !klru_older(READ_ONCE(e->stamp), census->moment->stamp))
+		return true;
+	return census->by_atime && klru_used_since(&s->set->time, e, census->moment->atime);
+}
+
+static u64 take_census(struct klru_cache *c, const struct klru_moment *moment,
+		       klru_visit_fn *visit, u64 size)
+{
+	struct census census = {
+		.moment = moment,
+		.by_atime = !hits_stamp(c),
+		.in_bytes = !c->settings.config.capacity,
+		.size = size,
+	};
+
+	klru_for_each_shard(s, &c->set)
+		klru_shard_walk(s, visit, &census, false);
+	return census.size;
+}
+
+static void add_if_used(struct klru_shard *s, struct klru_entry *e, void *arg)
+{
+	struct census *census = arg;
+	u64 size = census->in_bytes ? klru_entry_bytes(&s->set->store.layout, e) :
+				      klru_entry_weight(e);
+
+	if (is_used(census, s, e))
+		census->size = min(census->size + size, KLRU_CAPACITY_MAX);
+}
+
+/* The size of the entries used since @moment, in the unit of klru_config_size(). May sleep. */
+static u64 measure_use(struct klru_cache *c, const struct klru_moment *moment)
+{
+	return take_census(c, moment, add_if_used, 0);
+}
+
+static void evict_if_unused(struct klru_shard *s, struct klru_entry *e, void *arg)
+{
+	const struct klru_totals *t = &s->set->store.totals;
+	struct census *census = arg;
+	s64 total = census->in_bytes ? klru_total_bytes(t) : klru_total_weight(t);
+
+	if (total > (s64)census->size && !is_used(census, s, e))
+		klru_shard_remove(s, e, KLRU_EVICTED);
+}
+
+/*
+ * See to it that a shrink to @size spares the entries used since @moment. Where the
+ * order is not one of use alone, that means evicting others ahead of it. May sleep.
+ */
+static void spare_used(struct klru_cache *c, const struct klru_moment *moment, u64 size)
+{
+	if (!hits_stamp(c) || c->set.ordering.lists)
+		take_census(c, moment, evict_if_unused, size);
+}
 
 #define LOOK_MS		1000
 /* What the curve must promise for growth to be worth it: one point of hit ratio. */
@@ -106,7 +213,7 @@ static void begin_cooling(struct klru_cache *c, u64 now)
 {
 	c->tuner.cooling = true;
 	c->tuner.quiet_at = now;
-	klru_usage_mark(c, &c->tuner.mark);
+	note_moment(c, &c->tuner.moment);
 }
 
 /* Eviction is slight, and the cache is above its floor. Returns the size that it should have. */
@@ -118,11 +225,11 @@ static u64 cool_down(struct klru_cache *c, u64 now)
 
 	if (!t->cooling)
 		begin_cooling(c, now);
-	klru_usage_renew(c, &t->mark);
+	renew_moment(c, &t->moment);
 	if (now - t->quiet_at < max(config->tuner_cooldown_ms, t->measure_ms * MEASURE_DUTY))
 		return size;
 
-	used = klru_usage_measure(c, &t->mark);
+	used = measure_use(c, &t->moment);
 	t->measure_ms = klru_now(&c->set.time) - now;
 	wanted = max3(used + DIV_ROUND_UP_ULL(used, HEADROOM_PART), size / 2, config->tuner_floor);
 	if (wanted > size - (size / SHRINK_PART ?: 1) && wanted > config->tuner_floor) {
@@ -130,7 +237,7 @@ static u64 cool_down(struct klru_cache *c, u64 now)
 		return size;
 	}
 	if (used)
-		klru_usage_spare(c, &t->mark, wanted);
+		spare_used(c, &t->moment, wanted);
 	return wanted;
 }
 

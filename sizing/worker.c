@@ -13,12 +13,8 @@
 #include <linux/memcontrol.h>
 #include <linux/wait_bit.h>
 
-#include "cache/reclaim.h"
-#include "sizing/compact.h"
-#include "sizing/gauge.h"
-#include "sizing/limit.h"
-#include "sizing/release.h"
-#include "sizing/worker.h"
+#include "cache/calls.h"
+#include "sizing/sizing.h"
 
 /* How often the worker runs while the kernel reclaims. */
 #define PRESSED_DELAY	(HZ / 10)
@@ -102,7 +98,7 @@ static void give_way(struct klru_cache *c, struct klru_thrash *t, struct klru_fi
 	d.cache = c;
 	d.nid = nid;
 	if (pages)
-		klru_release(&d);
+		klru_reclaim(&d);
 }
 
 /* The node where kswapd has run, or NUMA_NO_NODE unless there is just one such. */
@@ -177,7 +173,7 @@ static void work(struct work_struct *item)
 		if (test_and_clear_bit(KLRU_WORK_HEADROOM, reasons))
 			klru_restore_headroom(c);
 		/* Once they are free, removed entries of the puts' size serve in place. */
-		if (!outgrown || klru_reclaim_now(c))
+		if (!outgrown || klru_free_now(c))
 			tidy(c, pressed || outgrown);
 		klru_compact_later(c);
 	}

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * All that differs between the supported kernels, but for bpf/compat.h. Stable kernels
+ * All that differs between the supported kernels, but for bpf/bpf.h. Stable kernels
  * carry backports, so a difference is found by probing wherever that is possible.
  */
 #ifndef _KLRU_COMPAT_H

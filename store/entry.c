@@ -1,6 +1,43 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The layout of entries that follows from a cache's settings. */
+/* What entries are made of: the sizes of their slots, their layout, and their versions. */
+#include <linux/delay.h>
+#include <linux/ktime.h>
+
 #include "store/entry.h"
+
+/*
+ * Size classes. They rise by 8 bytes, or by about a twelfth once that is more.
+ * Each takes the fewest pages that it fills to within a sixteenth, and its slots
+ * are as large as those pages allow.
+ */
+
+struct klru_class_size klru_class_sizes[KLRU_CLASSES] __read_mostly = { { .slots = 1 } };
+u8 klru_class_by_size[KLRU_SLOT_MAX / 8 + 1] __read_mostly;
+
+void klru_classes_init(void)
+{
+	struct klru_class_size *class = klru_class_sizes;
+
+	for (size_t size = KLRU_SLOT_MIN; size <= KLRU_SLOT_MAX; size += 8) {
+		if (size > class->slot) {
+			size_t slot = clamp_t(size_t, class->slot + class->slot / 12 / 8 * 8, size,
+					      KLRU_SLOT_MAX);
+			size_t span = PAGE_SIZE;
+
+			if (class++ == &klru_class_sizes[KLRU_CLASSES - 2])
+				slot = KLRU_SLOT_MAX;
+			while (span < KLRU_SPAN_MAX &&
+			       (span - KLRU_SPAN_HEAD) / slot * slot < span - span / 16)
+				span *= 2;
+			class->order = get_order(span);
+			class->slots = (span - KLRU_SPAN_HEAD) / slot;
+			class->slot = round_down((span - KLRU_SPAN_HEAD) / class->slots, 8);
+			class->cost = DIV_ROUND_UP(span, class->slots);
+			WARN_ON(class->cost <= class[-1].cost);
+		}
+		klru_class_by_size[size / 8] = class - klru_class_sizes;
+	}
+}
 
 #define OFFSETS(shape, optional)						\
 	[(shape) ... (shape) + KLRU_SHAPE_LEN - 1] = sizeof(struct klru_entry) + (optional), \
@@ -65,4 +102,32 @@ u64 klru_layout_entries(const struct klru_layout *l, const struct klru_config *c
 	if (!bytes)
 		return config->capacity;
 	return min_not_zero(config->capacity, div_u64(bytes, klru_layout_least(l)) ?: 1);
+}
+
+/*
+ * All shards take blocks of versions from one counter. It begins at the time of
+ * loading, and is behind the time at unloading, so a reload repeats nothing.
+ */
+static atomic64_t last_block;
+
+/* One for each nanosecond, of which 64 bits hold 73 years. */
+static u64 time_in_versions(void)
+{
+	return round_down(ktime_get_boottime_ns() * KLRU_VERSION_STEP, KLRU_VERSION_BLOCK);
+}
+
+void klru_versions_init(void)
+{
+	atomic64_set(&last_block, time_in_versions());
+}
+
+void klru_versions_exit(void)
+{
+	while (time_in_versions() < (u64)atomic64_read(&last_block))
+		msleep(20);
+}
+
+u64 klru_version_block(void)
+{
+	return atomic64_add_return_relaxed(KLRU_VERSION_BLOCK, &last_block);
 }

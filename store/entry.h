@@ -20,9 +20,53 @@
 
 #include <linux/klru.h>
 #include <linux/llist.h>
+#include <linux/mm.h>
 #include <linux/rhashtable-types.h>
+#include <linux/sizes.h>
 
-#include "store/class.h"
+/* The sizes that entries are rounded up to. All of this is constant once the module is loaded. */
+
+#define KLRU_SLOT_MIN	40
+/* Room for a &struct klru_span, with a bit for each slot. */
+#define KLRU_SPAN_HEAD	(48 + PAGE_SIZE / 32 / BITS_PER_BYTE)
+#define KLRU_SPAN_MAX	((SZ_32K + PAGE_SIZE - 1) & PAGE_MASK)
+/* A larger entry has whole pages to itself. */
+#define KLRU_SLOT_MAX	((KLRU_SPAN_MAX - KLRU_SPAN_HEAD) / 4 / 8 * 8)
+#define KLRU_CLASSES	64
+
+/**
+ * struct klru_class_size - the shape of a size class
+ * @slot: the bytes of a slot
+ * @slots: how many a span has
+ * @cost: the bytes of a span, over that
+ * @order: the order of a span's pages
+ */
+struct klru_class_size {
+	u16 slot;
+	u16 slots;
+	u16 cost;
+	u16 order;
+};
+
+/* Class 0 is that of entries which have a span to themselves. */
+extern struct klru_class_size klru_class_sizes[KLRU_CLASSES];
+extern u8 klru_class_by_size[KLRU_SLOT_MAX / 8 + 1];
+
+void klru_classes_init(void);
+
+/* For this and the next, @size is a multiple of 8. */
+static __always_inline unsigned int klru_class_of(size_t size)
+{
+	return size <= KLRU_SLOT_MAX ? klru_class_by_size[size / 8] : 0;
+}
+
+/* The memory that an entry of @size bytes really takes. No two classes cost the same. */
+static __always_inline size_t klru_slot_cost(size_t size)
+{
+	if (likely(size <= KLRU_SLOT_MAX))
+		return klru_class_sizes[klru_class_of(size)].cost;
+	return PAGE_ALIGN(KLRU_SPAN_HEAD + size);
+}
 
 /* Entries, or buckets, that a long operation handles in one hold of a lock. */
 #define KLRU_STEP		32
@@ -38,9 +82,9 @@
 #define KLRU_SHAPE_TIMER	0x40
 #define KLRU_SHAPE_WEIGHT	0x80
 
-/* klru_entry.marks; see klru_shard.marks */
-#define KLRU_MARK_CLEAR		1
-#define KLRU_MARK_FILTER	2
+/* klru_entry.phase; see klru_shard.phase */
+#define KLRU_PHASE_CLEAR		1
+#define KLRU_PHASE_FILTER	2
 
 /**
  * struct klru_entry - the head of every entry
@@ -56,7 +100,7 @@
  *	lock clear them.
  * @key_len: constant
  * @shape: constant; KLRU_SHAPE_* fields
- * @marks: shard lock; KLRU_MARK_* bits
+ * @phase: shard lock; KLRU_PHASE_* bits
  * @queue: shard lock; the policy's own
  * @removed: shard lock; it has left the table
  */
@@ -76,7 +120,7 @@ struct klru_entry {
 	u8 hit;
 	u8 key_len;
 	u8 shape;
-	u8 marks:2, queue:5, removed:1;
+	u8 phase:2, queue:5, removed:1;
 } __aligned(8);
 
 /**
@@ -223,6 +267,27 @@ static __always_inline size_t klru_entry_bytes(const struct klru_layout *l,
 					       const struct klru_entry *e)
 {
 	return klru_size_bytes(l, klru_entry_size(l, e));
+}
+
+/* Numbers that are given out once while the machine is up: versions, and leases' tokens. */
+
+/* A step leaves room for a type. */
+#define KLRU_VERSION_STEP	(KLRU_TYPE_MAX + 1)
+#define KLRU_VERSION_BLOCK	(1024 * KLRU_VERSION_STEP)
+
+void klru_versions_init(void);
+void klru_versions_exit(void);
+u64 klru_version_block(void);
+
+/* @next is a shard's, begins as 0, and counts through a block. The result is never 0. */
+static __always_inline u64 klru_next_version(u64 *next)
+{
+	u64 version = *next;
+
+	if (unlikely(!(version & (KLRU_VERSION_BLOCK - 1))))
+		version = klru_version_block();
+	*next = version + KLRU_VERSION_STEP;
+	return version;
 }
 
 #endif /* _KLRU_ENTRY_H */

@@ -454,11 +454,12 @@ size_t klru_store_putback(struct klru_store *st, int list)
 	unsigned int i = 0;
 
 	for_each_class(class, i, st) {
+		struct list_head *spans = &class->lists[list];
 		struct klru_span *span;
 
 		do {
 			spin_lock_bh(&class->lock);
-			span = list_first_entry_or_null(&class->lists[list], struct klru_span, link);
+			span = list_first_entry_or_null(spans, struct klru_span, link);
 			if (span && !span->used) {
 				/* It is pinned, and will be freed as it is. */
 				list_del_init(&span->link);

@@ -18,7 +18,7 @@ LAYERS = [
     ["lru_debugfs.[ch]"],
     ["sizing/*"],
     ["cache/*"],
-    ["lru_set.c", "lru_shard.[ch]"],
+    ["lru_shard.[ch]"],
     ["shard/*"],
     ["policy/*"],
     ["store/*"],

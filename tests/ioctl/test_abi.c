@@ -54,7 +54,7 @@ static bool is_known(unsigned int nr)
 	for_each_command(c)
 		if (_IOC_NR(c->number) == nr)
 			return true;
-	return false;
+	return nr >= _IOC_NR(KLRU_IOC_INSTANCE_CREATE) && nr <= _IOC_NR(KLRU_IOC_INSTANCE_DESTROY);
 }
 
 TEST(unknown_commands_get_enotty)

@@ -226,7 +226,7 @@ static const struct row bad_shapes[] = {
 	ROW(.max_key = KLRU_KEY_MAX + 1),
 	ROW(.max_value = KLRU_VALUE_MAX + 1),
 	ROW(.ttl_ms = KLRU_TIME_MAX + 1),
-	ROW(.idle_ms = 1),
+	ROW(.idle_ms = KLRU_TIME_MAX + 1),
 };
 
 static void check_reason(int err, const struct klru_config *config)
@@ -380,7 +380,8 @@ TEST(a_tune_with_an_empty_mask_takes_the_fields_that_are_set)
 
 TEST(a_new_cache_takes_its_owner_and_mode_without_a_mask)
 {
-	struct klru_config config = settings(create(.capacity = 1, .uid = 7, .gid = 8, .mode = 0640));
+	int fd = create(.capacity = 1, .uid = 7, .gid = 8, .mode = 0640);
+	struct klru_config config = settings(fd);
 
 	check_eq(config.uid, 7);
 	check_eq(config.gid, 8);

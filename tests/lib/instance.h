@@ -7,8 +7,10 @@
 
 #define manage(command, ...) \
 	manage_instance(KLRU_IOC_INSTANCE_##command, &(struct klru_instance_config){ __VA_ARGS__ })
-#define try_create_on(device, ...)	create_on_device(device, &(struct klru_config){ __VA_ARGS__ })
-#define create_within(instance, ...)	check_ok(try_create_on(open_instance(instance), __VA_ARGS__))
+#define try_create_on(device, ...) \
+	create_on_device(device, &(struct klru_config){ __VA_ARGS__ })
+#define create_within(instance, ...) \
+	check_ok(try_create_on(open_instance(instance), __VA_ARGS__))
 
 int manage_instance(unsigned int command, struct klru_instance_config *config);
 void make_instance(const char *name, uint64_t max_memory);

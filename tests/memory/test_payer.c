@@ -25,7 +25,8 @@ static void start(int megabytes)
 
 	for (uint64_t key = 0; key < keys_in(megabytes); key++) {
 		seal_value(value, value_bytes, key, 1);
-		check_ok(klru_put_ttl(fd, &key, sizeof(key), value, value_bytes, key % 2 * HOUR_MS));
+		check_ok(klru_put_ttl(fd, &key, sizeof(key), value, value_bytes,
+				      key % 2 * HOUR_MS));
 	}
 	free(value);
 }

@@ -4,7 +4,7 @@
 #include <linux/gfp.h>
 #include <linux/klru.h>
 
-#include "../../../bpf/kfuncs.h"
+#include "../../../bpf/bpf.h"
 #include "loop.h"
 
 #define FLOW_TTL_MS (300 * MSEC_PER_SEC)

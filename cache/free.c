@@ -10,7 +10,7 @@
 #include <linux/sched/signal.h>
 #include <linux/wait_bit.h>
 
-#include "cache/reclaim.h"
+#include "cache/calls.h"
 
 /* How long shards may sit on spare slots: after the last removal, and while removals go on. */
 #define FLUSH_IDLE	(HZ / 8)
@@ -27,7 +27,7 @@
 #define POLL_MIN	50
 #define POLL_MAX	2000U
 
-/* A task that is inside reclaim_work(), and so may be in a callback. */
+/* A task that is inside free_work(), and so may be in a callback. */
 struct worker {
 	struct list_head link;
 	struct task_struct *task;
@@ -75,9 +75,9 @@ static void dispose(struct klru_shard *s, struct klru_entry_list *list,
 /* Free what no reader sees, but spare slots only to @flush. Says if some wait. */
 static bool collect(struct klru_cache *c, struct klru_shard *s, bool worker, bool flush, bool hurry)
 {
-	const struct klru_hooks *hooks = c->reclaim.hooks.removed ? &c->reclaim.hooks : NULL;
+	const struct klru_hooks *hooks = c->freeing.hooks.removed ? &c->freeing.hooks : NULL;
 	struct klru_entry_list ready = {}, spare = {};
-	struct klru_set *set = &c->set;
+	struct klru_shard_set *set = &c->set;
 	bool waiting;
 
 	if (!READ_ONCE(s->retire.armed))
@@ -92,14 +92,14 @@ static bool collect(struct klru_cache *c, struct klru_shard *s, bool worker, boo
 }
 
 /* Free all that needs no wait and no callback. Returns whether entries wait for readers. */
-bool klru_reclaim(struct klru_cache *c, bool hurry)
+bool klru_free_ready(struct klru_cache *c, bool hurry)
 {
 	bool waiting = false;
 
-	down_read(&c->reclaim.freeing);
+	down_read(&c->freeing.rwsem);
 	klru_for_each_shard(s, &c->set)
 		waiting |= collect(c, s, false, true, hurry);
-	up_read(&c->reclaim.freeing);
+	up_read(&c->freeing.rwsem);
 	return waiting;
 }
 
@@ -110,8 +110,8 @@ static bool too_much_pending(struct klru_cache *c)
 	if (klru_backlog_bytes(&c->set.backlog) >
 	    max_t(s64, KLRU_PENDING_MIN, klru_total_bytes(&c->set.store.totals) >> 2))
 		return true;
-	if (READ_ONCE(c->reclaim.held) != held)
-		WRITE_ONCE(c->reclaim.held, held);
+	if (READ_ONCE(c->freeing.held) != held)
+		WRITE_ONCE(c->freeing.held, held);
 	return false;
 }
 
@@ -134,7 +134,7 @@ bool klru_over_limit(struct klru_cache *c, unsigned int part)
 	if (limit == KLRU_NO_LIMIT)
 		return false;
 	excess = div_u64(max_t(u64, limit, LIMIT_MIN), part);
-	return klru_store_bytes(store, NUMA_NO_NODE) + READ_ONCE(c->reclaim.table_bytes) >
+	return klru_store_bytes(store, NUMA_NO_NODE) + READ_ONCE(c->freeing.table_bytes) >
 	       limit + excess && klru_loose_bytes(&c->set) > excess / 4;
 }
 
@@ -151,10 +151,10 @@ static void wake_tuner(struct klru_cache *c)
 		queue_delayed_work(klru_wq, &c->tuner.work, 0);
 }
 
-static void reclaim_work(struct work_struct *work)
+static void free_work(struct work_struct *work)
 {
 	struct klru_cache *c = container_of(work, struct klru_cache, set.backlog.work.work);
-	struct klru_reclaim *r = &c->reclaim;
+	struct klru_freeing *r = &c->freeing;
 	bool hurry = too_much_pending(c);
 	bool flush = hurry || time_after(jiffies, r->busy_at + FLUSH_IDLE) ||
 		     time_after(jiffies, r->flushed_at + FLUSH_BUSY);
@@ -205,25 +205,25 @@ static void reclaim_work(struct work_struct *work)
 	klru_compact_later(c);
 }
 
-void klru_reclaim_init(struct klru_cache *c, const struct klru_hooks *hooks)
+void klru_freeing_init(struct klru_cache *c, const struct klru_hooks *hooks)
 {
 	if (hooks)
-		c->reclaim.hooks = *hooks;
-	init_rwsem(&c->reclaim.freeing);
-	c->reclaim.busy_at = jiffies;
-	c->reclaim.flushed_at = jiffies;
-	c->reclaim.stalled_at = jiffies - STALL_TIME;
-	c->set.time = (struct klru_time) { c->reclaim.hooks.clock, c->reclaim.hooks.context };
+		c->freeing.hooks = *hooks;
+	init_rwsem(&c->freeing.rwsem);
+	c->freeing.busy_at = jiffies;
+	c->freeing.flushed_at = jiffies;
+	c->freeing.stalled_at = jiffies - STALL_TIME;
+	c->set.time = (struct klru_time) { c->freeing.hooks.clock, c->freeing.hooks.context };
 	/* Only the store wipes a slot. */
-	if (c->reclaim.hooks.removed || want_init_on_free())
+	if (c->freeing.hooks.removed || want_init_on_free())
 		klru_backlog_allow_reuse(&c->set.backlog, false);
-	INIT_DELAYED_WORK(&c->set.backlog.work, reclaim_work);
+	INIT_DELAYED_WORK(&c->set.backlog.work, free_work);
 }
 
 /* Wait for a whole round. flush_delayed_work() misses one that another caller is requeueing. */
 static bool wait_for_worker(struct klru_cache *c, long timeout)
 {
-	struct klru_reclaim *r = &c->reclaim;
+	struct klru_freeing *r = &c->freeing;
 	unsigned long round;
 
 	/* A round that is not counted here sees the lists as they are now. */
@@ -231,7 +231,7 @@ static bool wait_for_worker(struct klru_cache *c, long timeout)
 	round = READ_ONCE(r->started) + 1;
 	mod_delayed_work(klru_wq, &c->set.backlog.work, 0);
 	return wait_var_event_timeout(&r->finished,
-				      /* Pairs with the release in reclaim_work(). */
+				      /* Pairs with the release in free_work(). */
 				      smp_load_acquire(&r->finished) - round <= LONG_MAX, timeout);
 }
 
@@ -239,13 +239,13 @@ static bool wait_for_worker(struct klru_cache *c, long timeout)
  * Wait until the entries that have been removed so far are free, and say whether
  * they are. Whoever has a @timeout needs the memory, and so expedites the grace periods.
  */
-bool klru_reclaim_wait(struct klru_cache *c, long timeout)
+bool klru_free_wait(struct klru_cache *c, long timeout)
 {
 	bool hurry = timeout != MAX_SCHEDULE_TIMEOUT;
 	unsigned long start = jiffies;
 
 	/* One round for the waiting lists, and one for the retired. */
-	for (int round = 0; klru_reclaim(c, hurry) && round < 2; round++) {
+	for (int round = 0; klru_free_ready(c, hurry) && round < 2; round++) {
 		unsigned long cookie = hurry ? start_poll_synchronize_rcu_expedited() :
 					       get_state_synchronize_rcu();
 		unsigned int us = POLL_MIN;
@@ -259,24 +259,24 @@ bool klru_reclaim_wait(struct klru_cache *c, long timeout)
 				synchronize_rcu();
 		}
 	}
-	if (!c->reclaim.hooks.removed)
+	if (!c->freeing.hooks.removed)
 		return true;
 	return !(hurry && klru_in_callback()) && wait_for_worker(c, timeout);
 }
 
-/* As klru_reclaim_wait(), for one who needs the memory. Returns false if a reader is in the way. */
-bool klru_reclaim_now(struct klru_cache *c)
+/* As klru_free_wait(), for one who needs the memory. Returns false if a reader is in the way. */
+bool klru_free_now(struct klru_cache *c)
 {
-	if (klru_reclaim_wait(c, KLRU_WAIT_MAX))
+	if (klru_free_wait(c, KLRU_WAIT_MAX))
 		return true;
-	WRITE_ONCE(c->reclaim.stalled_at, jiffies);
+	WRITE_ONCE(c->freeing.stalled_at, jiffies);
 	return false;
 }
 
 /* Whether that has failed a short while ago. */
 bool klru_is_stalled(struct klru_cache *c)
 {
-	return jiffies - READ_ONCE(c->reclaim.stalled_at) < STALL_TIME;
+	return jiffies - READ_ONCE(c->freeing.stalled_at) < STALL_TIME;
 }
 
 /**
@@ -293,13 +293,13 @@ bool klru_is_stalled(struct klru_cache *c)
 void klru_flush(struct klru_cache *cache)
 {
 	might_sleep();
-	klru_reclaim_wait(cache, MAX_SCHEDULE_TIMEOUT);
+	klru_free_wait(cache, MAX_SCHEDULE_TIMEOUT);
 	/* The worker may be freeing some. */
-	if (!cache->reclaim.hooks.removed)
+	if (!cache->freeing.hooks.removed)
 		wait_for_worker(cache, MAX_SCHEDULE_TIMEOUT);
 	/* So may compaction, or a task in memory reclaim. */
-	down_write(&cache->reclaim.freeing);
-	up_write(&cache->reclaim.freeing);
+	down_write(&cache->freeing.rwsem);
+	up_write(&cache->freeing.rwsem);
 	/* And a span that they have pinned goes only when they let go of it. */
 	mutex_lock(&cache->compaction.mutex);
 	mutex_unlock(&cache->compaction.mutex);
@@ -331,7 +331,7 @@ static bool help(struct klru_cache *c, struct help *h, bool may_sleep)
 			continue;
 		spin_lock_bh(&s->lock);
 		klru_retire_advance(&s->retire, &c->set.backlog, klru_layout(c), true);
-		klru_retire_take_some(&s->retire, &list, h->owed, !c->reclaim.hooks.removed,
+		klru_retire_take_some(&s->retire, &list, h->owed, !c->freeing.hooks.removed,
 				      may_sleep);
 		spin_unlock_bh(&s->lock);
 		h->owed -= list.bytes;
@@ -346,7 +346,7 @@ static bool must_throttle(struct klru_cache *c, size_t size)
 	struct klru_store *store = &c->set.store;
 
 	return too_much_pending(c) && !klru_store_has_free(store, size) &&
-	       klru_store_bytes(store, NUMA_NO_NODE) + size > READ_ONCE(c->reclaim.held);
+	       klru_store_bytes(store, NUMA_NO_NODE) + size > READ_ONCE(c->freeing.held);
 }
 
 /* For a put to the shard @own, before it asks the store for @size bytes. Returns 0 once it may. */
@@ -368,7 +368,7 @@ int klru_throttle(struct klru_cache *c, struct klru_shard *own, size_t size, boo
 		if (time_after(jiffies, since + KLRU_WAIT_MAX)) {
 			/* The worker is being kept off the CPUs. */
 			if (pending && klru_backlog_bytes(&c->set.backlog) >= pending)
-				klru_reclaim(c, true);
+				klru_free_ready(c, true);
 			pending = klru_backlog_bytes(&c->set.backlog);
 			since = jiffies;
 		}

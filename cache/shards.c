@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Making, resizing and ending the set of a cache's shards. */
-#include "lru_shard.h"
-#include "policy/policy.h"
+/* What is done to shards as a whole: making, walking, clearing, resizing and ending them. */
+#include <linux/sched/signal.h>
+
+#include "cache/calls.h"
 
 /* A capacity may be a weight far above the number of entries. */
 #define FILTER_AHEAD_MAX	SZ_1M
@@ -13,7 +14,7 @@
 /* The tables count with the slots, but one without entries costs something too. */
 #define EMPTY_TABLE_BYTES	klru_table_bytes(4)
 
-static int shard_init(struct klru_set *set, struct klru_shard *s, work_func_t expire)
+static int shard_init(struct klru_shard_set *set, struct klru_shard *s, work_func_t expire)
 {
 	struct klru_account *account = &set->store.account;
 	struct klru_timers *timers;
@@ -26,7 +27,7 @@ static int shard_init(struct klru_set *set, struct klru_shard *s, work_func_t ex
 	spin_lock_init(&s->lock);
 	INIT_LIST_HEAD(&s->order.list);
 	err = klru_table_init(&s->table);
-	if (set->ranking.ops->generation_shift && !(set->store.layout.flags & KLRU_F_EXACT))
+	if (set->ordering.ops->generation_shift && !(set->store.layout.flags & KLRU_F_EXACT))
 		s->batches = klru_alloc_percpu(account, sizeof(struct klru_batch), &err);
 	if (err)
 		return err;
@@ -54,15 +55,16 @@ static bool hides_hashes(const struct klru_config *config)
 
 /*
  * @set is zeroed, but for its label, time, account and works. @expire is the
- * work of each shard's timers. On failure, too, klru_set_exit() must follow.
+ * work of each shard's timers. On failure, too, klru_shards_exit() must follow.
  */
-int klru_set_init(struct klru_set *set, const struct klru_config *config, work_func_t expire)
+int klru_shards_init(struct klru_shard_set *set, const struct klru_config *config,
+		     work_func_t expire)
 {
 	struct klru_store *store = &set->store;
-	int err = klru_ranking_init(&set->ranking, store, config, &set->upkeep);
+	int err = klru_ordering_init(&set->ordering, store, config, &set->upkeep);
 
 	klru_secret_init(&set->secret, hides_hashes(config));
-	klru_layout_init(&store->layout, config, set->ranking.ops->entry_bytes);
+	klru_layout_init(&store->layout, config, set->ordering.ops->entry_bytes);
 	spin_lock_init(&set->watchers.lock);
 	set->mask = config->shards - 1;
 	set->counters = klru_alloc_percpu(&store->account, sizeof(struct klru_counters), &err);
@@ -75,11 +77,93 @@ int klru_set_init(struct klru_set *set, const struct klru_config *config, work_f
 	err = err ?: klru_store_init(store);
 	klru_for_each_shard(s, set)
 		err = err ?: shard_init(set, s, expire);
-	return err ?: config->flags & KLRU_F_MAPPED ? klru_set_init_mirror(set, config) : 0;
+	return err ?: config->flags & KLRU_F_MAPPED ? klru_shards_init_mirror(set, config) : 0;
+}
+
+/* Drop all copies, and make room for @bytes of new ones. The caller holds the cache's mutex. */
+int klru_shards_remirror(struct klru_shard_set *set, size_t bytes)
+{
+	struct klru_copies *old;
+
+	if (!set->mirror)
+		return 0;
+	old = klru_mirror_withdraw(set->mirror);
+	klru_for_each_shard(s, set) {
+		spin_lock_bh(&s->lock);
+		spin_unlock_bh(&s->lock);
+	}
+	return klru_mirror_renew(set->mirror, old, bytes);
+}
+
+struct visitor {
+	struct klru_shard *shard;
+	klru_visit_fn *visit;
+	void *arg;
+};
+
+static void call_visitor(struct klru_entry *e, void *arg)
+{
+	struct visitor *v = arg;
+
+	v->visit(v->shard, e, v->arg);
+}
+
+/*
+ * Call @visit, under the lock, exactly once for each entry that stays
+ * throughout. It may remove that entry. If there is a @range, entries outside it
+ * may be left out. Returns 0, or -EINTR.
+ */
+int klru_shard_walk_range(struct klru_shard *s, const struct klru_table_range *range,
+			  klru_visit_fn *visit, void *arg, bool killable)
+{
+	struct visitor visitor = { s, visit, arg };
+	struct klru_table_walk walk;
+	int err = klru_table_walk_start(&s->table, &walk, killable);
+
+	if (err)
+		return err;
+	if (range)
+		klru_table_walk_narrow(&walk, range);
+	while (walk.tbl && !err) {
+		klru_shard_lock(s);
+		for (int n = klru_watchers_step(&s->set->watchers); n && walk.tbl; n--)
+			klru_table_walk_bucket(&walk, call_visitor, &visitor);
+		klru_shard_unlock(s);
+		cond_resched();
+		if (killable && fatal_signal_pending(current))
+			err = -EINTR;
+	}
+	klru_table_walk_stop(&s->table);
+	return err;
+}
+
+/* Flip the phase of new entries. Those stay, so busy writers cannot prolong a clear. */
+void klru_shard_begin_clear(struct klru_shard *s)
+{
+	klru_shard_lock(s);
+	s->phase ^= KLRU_PHASE_CLEAR;
+	klru_leases_void_prefix(&s->leases, "", 0);
+	klru_shard_unlock(s);
+}
+
+static void clear_if_older(struct klru_shard *s, struct klru_entry *e, void *unused)
+{
+	if ((e->phase ^ s->phase) & KLRU_PHASE_CLEAR)
+		klru_shard_remove(s, e, KLRU_CLEARED);
+}
+
+int klru_shard_finish_clear(struct klru_shard *s, bool killable)
+{
+	int err = klru_shard_walk(s, clear_if_older, NULL, killable);
+
+	/* The worker does not look after a dead cache. */
+	if (!killable)
+		klru_table_mend(&s->table, &s->lock, true);
+	return err;
 }
 
 /* Take over the settings that need no memory. The caller holds the cache's mutex. */
-void klru_set_configure(struct klru_set *set, const struct klru_config *config)
+void klru_shards_configure(struct klru_shard_set *set, const struct klru_config *config)
 {
 	const struct klru_layout *l = &set->store.layout;
 	size_t mirror_bytes = klru_mirror_size(config);
@@ -91,7 +175,7 @@ void klru_set_configure(struct klru_set *set, const struct klru_config *config)
 	WRITE_ONCE(set->quick_keys, set->secret.hidden && !config->idle_ms ?
 				    l->longest_key - l->shortest_key + 1 : 0);
 	WRITE_ONCE(set->time.punctual,
-		   config->tuner_ceiling && !set->ranking.ops->generation_shift);
+		   config->tuner_ceiling && !set->ordering.ops->generation_shift);
 	WRITE_ONCE(set->time.idle_ms, config->idle_ms + grace_ms);
 	WRITE_ONCE(set->time.grace_ms, grace_ms);
 	klru_backlog_set_limit(&set->backlog, config);
@@ -101,7 +185,7 @@ void klru_set_configure(struct klru_set *set, const struct klru_config *config)
 }
 
 /* Let nothing in from now on. */
-void klru_set_kill(struct klru_set *set)
+void klru_shards_kill(struct klru_shard_set *set)
 {
 	klru_time_stop(&set->time);
 	klru_for_each_shard(s, set) {
@@ -120,15 +204,15 @@ static void install_filter(struct klru_shard *s)
 }
 
 /* Free what calls on dead and empty shards no longer reach. */
-void klru_set_strip(struct klru_set *set)
+void klru_shards_strip(struct klru_shard_set *set)
 {
-	klru_set_remirror(set, 0);
+	klru_shards_remirror(set, 0);
 	klru_for_each_shard(s, set) {
 		if (!s->set)
 			break;
 		install_filter(s);
 		if (s->order.state)
-			set->ranking.ops->release(&set->ranking, s->order.state);
+			set->ordering.ops->release(&set->ordering, s->order.state);
 		s->order.state = NULL;
 	}
 	klru_filter_collect(&set->store.account, &set->old_filters);
@@ -136,11 +220,11 @@ void klru_set_strip(struct klru_set *set)
 }
 
 /* The shards are empty, and nobody can reach them. */
-void klru_set_exit(struct klru_set *set)
+void klru_shards_exit(struct klru_shard_set *set)
 {
 	struct klru_account *account = &set->store.account;
 
-	klru_set_strip(set);
+	klru_shards_strip(set);
 	klru_for_each_shard(s, set) {
 		if (!s->set)
 			break;
@@ -154,13 +238,13 @@ void klru_set_exit(struct klru_set *set)
 	}
 	klru_free_percpu(account, set->counters, sizeof(struct klru_counters));
 	klru_mirror_destroy(set->mirror);
-	klru_ranking_exit(&set->ranking);
+	klru_ordering_exit(&set->ordering);
 	klru_store_exit(&set->store);
 }
 
 static void add_to_filter(struct klru_shard *s, struct klru_entry *e, void *unused)
 {
-	klru_filter_visit(&s->filters, e, s->marks);
+	klru_filter_visit(&s->filters, e, s->phase);
 }
 
 static int resize_filter(struct klru_shard *s, const struct klru_config *config)
@@ -175,7 +259,7 @@ static int resize_filter(struct klru_shard *s, const struct klru_config *config)
 			return PTR_ERR_OR_ZERO(f);
 		klru_shard_lock(s);
 		s->filters.next = f;
-		s->marks ^= KLRU_MARK_FILTER;
+		s->phase ^= KLRU_PHASE_FILTER;
 		klru_shard_unlock(s);
 		/* Not killable: one bit cannot tell an unfinished rebuild from the next. */
 		klru_shard_walk(s, add_to_filter, NULL, false);
@@ -186,29 +270,29 @@ static int resize_filter(struct klru_shard *s, const struct klru_config *config)
 
 static void hold_stamp(struct klru_shard *s, struct klru_entry *e, void *unused)
 {
-	u32 stamp = READ_ONCE(e->stamp), held = klru_clock_hold(&s->set->ranking.clock, stamp);
+	u32 stamp = READ_ONCE(e->stamp), held = klru_clock_hold(&s->set->ordering.clock, stamp);
 
 	if (held != stamp)
 		cmpxchg(&e->stamp, stamp, held);
 }
 
 /* Keep old stamps from wrapping round, if that is due. The caller holds the cache's mutex. */
-void klru_set_sweep(struct klru_set *set)
+void klru_shards_sweep(struct klru_shard_set *set)
 {
-	if (!klru_clock_begin_sweep(&set->ranking.clock))
+	if (!klru_clock_begin_sweep(&set->ordering.clock))
 		return;
 	klru_for_each_shard(s, set) {
 		klru_shard_walk(s, hold_stamp, NULL, false);
 		klru_shard_lock(s);
-		klru_order_hold(&set->ranking, &s->order);
+		klru_order_hold(&set->ordering, &s->order);
 		klru_shard_unlock(s);
 	}
 }
 
 /* Size filters, the policy's state and the curve for @config and the present entries. */
-int klru_set_resize(struct klru_set *set, const struct klru_config *config)
+int klru_shards_resize(struct klru_shard_set *set, const struct klru_config *config)
 {
-	const struct klru_policy_ops *policy = set->ranking.ops;
+	const struct klru_policy_ops *policy = set->ordering.ops;
 	bool follow = policy->resize || config->filter || config->mrc;
 	int err = 0;
 
@@ -217,12 +301,12 @@ int klru_set_resize(struct klru_set *set, const struct klru_config *config)
 		s->resize_above = follow ? s->order.entries + s->order.entries / 8 + 8 : U32_MAX;
 		s->resize_below = follow ? s->order.entries / 2 : 0;
 		klru_table_expect(&s->table, klru_config_bytes(config) ? 0 :
-					     config->capacity >> set->ranking.shard_shift);
+					     config->capacity >> set->ordering.shard_shift);
 		spin_unlock_bh(&s->lock);
 
 		err = resize_filter(s, config) ?: err;
 		if (policy->resize)
-			err = policy->resize(&set->ranking, &s->order, &s->lock, config) ?: err;
+			err = policy->resize(&set->ordering, &s->order, &s->lock, config) ?: err;
 	}
 	klru_filter_collect(&set->store.account, &set->old_filters);
 	return err ?: klru_curve_resize(&set->sampler, config);

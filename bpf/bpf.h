@@ -1,9 +1,37 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The functions that BPF programs call. */
-#ifndef _KLRU_KFUNCS_H
-#define _KLRU_KFUNCS_H
+/* The kfuncs, and their offer to the verifier. */
+#ifndef _KLRU_BPF_H
+#define _KLRU_BPF_H
 
+#include <linux/bpf.h>
+#include <linux/btf.h>
+#include <linux/btf_ids.h>
 #include <linux/klru.h>
+#include <linux/version.h>
+
+/* How kfuncs differ between the supported kernels. */
+
+#ifndef __bpf_kfunc
+#define __bpf_kfunc __used
+#endif
+
+#ifndef BTF_KFUNCS_START
+#define BTF_KFUNCS_START	BTF_SET8_START
+#define BTF_KFUNCS_END		BTF_SET8_END
+#endif
+
+/* Since 7.0 the verifier holds every kfunc to this. */
+#ifndef KF_TRUSTED_ARGS
+#define KF_TRUSTED_ARGS 0
+#endif
+
+/* Before 6.3 the verifier lets a program pass a buffer that may be NULL. */
+#define klru_bpf_null(buffer) (KERNEL_VERSION(6, 3, 0) > LINUX_VERSION_CODE && !(buffer))
+
+/* An offer to a type of program that can have no kfuncs would withdraw all the others. */
+#define KLRU_BPF_MORE_TYPES (KERNEL_VERSION(6, 4, 0) <= LINUX_VERSION_CODE)
+
+/* The functions that BPF programs call. */
 
 struct bpf_klru;
 
@@ -42,4 +70,8 @@ int bpf_klru_put(struct bpf_klru *cache, const void *entry, u32 entry__sz, u32 k
 int bpf_klru_delete(struct bpf_klru *cache, const void *key, u32 key__sz);
 int bpf_klru_incr(struct bpf_klru *cache, const void *key, u32 key__sz, s64 *number, u64 ttl_ms);
 
-#endif /* _KLRU_KFUNCS_H */
+/* Offering the kfuncs to the verifier. */
+
+void klru_bpf_init(void);
+
+#endif /* _KLRU_BPF_H */

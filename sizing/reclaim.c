@@ -9,11 +9,9 @@
  */
 #include <linux/sched/signal.h>
 
+#include "cache/calls.h"
 #include "cache/evict.h"
-#include "cache/expiry.h"
-#include "cache/registry.h"
-#include "sizing/compact.h"
-#include "sizing/release.h"
+#include "sizing/sizing.h"
 
 /* To be worth its wait, a step takes at least this part of a cache, or so many bytes. */
 #define STEP_PART	64
@@ -48,7 +46,7 @@ static size_t evict(struct klru_cache *c, const struct klru_demand *d, size_t go
 static long step(struct klru_cache *c, struct klru_demand *d, size_t wanted)
 {
 	struct klru_store *store = &c->set.store;
-	long goal = min_t(size_t, wanted, KLRU_RELEASE_STEP);
+	long goal = min_t(size_t, wanted, KLRU_RECLAIM_STEP);
 	long held = klru_store_bytes(store, d->nid);
 	long loose, evicted = 0, freed = 0;
 
@@ -74,14 +72,14 @@ static long step(struct klru_cache *c, struct klru_demand *d, size_t wanted)
 }
 
 /**
- * klru_release() - meet a demand for memory, as far as the caches can
+ * klru_reclaim() - meet a demand for memory, as far as the caches can
  * @d: the demand
  *
  * Context: Task context, but not kswapd's. Sleeps, and for a reader or a callback
  * only with a time limit. It allocates nothing, so reclaim may call it.
  * Return: The bytes that were given up, as entries or as pages.
  */
-size_t klru_release(struct klru_demand *d)
+size_t klru_reclaim(struct klru_demand *d)
 {
 	unsigned int misses = 0;
 	size_t done = 0;
@@ -104,13 +102,13 @@ size_t klru_release(struct klru_demand *d)
 	return done;
 }
 
-/* As klru_release(), for one cache. */
-size_t klru_release_from(struct klru_cache *c, size_t bytes, enum klru_reach reach, u64 keep)
+/* As klru_reclaim(), for one cache. */
+size_t klru_reclaim_from(struct klru_cache *c, size_t bytes, enum klru_reach reach, u64 keep)
 {
 	struct klru_demand d = KLRU_DEMAND(bytes);
 
 	d.cache = c;
 	d.reach = reach;
 	d.keep = keep;
-	return klru_release(&d);
+	return klru_reclaim(&d);
 }
