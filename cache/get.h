@@ -261,22 +261,4 @@ static __always_inline void klru_user_gets_end(void)
 	rcu_read_unlock();
 }
 
-/* A get into user memory, of a key of a valid length. After a fault it steps outside them. */
-static __always_inline int klru_lookup_user(struct klru_cache *c, const struct klru_probe probe,
-					    void __user *buf, size_t buf_len,
-					    struct klru_meta *meta, bool peek,
-					    const struct klru_permit *permit)
-{
-	const struct klru_sink sink = { .kind = KLRU_TO_USER, .user = buf, .room = buf_len };
-	int err;
-
-	do {
-		klru_lookup(c, probe, meta, peek, sink, &err);
-		if (likely(err != -EFAULT))
-			break;
-		err = klru_fault_in(buf, meta->value_len, permit);
-	} while (!err);
-	return err;
-}
-
 #endif /* _KLRU_GET_H */

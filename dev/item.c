@@ -11,15 +11,6 @@
 #define GROUP_GETS	16
 #define GROUP_WORDS	40
 
-/* Two 32-bit fields of an item, which one load fetches. */
-union pair {
-	u64 both;
-	struct {
-		u32 first;
-		u32 second;
-	};
-};
-
 static __always_inline int check_item(const struct klru_item *item, u32 allowed_flags)
 {
 	if (unlikely((item->flags & ~allowed_flags) || item->reserved || !item->key_len))
@@ -31,18 +22,13 @@ static __always_inline int check_item(const struct klru_item *item, u32 allowed_
 static __always_inline bool fetch_item(struct klru_item *item, struct klru_item __user *from,
 				       bool get, bool batch)
 {
-	union pair pair;
-
 	if (!user_access_begin(from, sizeof(*from)))
 		return false;
 	unsafe_get_user(item->key, &from->key, fault);
 	unsafe_get_user(item->value, &from->value, fault);
-	unsafe_get_user(pair.both, (u64 __user *)&from->key_len, fault);
-	item->key_len = pair.first;
-	item->flags = pair.second;
-	unsafe_get_user(pair.both, (u64 __user *)&from->buf_len, fault);
-	item->buf_len = pair.first;
-	item->reserved = pair.second;
+	/* Each of these loads fetches two fields. */
+	unsafe_get_user(*(u64 *)&item->key_len, (u64 __user *)&from->key_len, fault);
+	unsafe_get_user(*(u64 *)&item->buf_len, (u64 __user *)&from->buf_len, fault);
 	if (!get) {
 		unsafe_get_user(item->value_len, &from->value_len, fault);
 		unsafe_get_user(item->version, &from->version, fault);
@@ -88,20 +74,33 @@ fault:
 	done;								\
 })
 
-/* Look a key up, and answer in the item @to. @rights is what klru_access() last said. */
-static __always_inline int answer(struct klru_cache *c, const struct klru_permit *permit,
-				  int *rights, const struct klru_probe probe, u64 buf, u32 buf_len,
-				  bool peek, struct klru_item __user *to)
+static noinline int fault_in(struct klru_file *f, void __user *buf, size_t len)
 {
-	struct klru_meta meta = {};
-	int err = *rights ?: klru_lookup_user(c, probe, u64_to_user_ptr(buf), buf_len, &meta, peek,
-					      permit);
+	const struct klru_permit permit = { klru_access_slow, f, KLRU_MAY_READ };
 
+	return klru_fault_in(buf, len, &permit);
+}
+
+/* Look a key up, and answer in the item @to. @rights is what klru_access() last said. */
+static __always_inline int answer(struct klru_file *f, struct klru_cache *c, int *rights,
+				  const struct klru_probe probe, u64 buf, u32 buf_len, bool peek,
+				  struct klru_item __user *to)
+{
+	const struct klru_sink sink = *KLRU_USER_SINK(u64_to_user_ptr(buf), buf_len);
+	struct klru_meta meta = {};
+	int err = *rights;
+
+	while (!err) {
+		klru_lookup(c, probe, &meta, peek, sink, &err);
+		if (likely(err != -EFAULT))
+			break;
+		err = fault_in(f, sink.user, meta.value_len);
+	}
 	if (err == -EACCES || err == -EIDRM || err == -EINTR)
 		*rights = err;
 	if (err && err != -ERANGE)
 		return err;
-	return with_faults(store_meta(to, &meta), permit->file, rights) ? err : -EFAULT;
+	return with_faults(store_meta(to, &meta), f, rights) ? err : -EFAULT;
 }
 
 /**
@@ -155,7 +154,6 @@ static __always_inline size_t read_group(struct klru_shard_set *set, struct klru
  */
 static noinline size_t get_group(struct klru_file *f, struct klru_item __user *items, size_t count)
 {
-	const struct klru_permit permit = { klru_access_slow, f, KLRU_MAY_READ };
 	struct wanted group[GROUP_GETS] __uninitialized;
 	u64 keys[GROUP_WORDS] __uninitialized;
 	int rights = klru_access(f, KLRU_MAY_READ);
@@ -177,8 +175,7 @@ static noinline size_t get_group(struct klru_file *f, struct klru_item __user *i
 	for (n = 0; n < count && (!n || likely(!need_resched())); n++) {
 		const struct wanted *w = &group[n];
 		const struct klru_probe probe = { w->hash, w->key_len, &keys[w->word] };
-		int err = answer(c, &permit, &rights, probe, w->buf, w->buf_len, w->peek,
-				 &items[n]);
+		int err = answer(f, c, &rights, probe, w->buf, w->buf_len, w->peek, &items[n]);
 
 		if (err && !with_faults(!put_user(err, &items[n].status), f, &rights))
 			break;
@@ -228,24 +225,22 @@ static int change(struct klru_file *f, const struct klru_item *item, unsigned in
 	return item->flags ? -EINVAL : klru_delete(f->cache, key, item->key_len);
 }
 
-static __always_inline int get(struct klru_cache *c, const struct klru_permit *permit, int rights,
+static __always_inline int get(struct klru_file *f, struct klru_cache *c, int rights,
 			       const struct klru_item *item, size_t key_len, bool peek,
 			       struct klru_item __user *to)
 {
 	u64 key[KLRU_KEY_WORDS] __uninitialized;
 
-	if (!with_faults(klru_copy_from_user(key, u64_to_user_ptr(item->key), key_len),
-			 permit->file, &rights))
+	if (!with_faults(klru_copy_from_user(key, u64_to_user_ptr(item->key), key_len), f, &rights))
 		return -EFAULT;
 	return rights ?: klru_check_key_len(klru_layout(c), key_len) ?:
-	       answer(c, permit, &rights, klru_probe_for(&c->set, key, key_len), item->value,
+	       answer(f, c, &rights, klru_probe_for(&c->set, key, key_len), item->value,
 		      item->buf_len, peek, to);
 }
 
 /* KLRU_IOC_GET, with the item that this kernel knows. Keys of one word get a copy of their own. */
 long klru_ioctl_get(struct klru_file *f, struct klru_item __user *arg)
 {
-	const struct klru_permit permit = { klru_access_slow, f, KLRU_MAY_READ };
 	int err, rights = klru_access(f, KLRU_MAY_READ);
 	struct klru_item item __uninitialized;
 	struct klru_cache *c;
@@ -257,10 +252,10 @@ long klru_ioctl_get(struct klru_file *f, struct klru_item __user *arg)
 	if (!with_faults(fetch_item(&item, arg, true, false), f, &rights)) {
 		err = -EFAULT;
 	} else if (likely(item.key_len == sizeof(u64) && !item.flags && !item.reserved)) {
-		err = get(c, &permit, rights, &item, sizeof(u64), false, arg);
+		err = get(f, c, rights, &item, sizeof(u64), false, arg);
 	} else if (likely(!(item.flags & (KLRU_GET_TAKE | KLRU_GET_TOUCH)))) {
 		err = check_item(&item, KLRU_GET_PEEK) ?:
-		      get(c, &permit, rights, &item, item.key_len, item.flags, arg);
+		      get(f, c, rights, &item, item.key_len, item.flags, arg);
 	} else {
 		/* These may sleep. */
 		klru_user_gets_end();
