@@ -331,10 +331,9 @@ void klru_wait_for_pins(struct klru_cache *c)
  * tables is in no program's hands after a grace period of each.
  */
 
-/* All three: klru_lifetime_mutex to write. */
+/* Both: klru_lifetime_mutex to write. */
 struct hlist_head klru_by_id[KLRU_ID_BUCKETS];
 static struct hlist_head by_name[KLRU_ID_BUCKETS];
-static u64 last_id;
 
 static struct hlist_head *name_bucket(const char *name, size_t len)
 {
@@ -345,7 +344,8 @@ void klru_ids_add(struct klru_cache *c)
 {
 	if (!(klru_flags(c) & KLRU_F_BPF))
 		return;
-	c->bpf.id = ++last_id;
+	/* A pinned map may keep an id over a reload of the module. */
+	c->bpf.id = klru_version_block() / KLRU_VERSION_BLOCK;
 	hlist_add_head_rcu(&c->bpf.by_id, &klru_by_id[c->bpf.id % KLRU_ID_BUCKETS]);
 	hlist_add_head_rcu(&c->bpf.by_name, name_bucket(c->set.label, strlen(c->set.label)));
 }
