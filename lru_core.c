@@ -49,6 +49,7 @@ static void release(struct kref *ref)
 	klru_payer_exit(c);
 	mutex_destroy(&c->compaction.mutex);
 	mutex_destroy(&c->mutex);
+	atomic_long_sub(c->life.left, &in->budget.unowned);
 	/* What is left of the overhead is the cache itself, and the share of debugfs. */
 	klru_budget_uncharge(&in->budget, atomic_long_read(&c->set.store.account.overhead));
 	klru_put_memory(c, cache_bytes(klru_nr_shards(&c->set)));
@@ -80,6 +81,8 @@ static void tear_down(struct klru_cache *c)
 	if (c->set.time.clock)
 		synchronize_rcu();
 
+	c->life.left = atomic_long_read(&c->set.store.account.overhead);
+	atomic_long_add(c->life.left, &klru_budget(c)->unowned);
 	complete_all(&c->life.torn_down);
 	klru_watchers_wake(&c->set.watchers);
 	klru_unref(c);
@@ -196,15 +199,24 @@ static struct klru_cache *build(struct klru_instance *in, const struct klru_conf
 	return ERR_PTR(err);
 }
 
-static struct klru_cache *build_overdrawn(struct klru_instance *in,
-					  const struct klru_config *config,
+static void limit_mirror(struct klru_config *config, const struct klru_config *request, u64 most)
+{
+	if (!request->map_bytes && klru_mirror_size(config) > most)
+		config->map_bytes = most ?: 1;
+}
+
+static struct klru_cache *build_overdrawn(struct klru_instance *in, struct klru_config *config,
+					  const struct klru_config *request,
 					  const struct klru_hooks *hooks)
 {
-	int err = klru_begin_overdraft(&in->budget, klru_overdraft_allowed(in, config->uid));
 	struct klru_cache *c;
+	size_t allowed;
 
-	if (err)
-		return ERR_PTR(err);
+	if (mutex_lock_killable(&in->budget.mutex))
+		return ERR_PTR(-EINTR);
+	allowed = klru_overdraft_allowed(in, klru_user_behind(config->uid));
+	limit_mirror(config, request, allowed / 2);
+	klru_begin_overdraft(&in->budget, allowed);
 	c = build(in, config, hooks);
 	klru_end_overdraft(&in->budget);
 	return c;
@@ -231,7 +243,6 @@ static struct klru_cache *create(struct klru_instance *in, struct klru_config *r
 				 const struct klru_hooks *hooks, unsigned long module,
 				 bool privileged, bool draft)
 {
-	u64 mirror_max = max_t(u64, klru_memory_ceiling(&in->budget) / MIRROR_PART, 1);
 	struct klru_config config;
 	struct klru_cache *c;
 	bool borrows;
@@ -242,13 +253,12 @@ static struct klru_cache *create(struct klru_instance *in, struct klru_config *r
 	      klru_registry_check(in, request, module, privileged);
 	if (err)
 		return ERR_PTR(err);
-	if (!config.map_bytes && klru_mirror_size(&config) > mirror_max)
-		config.map_bytes = mirror_max;
+	limit_mirror(&config, request, klru_memory_ceiling(&in->budget) / MIRROR_PART);
 	c = build(in, &config, hooks);
 	/* A pool is all spare slots, which are not worth other caches' entries. */
 	borrows = c == ERR_PTR(-EDQUOT) && !(config.flags & KLRU_F_POOL);
 	if (borrows)
-		c = build_overdrawn(in, &config, hooks);
+		c = build_overdrawn(in, &config, request, hooks);
 	if (IS_ERR(c))
 		return ERR_PTR(klru_explain(in, request, PTR_ERR(c)));
 
@@ -257,7 +267,7 @@ static struct klru_cache *create(struct klru_instance *in, struct klru_config *r
 	kref_get(&c->life.ref);
 	err = publish(c, request, privileged);
 	if (!err && borrows)
-		klru_return_to_ceiling(in, config.uid);
+		klru_return_to_ceiling(in, klru_user_behind(config.uid));
 	if (!err)
 		return c;
 	kill(c);

@@ -5,7 +5,7 @@
  * Lock order:
  *
  *   klru_file.mutex, or klru_instances_mutex
- *     klru_budget.mutex, and under it what follows but for the next
+ *     klru_budget.mutex, and under it what follows but for the next (a tune only tries it)
  *     klru_lifetime_mutex
  *       klru_instance.mutex (also under klru_cache.mutex)
  *         klru_settings.lock, or klru_shard.lock
@@ -256,6 +256,7 @@ struct klru_instance {
  * @uses: klru_instance.mutex; a sum that changed with each use, when the ceiling last looked
  * @used_at: likewise; when it last saw a change, in jiffies
  * @creator: constant; whose allowance of caches this counts against
+ * @user: cache's mutex to write; whose share of the ceiling it counts against
  * @pins: atomic; how many tasks are taking memory from the cache
  * @pid: constant; the process that made the cache, or NULL if a module did
  * @maker: constant; the name of that process or module
@@ -267,6 +268,7 @@ struct klru_listed {
 	u64 uses;
 	u64 used_at;
 	kuid_t creator;
+	u32 user;
 	atomic_t pins;
 	struct pid *pid;
 	char maker[KLRU_NAME_MAX + 1];
@@ -292,6 +294,7 @@ struct bpf_klru {
  * @teardown: empties a program's cache once it is dead
  * @torn_down: completed when a dead cache holds no entry any more
  * @debugfs: klru_lifetime_mutex
+ * @left: set when it is torn down; what it adds to klru_budget.unowned
  * @draft: no lock; set before the cache is in the registry, and cleared for good by its creator
  */
 struct klru_life {
@@ -299,6 +302,7 @@ struct klru_life {
 	struct work_struct teardown;
 	struct completion torn_down;
 	struct dentry *debugfs;
+	size_t left;
 	bool draft;
 };
 

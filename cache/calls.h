@@ -74,6 +74,7 @@ int klru_instance_init(struct klru_instance *in);
 void klru_instance_close(struct klru_instance *in);
 void klru_instance_unref(struct klru_instance *in);
 
+u32 klru_user_behind(u32 uid);
 void klru_registry_init(struct klru_cache *c, const struct klru_config *config);
 int klru_registry_check(struct klru_instance *in, struct klru_config *config, bool module,
 			bool privileged);
@@ -145,6 +146,7 @@ void klru_compact_later(struct klru_cache *c);
 struct klru_entry *klru_get_slot(struct klru_cache *c, struct klru_shard *s, size_t size, u32 hash,
 				 gfp_t gfp) __must_hold(&s->lock);
 void klru_give_slot(struct klru_shard *s, struct klru_entry *e, size_t bytes);
+void *klru_alloc_for(struct klru_cache *c, size_t size, bool may_evict);
 int klru_relocate(struct klru_cache *c, const struct klru_probe *probe, gfp_t gfp);
 
 /*

@@ -131,6 +131,8 @@ int klru_apply_config(struct klru_cache *c, const struct klru_config *config)
 		klru_purge_idle(c);
 	if (config->capacity != old->capacity || config->max_bytes != old->max_bytes)
 		trace_klru_resize(c->set.label, old, config);
+	if (config->uid != old->uid)
+		WRITE_ONCE(c->listed.user, config->uid);
 	publish(c, config);
 	if (new_rights)
 		klru_watchers_wake(&c->set.watchers);

@@ -3,6 +3,7 @@
 #include <linux/cred.h>
 #include <linux/mm.h>
 #include <linux/moduleparam.h>
+#include <linux/user_namespace.h>
 #include <linux/wait_bit.h>
 #include <linux/jhash.h>
 /* On 7.x the next header needs this one first. */
@@ -90,6 +91,26 @@ void klru_instance_close(struct klru_instance *in)
 	mutex_unlock(&in->mutex);
 }
 
+/*
+ * The user whose limits bind @uid. One user can have many uids in a namespace of their own,
+ * so for the caller's own uid that is the user who made the outermost one.
+ */
+u32 klru_user_behind(u32 uid)
+{
+	struct user_namespace *ns = current_user_ns();
+
+	if (uid != __kuid_val(current_euid()))
+		return uid;
+	while (ns->level > 1)
+		ns = ns->parent;
+	return __kuid_val(ns->owner) ?: uid;
+}
+
+static kuid_t calling_user(void)
+{
+	return KUIDT_INIT(klru_user_behind(__kuid_val(current_euid())));
+}
+
 /* An instance of its own is already for one user, or a few. */
 static unsigned int user_limit(struct klru_instance *in)
 {
@@ -142,7 +163,7 @@ static int check(struct klru_instance *in, struct klru_config *config, bool modu
 	list_for_each_entry(c, &in->caches, listed.link) {
 		if (clashes(c, config, module))
 			return refuse_name(c, config);
-		own += uid_eq(c->listed.creator, current_euid());
+		own += uid_eq(c->listed.creator, calling_user());
 	}
 	if (in->nr_caches >= READ_ONCE(in->max_caches))
 		return klru_refuse(config, -ENOSPC,
@@ -207,7 +228,8 @@ void klru_registry_init(struct klru_cache *c, const struct klru_config *config)
 	INIT_LIST_HEAD(&c->listed.link);
 	c->listed.used_at = get_jiffies_64();
 	if (!(config->flags & KLRU_F_MODULE))
-		c->listed.creator = current_euid();
+		c->listed.creator = calling_user();
+	c->listed.user = klru_user_behind(config->uid);
 	if (config->name[0]) {
 		strscpy(c->set.label, config->name, sizeof(c->set.label));
 		return;

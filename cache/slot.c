@@ -126,6 +126,21 @@ void klru_give_slot(struct klru_shard *s, struct klru_entry *e, size_t bytes)
 	klru_retire_give(&s->retire, &s->set->backlog, &e, 1, bytes);
 }
 
+/* klru_alloc_own() for a descriptor of @c. At the ceiling it makes room, if it @may_evict. */
+void *klru_alloc_for(struct klru_cache *c, size_t size, bool may_evict)
+{
+	for (unsigned int tries = 0;; tries++) {
+		void *p = klru_alloc_own(klru_budget(c), size);
+		int err;
+
+		if (p != ERR_PTR(-EDQUOT) || !may_evict)
+			return p;
+		err = klru_find_memory(c, -EDQUOT, size, KLRU_KEEP_NONE, tries);
+		if (err)
+			return ERR_PTR(err);
+	}
+}
+
 static struct klru_entry *to_relocate(struct klru_shard *s, const struct klru_probe *probe)
 {
 	struct klru_entry *e;

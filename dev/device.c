@@ -98,7 +98,8 @@ static int open_instance(struct inode *inode, struct file *file)
 
 	if (!in)
 		return -ENODEV;
-	replace_fops(file, fops_get(&klru_fops));
+	/* Both have the same owner, so the reference to the module passes on. */
+	file->f_op = &klru_fops;
 	err = open_in(in, inode, file);
 	klru_instance_unref(in);
 	return err;

@@ -18,8 +18,6 @@
 #define MINORS		(MINORMASK + 1)
 /* The default ceiling, as a part of that of /dev/klru. */
 #define CEILING_PART	4
-/* Nobody has this uid, so no floor holds against it. */
-#define NO_OWNER	U32_MAX
 
 static struct class klru_class = { .name = "klru" };
 /* Set while the module loads. */
@@ -141,7 +139,7 @@ static void tune(struct klru_instance *in, const struct klru_instance_config *co
 		WRITE_ONCE(in->max_caches, config->max_caches);
 	if (config->max_memory) {
 		WRITE_ONCE(in->budget.ceiling, config->max_memory);
-		klru_return_to_ceiling(in, NO_OWNER);
+		klru_return_to_ceiling(in, KLRU_NO_OWNER);
 	}
 }
 

@@ -135,12 +135,9 @@ long klru_ioctl_lease_fd(struct klru_file *f, const struct klru_item *item)
 
 	if (fd)
 		return fd;
-	for (unsigned int n = 0; IS_ERR(p = klru_alloc_own(klru_budget(c), sizeof(*p))); n++) {
-		int err = klru_find_memory(c, PTR_ERR(p), sizeof(*p), KLRU_KEEP_NONE, n);
-
-		if (err)
-			return err;
-	}
+	p = klru_alloc_for(c, sizeof(*p), true);
+	if (IS_ERR(p))
+		return PTR_ERR(p);
 	probe = klru_probe_for(&c->set, key, item->key_len);
 	kref_get(&c->life.ref);
 	p->cache = c;

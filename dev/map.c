@@ -143,12 +143,10 @@ static long map_ioctl(struct file *file, unsigned int cmd, unsigned long address
 
 static void free_reader(struct reader *r)
 {
-	struct klru_file *f = r->device;
-
 	free_page((unsigned long)r->zeros);
 	free_page((unsigned long)r->scratch);
-	klru_free_own(klru_budget(f->cache), r, sizeof(*r));
-	fput(f->file);
+	fput(r->device->file);
+	kfree(r);
 }
 
 static int map_release(struct inode *inode, struct file *file)
@@ -169,11 +167,11 @@ static const struct file_operations map_fops = {
 
 static struct file *open_reader(struct klru_file *f)
 {
-	struct reader *r = klru_alloc_own(klru_budget(f->cache), sizeof(*r));
+	struct reader *r = kzalloc(sizeof(*r), GFP_KERNEL_ACCOUNT);
 	struct file *file;
 
-	if (IS_ERR(r))
-		return ERR_CAST(r);
+	if (!r)
+		return ERR_PTR(-ENOMEM);
 	get_file(f->file);
 	r->device = f;
 	r->zeros = (void *)get_zeroed_page(GFP_KERNEL_ACCOUNT);

@@ -122,8 +122,10 @@ static void free_queue(struct klru_queue *q, size_t bytes)
 static int subscribe(struct klru_file *f, const struct klru_subscribe *request)
 {
 	size_t bytes = roundup_pow_of_two(request->queue_bytes ?: KLRU_QUEUE_DEFAULT);
-	struct klru_budget *budget = klru_budget(f->cache);
-	struct klru_queue *q = klru_alloc_own(budget, sizeof(*q));
+	/* A large queue could cost many entries, which a mere reader may not remove. */
+	bool may_evict = bytes <= KLRU_QUEUE_DEFAULT ||
+			 (klru_rights(f->cache, f->cred, f->privileged) & KLRU_MAY_WRITE);
+	struct klru_queue *q = klru_alloc_for(f->cache, sizeof(*q), may_evict);
 	int err;
 
 	if (IS_ERR(q))
@@ -137,8 +139,8 @@ static int subscribe(struct klru_file *f, const struct klru_subscribe *request)
 	init_waitqueue_head(&q->wait);
 	spin_lock_init(&q->lock);
 	mutex_init(&q->mutex);
-	q->record = klru_alloc_own(budget, RECORD_MAX);
-	q->buffer = klru_alloc_own(budget, bytes);
+	q->record = klru_alloc_for(f->cache, RECORD_MAX, may_evict);
+	q->buffer = klru_alloc_for(f->cache, bytes, may_evict);
 
 	err = PTR_ERR_OR_ZERO(q->record) ?: PTR_ERR_OR_ZERO(q->buffer);
 	err = err ?: kfifo_init(&q->fifo, q->buffer, bytes);

@@ -10,8 +10,11 @@
 #include "cache/evict.h"
 #include "sizing/sizing.h"
 
-/* The most by which a create may pass the ceiling, until other caches have made up for it. */
+/* The most by which a create or a tune may pass the ceiling, until caches have made up for it. */
 #define OVERDRAFT_MAX	SZ_16M
+
+/* Others may be making up for the same lack, so each looks again after so much. */
+#define LOOK_AGAIN	SZ_256K
 
 #define for_each_cache(c, in) list_for_each_entry(c, &(in)->caches, listed.link)
 
@@ -33,7 +36,7 @@ struct need {
 
 static u32 owner_of(const struct klru_cache *c)
 {
-	return READ_ONCE(c->settings.uid);
+	return READ_ONCE(c->listed.user);
 }
 
 /* About what the ceiling would gain from a cache, down to its floor or with @all to nothing. */
@@ -46,8 +49,7 @@ static s64 yield_of(struct klru_cache *c, bool all)
 	return max(bytes + pool, 0LL) + klru_loose_bytes(&c->set);
 }
 
-/* What the caches of @uid hold; or 0 if @first is given, and is not the first of them. */
-static s64 held_by(struct klru_instance *in, u32 uid, const struct klru_cache *first)
+static s64 held_by(struct klru_instance *in, u32 uid)
 {
 	struct klru_cache *c;
 	s64 bytes = 0;
@@ -55,49 +57,72 @@ static s64 held_by(struct klru_instance *in, u32 uid, const struct klru_cache *f
 	for_each_cache(c, in) {
 		if (owner_of(c) != uid)
 			continue;
-		if (first && c != first)
-			return 0;
-		first = NULL;
 		bytes += yield_of(c, true) + atomic_long_read(&c->set.store.account.overhead);
 	}
 	return bytes;
 }
 
-/* A tie goes against the one who needs the room. */
-static u32 heaviest_owner(const struct need *need)
+/* Whether @c is the first of its owner's caches that has something to give. */
+static bool speaks_for_owner(struct klru_instance *in, struct klru_cache *c)
 {
-	s64 most = held_by(need->in, need->uid, NULL);
+	struct klru_cache *first;
+
+	for_each_cache(first, in)
+		if (owner_of(first) == owner_of(c) && yield_of(first, true) > 0)
+			return first == c;
+	return false;
+}
+
+/*
+ * Of the owners with something to give, the one who holds the most, and in @lead by how much more
+ * than the one who needs the room. A tie goes against the latter. So does the memory that
+ * descriptors hold, or they could take everybody's room by way of that.
+ */
+static u32 heaviest_owner(const struct need *need, s64 *lead)
+{
+	s64 own = held_by(need->in, need->uid) + atomic_long_read(&need->in->budget.unowned);
+	s64 most = need->uid == KLRU_NO_OWNER ? 0 : own;
 	u32 uid = need->uid;
 	struct klru_cache *c;
 
 	for_each_cache(c, need->in) {
-		s64 bytes = owner_of(c) == need->uid ? 0 : held_by(need->in, owner_of(c), c);
+		bool rival = owner_of(c) != need->uid && yield_of(c, true) > 0 &&
+			     speaks_for_owner(need->in, c);
+		s64 bytes = rival ? held_by(need->in, owner_of(c)) : 0;
 
 		if (bytes > most) {
 			most = bytes;
 			uid = owner_of(c);
 		}
 	}
+	*lead = most - own;
 	return uid;
 }
 
-/* About what all caches could give to @need, with the whole of its own. */
-static s64 evictable(const struct need *need)
+/* About what the caches of the one who needs the room could give; and in @others, all the rest. */
+static s64 evictable(const struct need *need, s64 *others, s64 *lead)
 {
 	struct klru_cache *c;
-	bool heaviest;
-	s64 total = 0;
+	s64 own = 0;
 
+	*others = 0;
 	mutex_lock(&need->in->mutex);
-	heaviest = heaviest_owner(need) == need->uid;
+	heaviest_owner(need, lead);
 	for_each_cache(c, need->in) {
 		if (owner_of(c) == need->uid)
-			total += yield_of(c, c == need->own);
-		else if (!heaviest)
-			total += yield_of(c, true);
+			own += yield_of(c, c == need->own);
+		else if (*lead > 0)
+			*others += yield_of(c, true);
 	}
 	mutex_unlock(&need->in->mutex);
-	return total;
+	return own;
+}
+
+static s64 all_evictable(const struct need *need)
+{
+	s64 others, lead, own = evictable(need, &others, &lead);
+
+	return own + others;
 }
 
 /* A hit sets an entry's time ahead, but none is later than the last use of its cache. */
@@ -162,10 +187,11 @@ static struct klru_cache *pick(struct klru_demand *d)
 	/* Others may have taken the entries that the last step was meant for. */
 	bool overtaken = d->missed && d->idle_ms;
 	struct klru_cache *c = NULL;
+	s64 lead;
 	u32 uid;
 
 	mutex_lock(&need->in->mutex);
-	uid = heaviest_owner(need);
+	uid = heaviest_owner(need, &lead);
 	if (overtaken || d->reach == KLRU_SPARE_ONLY)
 		d->missed = NULL;
 	if (!need->spare_taken)
@@ -204,8 +230,9 @@ bool klru_relieve_ceiling(struct klru_cache *own, size_t room, u64 keep)
 
 	if (lack <= 0)
 		return true;
-	if (lack > evictable(&need))
+	if (lack > all_evictable(&need))
 		return false;
+	lack = min_t(s64, lack, max_t(size_t, room, LOOK_AGAIN));
 	return release(&need, lack, keep) ||
 	       (!klru_is_stalled(own) && klru_reclaim_from(own, lack, KLRU_PAST_FLOOR, keep));
 }
@@ -214,15 +241,41 @@ bool klru_relieve_ceiling(struct klru_cache *own, size_t room, u64 keep)
 void klru_restore_ceiling_room(struct klru_cache *c)
 {
 	const struct need need = { .in = klru_instance_of(c), .uid = owner_of(c), .own = c };
-	u64 room = klru_ceiling_room(klru_budget(c)), most = evictable(&need) / 4 + KLRU_SPAN_MAX;
+	u64 most = all_evictable(&need) / 4 + KLRU_SPAN_MAX;
+	u64 room = klru_ceiling_room(klru_budget(c));
 
 	klru_relieve_ceiling(c, min(room, most), KLRU_KEEP_NONE);
 }
 
-/* A create does not know its size beforehand, so it borrows, and evicts once it has succeeded. */
+/*
+ * A create or a tune does not know its size beforehand, so it borrows, and evicts once it has
+ * succeeded. Others give only so much that they still hold more than @uid.
+ */
 size_t klru_overdraft_allowed(struct klru_instance *in, u32 uid)
 {
-	return min_t(s64, evictable(&(struct need) { .in = in, .uid = uid }), OVERDRAFT_MAX);
+	s64 others, lead, own = evictable(&(struct need) { .in = in, .uid = uid }, &others, &lead);
+	s64 free = max(-lack_of(in, 0), 0LL);
+
+	return min_t(s64, own + clamp_t(s64, (lead - free) / 2, 0, others), OVERDRAFT_MAX);
+}
+
+/* Let a change of @c borrow, if it may need to and nobody else does. klru_repay() then follows. */
+bool klru_borrow(struct klru_cache *c)
+{
+	struct klru_budget *b = klru_budget(c);
+
+	/* A pool is all spare slots, which are not worth other caches' entries. */
+	if ((klru_flags(c) & KLRU_F_POOL) || !klru_near_ceiling(b, OVERDRAFT_MAX) ||
+	    !mutex_trylock(&b->mutex))
+		return false;
+	klru_begin_overdraft(b, klru_overdraft_allowed(klru_instance_of(c), owner_of(c)));
+	return true;
+}
+
+void klru_repay(struct klru_cache *c)
+{
+	klru_end_overdraft(klru_budget(c));
+	klru_return_to_ceiling(klru_instance_of(c), owner_of(c));
 }
 
 /* Evict until an instance is within its ceiling, as for the owner @uid. May sleep. */
@@ -232,6 +285,6 @@ void klru_return_to_ceiling(struct klru_instance *in, u32 uid)
 	s64 lack;
 
 	while ((lack = lack_of(in, 0)) > 0 && !fatal_signal_pending(current) &&
-	       release(&need, lack, KLRU_KEEP_NONE))
+	       release(&need, min_t(s64, lack, LOOK_AGAIN), KLRU_KEEP_NONE))
 		cond_resched();
 }

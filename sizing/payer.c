@@ -3,9 +3,10 @@
  * Passing a cache to another cgroup, as when its service is restarted. The charges of a removed
  * cgroup go to its parent, so the service's limit would otherwise never bind again.
  *
- * A cgroup with the path of the one that the cache was made in takes it over, as soon as one of
- * its tasks attaches or makes it grow. Any other takes over only from a cgroup that is removed,
- * when the cache's owner makes it grow from there, and if its limit is above the cache's size.
+ * The heir is the cgroup of a task of the cache's owner or creator. One with the path of the
+ * removed cgroup, or of the one that the cache was made in, takes over as soon as the task
+ * attaches or makes the cache grow. Any other takes over when the cache grows, if it has room for
+ * all of it. On that condition, the first path also takes the cache back from a live cgroup.
  *
  * A charge cannot be moved. So the entries are, to new spans, a few at a time.
  */
@@ -20,9 +21,18 @@
 /* A pass holds its entries twice, and has at most so many of them, or of their bytes. */
 #define PASS_ENTRIES	4096
 #define PASS_BYTES	SZ_1M
+/* A move is made again, so often at most, while more than this part was left behind. */
+#define MOVES_MAX	3
+#define LEFT_PART	16
 #define SPAN_SLOTS_MAX	(PAGE_SIZE / KLRU_SLOT_MIN)
 
 #ifdef CONFIG_MEMCG
+/* It goes offline only some time after rmdir(), when its successor may be running already. */
+static bool is_removed(struct mem_cgroup *memcg)
+{
+	return css_is_dying(&memcg->css);
+}
+
 /* Returns 0 if there is no memory to tell. */
 static u32 path_hash(struct mem_cgroup *memcg)
 {
@@ -51,6 +61,11 @@ static size_t excess(struct mem_cgroup *heir, struct mem_cgroup *payer, size_t b
 	return most;
 }
 #else
+static bool is_removed(struct mem_cgroup *memcg)
+{
+	return false;
+}
+
 static u32 path_hash(struct mem_cgroup *memcg)
 {
 	return 0;
@@ -66,9 +81,11 @@ static size_t excess(struct mem_cgroup *heir, struct mem_cgroup *payer, size_t b
 static size_t gather(struct klru_cache *c, int nid, long *left, struct klru_probe *slots)
 {
 	struct klru_store *store = &c->set.store;
-	long end = max(*left - PASS_BYTES, 0L);
 	size_t n = 0;
+	long end;
 
+	*left = min_t(long, *left, klru_store_bytes(store, nid));
+	end = max(*left - PASS_BYTES, 0L);
 	mutex_lock(&c->compaction.mutex);
 	while (*left > end && n + SPAN_SLOTS_MAX <= PASS_ENTRIES) {
 		struct klru_span *span = klru_store_next_on(store, nid);
@@ -88,43 +105,64 @@ static size_t gather(struct klru_cache *c, int nid, long *left, struct klru_prob
 	return n;
 }
 
-/* The spans of a node are in the order of their age, so new ones come last. */
-static int move_node(struct klru_cache *c, int nid, long left, struct klru_probe *slots)
+/* A node's spans are in the order of their age. Returns the bytes of those that stayed. */
+static size_t move_node(struct klru_cache *c, int nid, struct klru_probe *slots)
 {
 	struct klru_shard_set *set = &c->set;
-	int err = 0;
+	long left = klru_store_bytes(&set->store, nid);
+	size_t stayed = 0;
 
-	while (left > 0 && !err && !klru_is_dead(c)) {
+	while (left > 0 && !klru_is_dead(c)) {
 		size_t count;
 
 		/* Or a put could fill a slot of an isolated span again. */
 		klru_backlog_allow_reuse(&set->backlog, false);
 		count = gather(c, nid, &left, slots);
 		klru_free_ready(c, false);
-		for (size_t i = 0; i < count && !err; i++) {
-			err = klru_relocate(c, &slots[i], GFP_KERNEL);
+		for (size_t i = 0; i < count && !klru_relocate(c, &slots[i], GFP_KERNEL); i++)
 			cond_resched();
-		}
 		klru_free_now(c);
-		klru_store_putback(&set->store, KLRU_LEAVING);
+		stayed += klru_store_putback(&set->store, KLRU_LEAVING);
 		klru_backlog_allow_reuse(&set->backlog, true);
+		cond_resched();
 	}
-	return err;
+	return stayed;
 }
 
+static void move(struct klru_cache *c, struct klru_probe *slots)
+{
+	for (int moves = 0; moves < MOVES_MAX; moves++) {
+		size_t stayed = 0;
+		int nid;
+
+		klru_compact(c);
+		for_each_node(nid)
+			stayed += move_node(c, nid, slots);
+		if (stayed <= klru_store_bytes(&c->set.store, NUMA_NO_NODE) / LEFT_PART)
+			break;
+	}
+}
+
+/* What an heir must have room for. */
+static size_t bytes_to_move(struct klru_cache *c)
+{
+	return klru_store_bytes(&c->set.store, NUMA_NO_NODE) + KLRU_HEADROOM +
+	       (c->set.mirror ? READ_ONCE(c->set.mirror->bytes) : 0);
+}
+
+/* *@heir gets the cgroup that is no longer needed. */
 static void hand_over(struct klru_cache *c, struct mem_cgroup **heir, struct klru_probe *slots)
 {
 	struct klru_store *store = &c->set.store;
 	struct mem_cgroup *payer = rcu_dereference_protected(store->account.memcg,
 							     lockdep_is_held(&c->mutex));
-	size_t mirror_bytes = klru_mirror_size(&c->settings.config), over;
 	unsigned long reserve = READ_ONCE(store->reserve);
-	int nid, err = 0;
+	bool borrows;
+	size_t over;
 
-	if (*heir == payer || !mem_cgroup_online(*heir) || klru_anchors_set(c, *heir))
+	if (*heir == payer || is_removed(*heir) || klru_anchors_set(c, *heir))
 		return;
-	over = excess(*heir, payer, klru_store_bytes(store, NUMA_NO_NODE) + mirror_bytes +
-				    KLRU_HEADROOM);
+	over = excess(*heir, payer, bytes_to_move(c));
 	rcu_assign_pointer(store->account.memcg, *heir);
 	*heir = payer;
 
@@ -132,10 +170,11 @@ static void hand_over(struct klru_cache *c, struct mem_cgroup **heir, struct klr
 	klru_store_drop_reserve(store, true);
 	if (over)
 		klru_reclaim_from(c, over, KLRU_PAST_FLOOR, KLRU_KEEP_NONE);
-	klru_compact(c);
-	klru_shards_remirror(&c->set, mirror_bytes);
-	for_each_node(nid)
-		err = err ?: move_node(c, nid, klru_store_bytes(store, nid), slots);
+	borrows = klru_borrow(c);
+	klru_shards_remirror(&c->set, klru_mirror_size(&c->settings.config));
+	if (borrows)
+		klru_repay(c);
+	move(c, slots);
 	if (reserve && !over)
 		klru_store_reserve(store, reserve);
 }
@@ -158,11 +197,17 @@ static void work(struct work_struct *item)
 static bool may_inherit(struct klru_cache *c, struct mem_cgroup *payer, struct mem_cgroup *own,
 			bool growing)
 {
-	if (growing && !mem_cgroup_online(payer) &&
-	    uid_eq(current_euid(), KUIDT_INIT(READ_ONCE(c->settings.uid))) &&
-	    klru_cgroup_could_hold(own, klru_store_bytes(&c->set.store, NUMA_NO_NODE)))
+	bool removed = is_removed(payer);
+	kuid_t uid = current_euid();
+	u32 path;
+
+	if (__kuid_val(uid) != READ_ONCE(c->settings.uid) && !uid_eq(uid, c->listed.creator))
+		return false;
+	path = path_hash(own);
+	if (removed && path && (path == c->payer.home || path == path_hash(payer)))
 		return true;
-	return c->payer.home && path_hash(own) == c->payer.home;
+	return (removed ? growing : path && path == c->payer.home) &&
+	       !excess(own, payer, bytes_to_move(c));
 }
 
 /* The calling task, which may write to @c, attaches to it or is @growing it. May sleep. */

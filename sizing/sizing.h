@@ -132,9 +132,14 @@ unsigned long klru_anchor_pages(struct klru_anchor *a);
 size_t klru_reclaim_in(const struct klru_scope *scope, struct klru_demand *d);
 
 /* ceiling.c */
+/* Nobody has this uid, so no floor holds against it. */
+#define KLRU_NO_OWNER	U32_MAX
+
 bool klru_relieve_ceiling(struct klru_cache *own, size_t room, u64 keep);
 void klru_restore_ceiling_room(struct klru_cache *c);
 size_t klru_overdraft_allowed(struct klru_instance *in, u32 uid);
+bool klru_borrow(struct klru_cache *c);
+void klru_repay(struct klru_cache *c);
 void klru_return_to_ceiling(struct klru_instance *in, u32 uid);
 
 /* limit.c */

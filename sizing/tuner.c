@@ -198,6 +198,16 @@ static noinline_for_stack enum klru_tuner_reason judge_growth(struct klru_cache 
 	return KLRU_TUNER_GREW;
 }
 
+static int apply(struct klru_cache *c, const struct klru_config *config)
+{
+	bool borrows = klru_borrow(c);
+	int err = klru_apply_config(c, config);
+
+	if (borrows)
+		klru_repay(c);
+	return err;
+}
+
 static noinline_for_stack int resize(struct klru_cache *c, u64 size)
 {
 	struct klru_config config = c->settings.config;
@@ -206,7 +216,7 @@ static noinline_for_stack int resize(struct klru_cache *c, u64 size)
 		config.capacity = size;
 	else
 		config.max_bytes = size;
-	return klru_apply_config(c, &config);
+	return apply(c, &config);
 }
 
 static void begin_cooling(struct klru_cache *c, u64 now)
@@ -341,7 +351,7 @@ int klru_tune_locked(struct klru_cache *c, struct klru_config *config)
 
 	if (err)
 		return err;
-	err = klru_apply_config(c, &next);
+	err = apply(c, &next);
 	klru_tuner_restart(c);
 	return klru_explain(klru_instance_of(c), config, err);
 }

@@ -73,33 +73,37 @@ size_t klru_ceiling_room(struct klru_budget *b)
 	return min_t(u64, klru_memory_ceiling(b) / ROOM_PART, ROOM_MAX);
 }
 
-/* Let this task pass the ceiling by @bytes, until klru_end_overdraft(). Returns 0, or -EINTR. */
-int klru_begin_overdraft(struct klru_budget *b, size_t bytes)
+/* Let this task, which holds the mutex, pass the ceiling by @bytes. */
+void klru_begin_overdraft(struct klru_budget *b, size_t bytes)
 {
-	if (mutex_lock_killable(&b->mutex))
-		return -EINTR;
+	lockdep_assert_held(&b->mutex);
 	b->overdraft = bytes;
 	WRITE_ONCE(b->borrower, current);
-	return 0;
 }
 
+/* This drops the mutex. */
 void klru_end_overdraft(struct klru_budget *b)
 {
 	WRITE_ONCE(b->borrower, NULL);
 	mutex_unlock(&b->mutex);
 }
 
-static bool within_overdraft(struct klru_budget *b)
+static bool has_room(struct klru_budget *b, size_t size)
 {
+	if (likely(!klru_near_ceiling(b, size)))
+		return true;
 	return in_task() && READ_ONCE(b->borrower) == current &&
-	       klru_memory_used(b) <= klru_memory_ceiling(b) + b->overdraft;
+	       klru_memory_used(b) + size <= klru_memory_ceiling(b) + b->overdraft;
 }
 
 /* Count @size bytes against the ceiling. Returns 0, or -EDQUOT. */
 int klru_budget_charge(struct klru_budget *b, size_t size)
 {
+	/* Others would evict for a large charge in the moment before it is refused. */
+	if (size > USED_BATCH && !has_room(b, size))
+		return -EDQUOT;
 	add_used(b, size);
-	if (likely(!klru_near_ceiling(b, 0)) || within_overdraft(b))
+	if (has_room(b, 0))
 		return 0;
 	add_used(b, -size);
 	return -EDQUOT;
@@ -343,7 +347,7 @@ void klru_put_memory(void *p, size_t size)
 		free_pages_exact(p, size);
 }
 
-static void *alloc(struct klru_budget *b, struct klru_account *a, size_t size)
+static void *alloc(struct klru_budget *b, struct klru_account *a, size_t size, atomic_long_t *total)
 {
 	int err = klru_budget_charge(b, klru_real_size(size));
 	void *p;
@@ -352,40 +356,41 @@ static void *alloc(struct klru_budget *b, struct klru_account *a, size_t size)
 		return ERR_PTR(err);
 	p = klru_get_memory(a, size, GFP_KERNEL | __GFP_ZERO);
 	if (p)
-		return p;
+		atomic_long_add(klru_real_size(size), total);
+	else
+		klru_budget_uncharge(b, klru_real_size(size));
+	return p ?: ERR_PTR(-ENOMEM);
+}
+
+static void release(struct klru_budget *b, void *p, size_t size, atomic_long_t *total)
+{
+	if (IS_ERR_OR_NULL(p))
+		return;
+	klru_put_memory(p, size);
+	atomic_long_sub(klru_real_size(size), total);
 	klru_budget_uncharge(b, klru_real_size(size));
-	return ERR_PTR(-ENOMEM);
 }
 
 /* Zeroed memory that the caller's cgroup pays for, or an ERR_PTR. May sleep. */
 void *klru_alloc_own(struct klru_budget *b, size_t size)
 {
-	return alloc(b, NULL, size);
+	return alloc(b, NULL, size, &b->unowned);
 }
 
 void klru_free_own(struct klru_budget *b, void *p, size_t size)
 {
-	if (IS_ERR_OR_NULL(p))
-		return;
-	klru_put_memory(p, size);
-	klru_budget_uncharge(b, klru_real_size(size));
+	release(b, p, size, &b->unowned);
 }
 
 /* Likewise, as the overhead of @a. */
 void *klru_alloc(struct klru_account *a, size_t size)
 {
-	void *p = alloc(a->budget, a, size);
-
-	if (!IS_ERR(p))
-		atomic_long_add(klru_real_size(size), &a->overhead);
-	return p;
+	return alloc(a->budget, a, size, &a->overhead);
 }
 
 void klru_free(struct klru_account *a, void *p, size_t size)
 {
-	if (!IS_ERR_OR_NULL(p))
-		atomic_long_sub(klru_real_size(size), &a->overhead);
-	klru_free_own(a->budget, p, size);
+	release(a->budget, p, size, &a->overhead);
 }
 
 /* The allocator keeps a pointer to a cgroup for every four bytes. */

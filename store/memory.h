@@ -16,6 +16,7 @@
  * struct klru_budget - a ceiling on memory
  * @used: its own lock; the bytes that count against it
  * @ceiling: no lock, as any recent value will do
+ * @unowned: atomic; those that descriptors hold: their own, and what is left of dead caches
  * @mutex: held by @borrower
  * @borrower: @mutex to write; the task that may pass the ceiling, or NULL
  * @overdraft: @mutex; by how many bytes
@@ -23,6 +24,7 @@
 struct klru_budget {
 	struct percpu_counter used;
 	u64 ceiling;
+	atomic_long_t unowned;
 	struct mutex mutex; /* see above */
 	struct task_struct *borrower;
 	size_t overdraft;
@@ -54,7 +56,7 @@ int klru_budget_charge(struct klru_budget *b, size_t size);
 void klru_budget_uncharge(struct klru_budget *b, size_t size);
 bool klru_near_ceiling(struct klru_budget *b, size_t size);
 size_t klru_ceiling_room(struct klru_budget *b);
-int klru_begin_overdraft(struct klru_budget *b, size_t bytes);
+void klru_begin_overdraft(struct klru_budget *b, size_t bytes);
 void klru_end_overdraft(struct klru_budget *b);
 
 static inline u64 klru_memory_used(struct klru_budget *b)

@@ -310,9 +310,15 @@ void klru_store_age(struct klru_store *st)
 /* Those of a class's @free slots that the reserve does not need. */
 static unsigned long surplus(struct klru_store *st, struct klru_class *class, unsigned long free)
 {
+	unsigned long slots = 0;
+	unsigned int i = 0;
+
 	if (class != pool_class(st))
 		return free;
-	return clamp_t(long, READ_ONCE(class->slots) - READ_ONCE(st->reserve), 0, free);
+	/* Entries that have outgrown the pool need no slot in it. */
+	for_each_class(any, i, st)
+		slots += READ_ONCE(any->slots) - (any == class ? 0 : READ_ONCE(any->free));
+	return clamp_t(long, slots - READ_ONCE(st->reserve), 0, free);
 }
 
 /* The bytes that compaction could free from all free slots, or from the @unneeded ones. */

@@ -158,3 +158,43 @@ TEST(a_create_at_the_ceiling_costs_others_entries_only_if_it_succeeds)
 	check_le(info().memory_bytes, ceiling);
 	check_ge(stats(fd).entries, entries * 3 / 4);
 }
+
+static void fill_with_overhead(int uid)
+{
+	become(uid, uid);
+	for (int round = 0; round < 40; round++) {
+		int fd = try_create(.max_bytes = ceiling), room = ceiling / 32;
+
+		if (fd < 0 || put_bytes(fd, 0, room * 3 / 2) || klru_clear(fd))
+			break;
+		wait_until(stats(fd).held_bytes < (uint64_t)room);
+		subscribe(fd, .queue_bytes = room);
+	}
+	try_create(.name = "copies", .capacity = 1, .flags = KLRU_F_MAPPED,
+		   .map_bytes = ceiling / 4);
+}
+
+TEST(queues_and_mappings_take_no_room_from_a_user_who_has_less)
+{
+	int fd;
+
+	set_ceiling();
+	open_device_to_all();
+	fd = create_filled(90, false);
+	run_child(fill_with_overhead, 1001);
+	check_ge(stats(fd).entries, keys_in(35));
+	check_le(info().memory_bytes, ceiling);
+}
+
+TEST(a_cache_at_the_ceiling_can_be_watched_and_given_a_curve)
+{
+	int fd;
+
+	set_ceiling();
+	fd = create_filled(110, false);
+	check_ok(subscribe(fd, .queue_bytes = 2 * MIB));
+	check_ok(tune(fd, KLRU_SET_MRC | KLRU_SET_FILTER, .mrc = KLRU_MRC_LIVE, .filter = 1));
+	create(.max_bytes = 1024 * MIB, .flags = KLRU_F_MAPPED);
+	check_le(info().memory_bytes, ceiling);
+	check_ge(stats(fd).entries, keys_in(50));
+}

@@ -155,10 +155,35 @@ TEST(another_cgroup_inherits_only_by_growing_a_cache_that_it_can_hold)
 	check_ok(klru_clear(fd));
 	check(!pays("reader") && !pays("job"));
 
-	make_cgroup("container", sized(48));
+	make_cgroup("container", sized(32));
 	run_child_in("container", overfill, fd);
 	wait_for_move(fd, "container");
 	make_cgroup("service", sized(48));
 	run_child_in("service", only_attach, 0);
 	wait_for_move(fd, "service");
+}
+
+static void attach_as_stranger(int unused)
+{
+	become(1001, 1001);
+	attach("own");
+}
+
+TEST(neither_a_stranger_nor_a_small_job_at_the_first_path_takes_a_cache)
+{
+	int fd;
+
+	run_and_stop(3000, 20, 0);
+	open_device_to_all();
+	fd = attach("own");
+	check_ok(tune(fd, KLRU_SET_MODE, .mode = 0777));
+	make_cgroup("service", sized(8));
+	run_child_in("service", attach_as_stranger, 0);
+	make_cgroup("container", NO_LIMIT);
+	run_child_in("container", put_a_few, fd);
+	wait_for_move(fd, "container");
+	run_child_in("service", only_attach, 0);
+	sleep_ms(200);
+	wait_for_move(fd, "container");
+	check_whole(fd, 0, keys_in(20));
 }
