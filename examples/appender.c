@@ -48,7 +48,7 @@ static void create_cache(unsigned int limit)
 		.value_bytes = sizeof(int),
 	};
 
-	cache = must(klru_create(&config), KLRU_DEVICE);
+	cache = must(klru_create(&config), klru_device());
 	must(klru_subscribe(cache, &notices), "subscribing to removals");
 }
 

@@ -14,7 +14,7 @@ int main(void)
 	if (!len)
 		len = klru_get(cache, "hello", 5, value, sizeof(value));
 	if (len < 0)
-		fprintf(stderr, "hello: %s: %s\n", KLRU_DEVICE, strerror(-len));
+		fprintf(stderr, "hello: %s: %s\n", klru_device(), strerror(-len));
 	else
 		printf("hello, %.*s\n", len, value);
 	return len < 0;

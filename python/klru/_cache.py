@@ -14,7 +14,7 @@ from . import _abi, _errors, _keys, _load, _memoize, _settings, _values
 from ._keys import Key
 from ._load import LEASE, Load
 from ._memoize import Arguments, Memoized, Result
-from ._store import MISS, Store, choose_backend
+from ._store import MISS, Store, choose_backend, choose_device
 from ._units import Size, Time, milliseconds
 
 AnyKey = TypeVar("AnyKey", bound=Key)
@@ -29,18 +29,20 @@ class Cache(MutableMapping[Key, Any]):
     are. A new cache holds 64 MiB unless it is given max_bytes or a capacity, which counts
     entries. A time is in seconds, a timedelta, or text such as "5m".
 
+    DEVICE, or KLRU_DEVICE, chooses an instance, such as /dev/klru-web.
     With the backend "local", or KLRU_BACKEND=local, the cache is within this process.
     """
 
     def __init__(self, name: str, *, max_bytes: Size | None = None, capacity: Size | None = None,
                  ttl: Time | None = None, serializer: _values.Serializer | None = None,
-                 trusted: bool = False, backend: str | None = None, **settings: Any):
+                 trusted: bool = False, backend: str | None = None,
+                 device: str | os.PathLike[str] | None = None, **settings: Any):
         if not name or not isinstance(name, str):
             raise ValueError("a cache needs a name, by which all workers find it")
         backend = choose_backend(backend)
         settings.update(max_bytes=max_bytes, capacity=capacity, ttl=ttl)
-        self._store = Store(name, backend, _settings.parse(settings, backend != "local"),
-                            serializer, trusted)
+        self._store = Store(name, backend, choose_device(device),
+                            _settings.parse(settings, backend != "local"), serializer, trusted)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy is the same cache, opened again."""
@@ -59,6 +61,10 @@ class Cache(MutableMapping[Key, Any]):
     @property
     def backend(self) -> str:
         return self._store.backend
+
+    @property
+    def device(self) -> str:
+        return self._store.device
 
     @property
     def name(self) -> str:

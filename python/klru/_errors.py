@@ -7,7 +7,6 @@ import logging
 import os
 from collections.abc import Iterator
 
-DEVICE = "/dev/klru"
 LOCAL = "set KLRU_BACKEND=local for a cache within this process alone"
 # A put with one of these was right, and found no room.
 _NO_ROOM = (errno.EMSGSIZE, errno.EFBIG, errno.ENOMEM, errno.EDQUOT)
@@ -32,13 +31,8 @@ class _DeniedError(Error, PermissionError):
 
 
 def _advice(error: OSError) -> str:
-    if error.errno == errno.ENODEV and os.path.exists("/sys/module/klru"):
-        return f"{DEVICE} is missing; in a container, pass the device in. To develop, {LOCAL}"
     if error.errno == errno.ENODEV:
-        return f"the klru module is not loaded; run 'sudo modprobe klru'. To develop, {LOCAL}"
-    if error.errno == errno.EACCES and not os.access(DEVICE, os.R_OK | os.W_OK, effective_ids=True):
-        return (f"no permission to open {DEVICE}; run 'sudo usermod -aG klru $USER' and "
-                "log in again")
+        return f"{error.strerror}. To develop, {LOCAL}"
     if error.strerror != os.strerror(error.errno):
         return error.strerror
     return {
@@ -48,8 +42,9 @@ def _advice(error: OSError) -> str:
                         "most 16 MiB",
         errno.EFBIG: "the value is larger than the whole cache",
         errno.EOPNOTSUPP: "it was made without versions; destroy it",
-        errno.EDQUOT: "the module is at its memory ceiling; shrink a cache, or raise max_memory",
-        errno.ENOMEM: "out of memory, in the kernel or in the cgroup of the cache's creator",
+        errno.EDQUOT: "the module or the instance is at its memory ceiling; shrink a cache, or "
+                      "raise max_memory",
+        errno.ENOMEM: "out of memory, in the kernel or in the cgroup that pays for the cache",
         errno.EIDRM: "it has been destroyed",
         errno.ENOLCK: "too many values are being computed at once",
         errno.ENOTTY: "the loaded module is older than this package; update and reload it",

@@ -3,4 +3,5 @@
 
 from . import _abi
 
-def Handle(name: str, values: dict[str, int], given: dict[str, int], /) -> _abi.Handle: ...
+def Handle(device: bytes, name: str, values: dict[str, int], given: dict[str, int],
+           /) -> _abi.Handle: ...

@@ -27,7 +27,7 @@ _CANCELLED_MS = 1000
 # What this thread or task is computing. A task that it starts may outlast that.
 _computing: ContextVar[tuple["Load", ...]] = ContextVar("klru", default=())
 # Who holds a lease, by thread, cache and key.
-_holders: dict[tuple[int, str, bytes], "Load"] = {}
+_holders: dict[tuple[int, object, bytes], "Load"] = {}
 
 
 class Terms(NamedTuple):
@@ -67,7 +67,7 @@ class Load:
         self._terms = terms
         self._until = time.monotonic() + terms.wait
         for load in _computing.get():
-            if load._active and (load._store.name, load._key) == (store.name, key):
+            if load._active and (load._store.identity, load._key) == (store.identity, key):
                 raise RecursionError(f"computing {key!r} needs its own value")
 
     def _warn(self, what: str, error: BaseException) -> None:
@@ -198,8 +198,8 @@ class Load:
             self._warn("is not stored", _errors.explain(error, store.name))
         return value
 
-    def _place(self) -> tuple[int, str, bytes]:
-        return threading.get_native_id(), self._store.name, self._key
+    def _place(self) -> tuple[int, object, bytes]:
+        return threading.get_native_id(), self._store.identity, self._key
 
     def _would_stop_holder(self) -> bool:
         """Whether the holder needs the very thread that a wait would block."""

@@ -32,7 +32,7 @@ _NUMBER = re.compile(rb"-?[0-9]{1,19}")
 
 # Guards everything here. Nothing blocks under it.
 _lock = threading.RLock()
-_caches: dict[str, "Cache"] = {}
+_caches: dict[tuple[bytes, str], "Cache"] = {}
 _versions = itertools.count(1)
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -84,7 +84,7 @@ def _call(method: Method) -> Method:
     @functools.wraps(method)
     def call(self: "Cache", *args: Any) -> Any:
         with _lock:
-            if _caches.get(self.name) is not self:
+            if _caches.get(self.place) is not self:
                 raise _error(errno.EIDRM)
             return method(self, *args)
     return cast(Method, call)
@@ -93,8 +93,8 @@ def _call(method: Method) -> Method:
 class Cache:
     """A cache, which is also its own _abi.Handle."""
 
-    def __init__(self, name: str, config: Counter[str]):
-        self.name = name
+    def __init__(self, place: tuple[bytes, str], config: Counter[str]):
+        self.place = place
         self._config = config
         self._items: OrderedDict[bytes, _Item] = OrderedDict()  # the next to be evicted first
         self._puts: OrderedDict[bytes, int] = OrderedDict()  # of keys that lru-k has turned away
@@ -371,7 +371,7 @@ class Cache:
     @_call
     def destroy(self) -> None:
         self.clear()
-        del _caches[self.name]
+        del _caches[self.place]
 
     def forget_leases(self) -> None:
         for key in list(self._leases):
@@ -393,20 +393,21 @@ def _checked(config: Counter[str]) -> Counter[str]:
     return config
 
 
-def open_cache(name: str, values: dict[str, int], given: dict[str, int]) -> Cache:
+def open_cache(device: bytes, name: str, values: dict[str, int], given: dict[str, int]) -> Cache:
     if not _NAME.fullmatch(name):
         raise _error(errno.EINVAL, "a name is up to 63 of A-Z a-z 0-9 _ - . "
                      "and has no - or . first")
+    place = device, name
     with _lock:
-        if name in _caches:
-            _caches[name].tune(values, given)
+        if place in _caches:
+            _caches[place].tune(values, given)
         else:
             config = Counter({"mode": 0o700} | values)
             config["max_key"] = config["max_key"] or _abi.KEY_MAX
             if not config["fixed"] and not config["pool"]:
                 config["max_value"] = config["max_value"] or _abi.VALUE_MAX
-            _caches[name] = Cache(name, _checked(config))
-        return _caches[name]
+            _caches[place] = Cache(place, _checked(config))
+        return _caches[place]
 
 
 def destroy_all() -> None:

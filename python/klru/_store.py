@@ -14,6 +14,7 @@ from ._abi import Handle
 from ._settings import Settings
 
 BACKENDS = ("kernel", "local")
+DEVICE = "/dev/klru"
 MISS: Any = object()
 OPEN_TRIES = 16
 # The rights of group and others to write, or to give themselves that right.
@@ -29,7 +30,15 @@ def choose_backend(backend: str | None) -> str:
     return chosen
 
 
-def _opener(backend: str) -> Callable[[str, dict[str, int], dict[str, int]], Handle]:
+def choose_device(device: str | os.PathLike[str] | None) -> str:
+    """It is chosen once, so that no later change of directory or environment moves a cache."""
+    chosen = os.fspath(device or os.environ.get("KLRU_DEVICE") or DEVICE)
+    if "\0" in chosen:
+        raise ValueError(f"device cannot be {chosen!r}: it is a path")
+    return os.path.abspath(chosen)
+
+
+def _opener(backend: str) -> Callable[[bytes, str, dict[str, int], dict[str, int]], Handle]:
     if backend == "local":
         from ._local import open_cache
         return open_cache
@@ -55,10 +64,12 @@ class _Closed:
 class Store:
     """Threads need no lock: each call keeps alive the handle that it uses."""
 
-    def __init__(self, name: str, backend: str, settings: Settings,
+    def __init__(self, name: str, backend: str, device: str, settings: Settings,
                  serializer: _values.Serializer | str | None, trusted: bool, tune: bool = True):
         self.name = name
         self.backend = backend
+        self.device = device
+        self.identity = backend, device, name
         self.settings = settings
         if isinstance(serializer, str):
             serializer = cast(_values.Serializer, importlib.import_module(serializer))
@@ -72,13 +83,15 @@ class Store:
         serializer: Any = self.serializer
         if isinstance(serializer, ModuleType):
             serializer = serializer.__name__
-        return Store, (self.name, self.backend, self.settings, serializer, self.trusted, False)
+        return Store, (self.name, self.backend, self.device, self.settings, serializer,
+                       self.trusted, False)
 
     def _open(self, given: dict[str, int]) -> None:
         open_handle = _opener(self.backend)
         for tries_left in reversed(range(OPEN_TRIES)):
             try:
-                handle = open_handle(self.name, self.settings.values, given)
+                handle = open_handle(os.fsencode(self.device), self.name, self.settings.values,
+                                     given)
                 self.longest_key = handle.config()["max_key"]
                 self.handle = handle
                 return

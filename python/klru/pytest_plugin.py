@@ -22,5 +22,5 @@ def klru_cache() -> Iterator[Cache]:
     cache = Cache(name)
     yield cache
     cache.close()
-    with Cache(name, backend=cache.backend) as again:
+    with Cache(name, backend=cache.backend, device=cache.device) as again:
         again.destroy()

@@ -41,7 +41,7 @@ static PyObject *raise_refusal(int err, const struct klru_config *config)
 
 	if (!config->reason[0])
 		return raise_errno(err);
-	args = Py_BuildValue("is", -err, config->reason);
+	args = Py_BuildValue("iN", -err, PyUnicode_DecodeFSDefault(config->reason));
 	if (args)
 		PyErr_SetObject(PyExc_OSError, args);
 	Py_XDECREF(args);
@@ -54,15 +54,17 @@ static PyObject *handle_new(PyTypeObject *type, PyObject *args, PyObject *keywor
 	PyObject *values, *bits;
 	struct handle *h;
 	const char *name;
+	struct bytes device;
 	int fd;
 
 	(void)keywords;
-	if (!PyArg_ParseTuple(args, "sO!O!", &name, &PyDict_Type, &values, &PyDict_Type, &bits) ||
+	if (!PyArg_ParseTuple(args, "O&sO!O!", to_bytes, &device, &name, &PyDict_Type, &values,
+			      &PyDict_Type, &bits) ||
 	    !from_dict(&config, values) || !from_dict(&given, bits))
 		return NULL;
 	/* One that is too long has no end there, and the module explains that. */
 	memcpy(config.name, name, strnlen(name, sizeof(config.name)));
-	fd = without_gil(klru_ensure_given(&config, &given));
+	fd = without_gil(klru_ensure_given(device.data, &config, &given));
 	if (fd < 0)
 		return raise_refusal(fd, &config);
 	h = (struct handle *)PyType_GenericAlloc(type, 0);

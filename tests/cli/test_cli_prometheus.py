@@ -21,6 +21,10 @@ klru put a.b-c heavy v --weight 101
 odd=/tmp/$'a"b\\c\nd\xff'
 cp "$(command -v klru)" "$odd" && "$odd" create odd
 klru stats --prometheus
+echo ---
+klru instance create web --max-memory 8M
+klru create web/a.b-c --capacity 100 --mrc && klru put web/a.b-c k v
+klru stats --prometheus
 """
 
 
@@ -61,8 +65,24 @@ def the_samples_are_the_counters():
 
 
 @case
-def promtool_accepts_the_export_with_and_without_caches():
-    equal([check_metrics(text) for text in exports()], [(0, ""), (0, "")])
+def an_instance_has_a_label_and_totals_of_its_own():
+    assert "instance" not in exports()[1]
+    samples = dict(line.split() for line in exports()[2].splitlines() if line[0] != "#")
+    expected = {
+        'klru_caches': "3",
+        'klru_entries{cache="a.b-c"}': "99",
+        'klru_entries{cache="web/a.b-c",klru_instance="web"}': "1",
+        'klru_instance_caches{klru_instance="web"}': "1",
+        'klru_instance_max_caches{klru_instance="web"}': "128",
+        'klru_instance_memory_ceiling_bytes{klru_instance="web"}': str(8 << 20),
+    }
+    equal({name: samples[name] for name in expected}, expected)
+    assert 0 < int(samples['klru_instance_memory_bytes{klru_instance="web"}']) < 8 << 20
+
+
+@case
+def promtool_accepts_the_export_with_and_without_caches_and_instances():
+    equal([check_metrics(text) for text in exports()], [(0, "")] * 3)
 
 
 @case

@@ -97,6 +97,19 @@ BAD_INPUT = {
     "restore - --as a/b": "bad cache name 'a/b'",
     "restore - --capacity x": "bad --capacity 'x'",
     "apply --dump a --restore a": "only one of --dump and --restore",
+    "instance": "instance takes create, list, tune, destroy or cdi",
+    "instance frob": "unknown action 'frob'",
+    "instance create": "too few arguments: create takes NAME\nTry 'klru instance --help'.",
+    "instance create ../x": "bad instance name '../x'",
+    "instance destroy " + "n" * 64: "use 1 to 63",
+    "instance create i --max-memory 1K": "bad --max-memory '1K'",
+    "instance create i --max-caches 0": "bad --max-caches '0'",
+    "instance create i --group no.such.group": "no such group",
+    "instance tune i": "nothing to change",
+    "get a/b/c k": "bad cache name 'a/b/c'",
+    "get ../b k": "bad cache name '../b'",
+    "get ../@1 k": "bad cache name '../@1'",
+    "get no-such/b k": "there is no instance 'no-such'",
     "top --interval 0": "from 100ms to 1h",
 }
 
@@ -138,6 +151,10 @@ COMPLETIONS = {
     "watch first --cause evicted,re": "evicted,replaced evicted,reclaimed",
     "put first k --value-file tr": "trace",
     "replay tr": "trace",
+    "instance c": "create cdi",
+    "instance destroy s": "second",
+    "instance create ": "",
+    "instance tune first --max-": "--max-memory --max-caches",
     "dump s": "second",
     "dump first tr": "trace",
     "restore tr": "trace",
@@ -149,7 +166,7 @@ COMPLETIONS = {
 def bash_completes(line):
     Path("trace").touch()
     script = """source "$1"; real=$2; shift 2
-        klru() { if [[ $1 == list ]]; then printf '%s\\n' first second; else "$real" "$@"; fi; }
+        klru() { if [[ $* == *list ]]; then printf '%s\\n' first second; else "$real" "$@"; fi; }
         COMP_WORDS=("$@") COMP_CWORD=$(($# - 1))
         _klru klru "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"
         echo "${COMPREPLY[*]}"

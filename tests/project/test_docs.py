@@ -32,7 +32,8 @@ from lib.tap import FULL_SCALE, KLRU, PACKAGES, ROOT, cases, equal, main
 PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if page.exists()]
 USERS_PAGES = [page for page in PAGES if page.stem not in ("contributing", "design", "testing")]
 MARK = "@@step"
-DESTROY_CACHES = 'for name in $(klru list); do klru destroy "$name"; done'
+DESTROY_CACHES = '''for name in $(klru instance list); do klru instance destroy "$name"; done
+for name in $(klru list); do klru destroy "$name"; done'''
 
 
 def blocks(page, language):

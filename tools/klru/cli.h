@@ -29,7 +29,8 @@ struct cli_place {
 extern struct cli_place cli_place;
 /* Also points to the subcommand's --help. */
 __printf(1, 2) __noreturn void cli_die_usage(const char *format, ...);
-bool cli_may_open_device(void);
+/* If @err comes from the device of the cache @name, which may be NULL, says why. Or NULL. */
+const char *cli_device_fault(int err, const char *name);
 /* What the negative errno of a libklru call means, and what to do about it. */
 const char *cli_explain(int err, const char *name);
 /* Explains the negative errno of a libklru call: "cannot ACTION 'NAME': ...". NAME may be NULL. */
@@ -41,17 +42,30 @@ void cli_flush(void);
 /* realloc() of an array, which does not return NULL. */
 void *cli_realloc(void *old, size_t count, size_t size);
 
-/* client/open.c: each int is a descriptor */
+/* input/name.c: a cache goes by NAME, or on the host by INSTANCE/NAME */
+#define CLI_NAME_SIZE (2 * (KLRU_NAME_MAX + 1))
+const char *cli_bare_name(const char *name);
+/* Empty if the name has none. */
+struct klru_name cli_instance_of(const char *name);
+/* Valid until the next call. @name may be NULL. */
+const char *cli_device_of(const char *name);
+
+/* client/open.c: each int is a descriptor, and each @name replaces that in @config */
 /* Only a warning: its caches must still be dumped before it can be reloaded. */
 void cli_warn_of_older_module(void);
+void cli_check_instance_name(const char *name);
 void cli_check_name(const char *name);
-int cli_create(struct klru_config *config);
+/* Also that its instance, if it names one, can be reached. */
+void cli_check_place(const char *name);
+int cli_create(const char *name, struct klru_config *config);
 /* Nobody else can open this cache, and it ends with its descriptor, until it is published. */
-int cli_draft(struct klru_config *config);
+int cli_draft(const char *name, struct klru_config *config);
 void cli_publish(int draft, const char *name);
-int cli_ensure(struct klru_config *config, const struct klru_config *given);
+int cli_ensure(const char *name, struct klru_config *config, const struct klru_config *given);
 /* A cache that is anonymous, or private to a module, is opened for its views alone. */
 int cli_attach(const char *name);
+/* As klru_attach(): it returns its errors. */
+int cli_try_attach(const char *name);
 
 /*
  * options.c
@@ -64,6 +78,8 @@ int cli_attach(const char *name);
 #define CLI_OPTION_FIRST 256
 int cli_option(int argc, char **argv, const struct option *options);
 char **cli_operands(int argc, char **argv, int min, int max, const char *names);
+/* Both, for a subcommand that takes a NAME and no option. */
+const char *cli_only_name(int argc, char **argv);
 
 /* input/parse.c: @option is the name without its dashes. Numbers and sizes take K, M, G and T. */
 uint64_t cli_parse_number(const char *option, const char *text, uint64_t min, uint64_t max);
@@ -71,6 +87,9 @@ uint64_t cli_parse_size(const char *option, const char *text, uint64_t min, uint
 uint64_t cli_parse_time(const char *option, const char *text, uint64_t min_ms, uint64_t max_ms);
 uint32_t cli_parse_policy(const char *text);
 uint32_t cli_parse_shards(const char *text);
+uint32_t cli_parse_user(const char *text);
+uint32_t cli_parse_group(const char *text);
+uint32_t cli_parse_mode(const char *text);
 /* Where @text begins, after any byte-order mark. */
 char *cli_skip_bom(char *text);
 /* The number for which @word() gives @text. It has words from @first until it gives NULL. */

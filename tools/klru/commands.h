@@ -44,13 +44,14 @@ extern const char cmd_list_help[], cmd_info_help[], cmd_shards_help[], cmd_tuner
 
 /* Each of these is in cmd/NAME.c. */
 int cmd_apply(int argc, char **argv);
+int cmd_instance(int argc, char **argv);
 int cmd_keys(int argc, char **argv);
 int cmd_watch(int argc, char **argv);
 int cmd_stats(int argc, char **argv);
 int cmd_mrc(int argc, char **argv);
 int cmd_top(int argc, char **argv);
 extern const char cmd_keys_help[], cmd_watch_help[], cmd_stats_help[];
-extern const char cmd_mrc_help[], cmd_top_help[], cmd_apply_help[];
+extern const char cmd_mrc_help[], cmd_top_help[], cmd_apply_help[], cmd_instance_help[];
 
 /* replay/run.c */
 int cmd_replay(int argc, char **argv);

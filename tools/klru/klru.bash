@@ -76,7 +76,13 @@ _klru() {
 			((operands += 1))
 		fi
 	done
-	if [[ $command == dump && $operands == 1 ]]; then
+	if [[ $command == instance ]]; then
+		case $operands,${COMP_WORDS[2]} in
+		0,*) _klru_offer "$word" < <(printf '%s\n' create list tune destroy cdi) ;;
+		1,tune | 1,destroy) _klru_offer "$word" < <("$klru" instance list 2>/dev/null) ;;
+		esac
+		return
+	elif [[ $command == dump && $operands == 1 ]]; then
 		_klru_files "$word"
 	fi
 	[[ $operands == 0 || $command == apply ]] || return 0

@@ -37,6 +37,8 @@ static const struct command commands[] = {
 	{ "mrc", cmd_mrc, "Draw the hit ratio that other sizes would have", .help = cmd_mrc_help },
 	{ "shards", cmd_shards, "Show the counters of each shard", .help = cmd_shards_help },
 	{ "tuner", cmd_tuner, "Show the self-tuner's recent decisions", .help = cmd_tuner_help },
+	{ "instance", cmd_instance, "Give a service or a container a klru of its own",
+	  .help = cmd_instance_help },
 	{ "replay", cmd_replay, "Run a trace of keys through the module", .help = cmd_replay_help },
 };
 
@@ -53,6 +55,7 @@ static void print_overview(FILE *out)
 		fprintf(out, "  %-9s%s\n", commands[i].name, commands[i].summary);
 	fputs("\n"
 	      "Sizes take K, M, G and T (powers of 1024); times take ms, s, m, h and d.\n"
+	      "KLRU_DEVICE=/dev/klru-NAME chooses an instance.\n"
 	      "Exit status: 0 done, 1 a miss or a condition not met, 2 an error.\n"
 	      "\n"
 	      "Example:\n"

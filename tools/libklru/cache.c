@@ -1,24 +1,13 @@
 // SPDX-License-Identifier: MIT
 /* Finding, viewing and administering caches. */
-#include <fcntl.h>
 #include <unistd.h>
 
 #include "libklru.h"
 #include "syscall.h"
 
-int klru_open(void)
+static int open_with(const char *device, unsigned int command, void *arg)
 {
-	int fd = open(KLRU_DEVICE, O_RDWR | O_CLOEXEC);
-
-	if (fd >= 0)
-		return fd;
-	/* ENOENT is kept for a missing cache. */
-	return errno == ENOENT || errno == ENXIO ? -ENODEV : -errno;
-}
-
-static int open_with(unsigned int command, void *arg)
-{
-	int fd = klru_open();
+	int fd = klru_open_at(device);
 	int err;
 
 	if (fd < 0)
@@ -31,30 +20,41 @@ static int open_with(unsigned int command, void *arg)
 	return fd;
 }
 
-int klru_create(struct klru_config *config)
+int klru_create_at(const char *device, struct klru_config *config)
 {
-	return open_with(KLRU_IOC_CREATE, config);
+	return open_with(device, KLRU_IOC_CREATE, config);
 }
 
-static int open_named(unsigned int command, const char *name)
+int klru_create(struct klru_config *config)
 {
-	struct klru_name arg = { { 0 } };
-	size_t len = strlen(name);
+	return klru_create_at(klru_device(), config);
+}
 
-	if (len > KLRU_NAME_MAX)
-		return -ENAMETOOLONG;
-	memcpy(arg.name, name, len + 1);
-	return open_with(command, &arg);
+static int open_named(const char *device, unsigned int command, const char *name)
+{
+	struct klru_name arg;
+
+	return klru_set_name(&arg, name) ?: open_with(device, command, &arg);
+}
+
+int klru_attach_at(const char *device, const char *name)
+{
+	return open_named(device, KLRU_IOC_ATTACH, name);
 }
 
 int klru_attach(const char *name)
 {
-	return open_named(KLRU_IOC_ATTACH, name);
+	return klru_attach_at(klru_device(), name);
+}
+
+int klru_observe_at(const char *device, const char *name)
+{
+	return open_named(device, KLRU_IOC_OBSERVE, name);
 }
 
 int klru_observe(const char *name)
 {
-	return open_named(KLRU_IOC_OBSERVE, name);
+	return klru_observe_at(klru_device(), name);
 }
 
 int klru_read_info(int fd, struct klru_info *info)

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "ensure.h"
+#include "device.h"
 
 #define ENSURE_TRIES	16
 /* The wait for a restore has an end, as its process may have been stopped. */
@@ -15,30 +16,15 @@
 
 #define say(config, ...)	snprintf((config)->reason, sizeof((config)->reason), __VA_ARGS__)
 
-bool klru_module_is_older(void)
-{
-	struct klru_info info;
-	int fd = klru_open();
-	bool older = fd >= 0 && !klru_read_info(fd, &info) && info.abi_version < KLRU_ABI_VERSION;
-
-	if (fd >= 0)
-		close(fd);
-	return older;
-}
-
 /* Puts the reason for @err in @config, unless there is one, and returns @err. */
 static int explain(struct klru_config *config, int err, const char *if_denied)
 {
 	char buf[sizeof(config->reason)];
 	const char *reason;
 
-	if ((err == -EINVAL || err == -E2BIG || err == -ENOTTY) && klru_module_is_older())
-		say(config, "the loaded klru module is older than this program; reload it");
 	if (err >= 0 || config->reason[0])
 		return err;
-	if (err == -ENODEV)
-		reason = "the klru module is not loaded, or " KLRU_DEVICE " is missing";
-	else if (err == -EBUSY)
+	if (err == -EBUSY)
 		reason = "the cache is still being restored";
 	else if (err == -EACCES)
 		reason = if_denied;
@@ -46,6 +32,13 @@ static int explain(struct klru_config *config, int err, const char *if_denied)
 		reason = strerror_r(-err, buf, sizeof(buf));
 	say(config, "%s", reason);
 	return err;
+}
+
+/* Replaces any reason, as an older module's would mislead. */
+static void explain_age(const char *device, struct klru_config *config, int err)
+{
+	if ((err == -EINVAL || err == -E2BIG || err == -ENOTTY) && klru_module_is_older(device))
+		say(config, "the loaded klru module is older than this program; reload it");
 }
 
 /* Names in the mask of @wanted what differs from @now. */
@@ -84,6 +77,7 @@ int klru_reconfigure(int fd, struct klru_config *config)
 	wanted.reason[0] = '\0';
 	if (!err)
 		err = compare(&now, &wanted) ?: tune_difference(fd, &wanted, true, 0);
+	explain_age(klru_device(), &wanted, err);
 	explain(&wanted, err, "no permission to use the cache");
 	memcpy(config->reason, wanted.reason, sizeof(config->reason));
 	return err;
@@ -161,8 +155,9 @@ int klru_plan_update(int fd, struct klru_config *wanted, const struct klru_confi
 }
 
 /* The cache of this name is closed to the caller, and a create has said whose it is. */
-static int explain_lockout(struct klru_config *wanted)
+static int explain_lockout(const char *device, struct klru_config *wanted)
 {
+	const char *instance = klru_device_instance_name(device);
 	const char *owner = strrchr(wanted->reason, ' ');
 	char mend[sizeof(wanted->reason) - 16];
 
@@ -172,20 +167,22 @@ static int explain_lockout(struct klru_config *wanted)
 		say(wanted, "no permission; %s", mend);
 		return -EACCES;
 	}
-	snprintf(mend, sizeof(mend), "sudo klru tune %.*s --owner %u", KLRU_NAME_MAX, wanted->name,
-		 geteuid());
 	/* A command that is cut short would name another user. */
-	if (say(wanted, "no permission to open root's cache; run '%s'", mend) >=
-	    (int)sizeof(wanted->reason))
+	if (snprintf(mend, sizeof(mend), "sudo klru tune %s%s%.*s --owner %u", instance ?: "",
+		     instance ? "/" : "", KLRU_NAME_MAX, wanted->name,
+		     geteuid()) >= (int)sizeof(mend))
+		say(wanted, "no permission to open root's cache; 'klru tune --owner' gives it");
+	else if (say(wanted, "no permission to open root's cache; run '%s'", mend) >=
+		 (int)sizeof(wanted->reason))
 		say(wanted, "run '%s'", mend);
 	return -EACCES;
 }
 
-static int attach_once_restored(const char *name)
+static int attach_once_restored(const char *device, const char *name)
 {
 	int fd, waited_ms = 0;
 
-	while ((fd = klru_attach(name)) == -EBUSY && waited_ms < RESTORE_WAIT_MS) {
+	while ((fd = klru_attach_at(device, name)) == -EBUSY && waited_ms < RESTORE_WAIT_MS) {
 		usleep(RESTORE_POLL_MS * 1000);
 		waited_ms += RESTORE_POLL_MS;
 	}
@@ -193,18 +190,19 @@ static int attach_once_restored(const char *name)
 }
 
 /* One attempt. Gives -EAGAIN if others have made or destroyed the cache meanwhile. */
-static int open_or_create(struct klru_config *wanted, const struct klru_config *given)
+static int open_or_create(const char *device, struct klru_config *wanted,
+			  const struct klru_config *given)
 {
 	int err, fd = memchr(wanted->name, '\0', sizeof(wanted->name)) ?
-		      attach_once_restored(wanted->name) : -EINVAL;
+		      attach_once_restored(device, wanted->name) : -EINVAL;
 
 	/* A create takes an empty name, explains a bad one, and names the owner of one in use. */
 	if (fd == -ENOENT || fd == -EINVAL || fd == -EACCES) {
-		int made = klru_create(wanted);
+		int made = klru_create_at(device, wanted);
 
 		if (made != -EEXIST)
 			return made;
-		return fd == -EACCES ? explain_lockout(wanted) : -EAGAIN;
+		return fd == -EACCES ? explain_lockout(device, wanted) : -EAGAIN;
 	}
 	if (fd < 0)
 		return fd;
@@ -216,7 +214,8 @@ static int open_or_create(struct klru_config *wanted, const struct klru_config *
 	return err == -EIDRM ? -EAGAIN : err;
 }
 
-int klru_ensure_given(struct klru_config *config, const struct klru_config *given)
+int klru_ensure_given(const char *device, struct klru_config *config,
+		      const struct klru_config *given)
 {
 	struct klru_config request = *config, wanted;
 	int fd = -EAGAIN;
@@ -225,16 +224,19 @@ int klru_ensure_given(struct klru_config *config, const struct klru_config *give
 	/* A module may also keep the name to itself, and then no try succeeds. */
 	for (int tries = 0; fd == -EAGAIN && tries < ENSURE_TRIES; tries++) {
 		wanted = request;
-		fd = open_or_create(&wanted, given);
+		fd = open_or_create(device, &wanted, given);
 	}
 	if (fd == -EAGAIN)
 		fd = -EEXIST;
-	explain(&wanted, fd, "no permission to open " KLRU_DEVICE);
+	if (fd < 0 && !wanted.reason[0])
+		klru_device_fault(device, fd, wanted.reason, sizeof(wanted.reason));
+	explain_age(device, &wanted, fd);
+	explain(&wanted, fd, "no permission to use the cache");
 	memcpy(config->reason, wanted.reason, sizeof(config->reason));
 	return fd;
 }
 
-int klru_ensure(struct klru_config *config)
+int klru_ensure_at(const char *device, struct klru_config *config)
 {
 	struct klru_config given = {};
 
@@ -244,5 +246,10 @@ int klru_ensure(struct klru_config *config)
 	/* With these, a max_value of 0 means that values are empty. */
 	if (config->flags & (KLRU_F_FIXED | KLRU_F_POOL))
 		given.max_value = UINT32_MAX;
-	return klru_ensure_given(config, &given);
+	return klru_ensure_given(device, config, &given);
+}
+
+int klru_ensure(struct klru_config *config)
+{
+	return klru_ensure_at(klru_device(), config);
 }

@@ -11,10 +11,11 @@
 #define KLRU_MODULE_FLAGS (KLRU_F_FAST_HASH | KLRU_F_SHARED | KLRU_F_MODULE | KLRU_F_MANAGED)
 
 /*
- * As klru_ensure(), but of a cache that exists, only the bits that are set in @given are
+ * As klru_ensure_at(), but of a cache that exists, only the bits that are set in @given are
  * compared and changed. A new cache takes all of @config.
  */
-int klru_ensure_given(struct klru_config *config, const struct klru_config *given);
+int klru_ensure_given(const char *device, struct klru_config *config,
+		      const struct klru_config *given);
 /*
  * Completes @wanted from the cache @fd, and names in its mask what klru_ensure_given() would
  * change. Gives -EEXIST for a fixed setting and -EACCES for a stranger's cache, with a reason.
@@ -25,7 +26,5 @@ int klru_check_owner(uint32_t owner, struct klru_config *wanted);
 /* Gives @wanted the bits of @now that are clear in @given. */
 void klru_keep_others(struct klru_config *wanted, const struct klru_config *now,
 		      const struct klru_config *given);
-/* Whether a module is loaded that is older than this library, as after an upgrade. */
-bool klru_module_is_older(void);
 
 #endif /* KLRU_ENSURE_H */

@@ -25,7 +25,10 @@ extern "C" {
 
 #define KLRU_DEVICE "/dev/klru"
 
-/* These return a new close-on-exec descriptor; -ENODEV if the module is not loaded. */
+/* The device that calls use: that in the environment variable KLRU_DEVICE, or the one above. */
+const char *klru_device(void);
+
+/* These return a new close-on-exec descriptor; -ENODEV if the module or the instance is gone. */
 int klru_open(void);
 int klru_create(struct klru_config *config);
 int klru_attach(const char *name);
@@ -40,6 +43,22 @@ int klru_ensure(struct klru_config *config);
 
 /* For the views alone, but of any cache that klru_survey() names. */
 int klru_observe(const char *name);
+
+/* The same five, on a device of the caller's choice, such as "/dev/klru-NAME". */
+int klru_open_at(const char *device);
+int klru_create_at(const char *device, struct klru_config *config);
+int klru_attach_at(const char *device, const char *name);
+int klru_ensure_at(const char *device, struct klru_config *config);
+int klru_observe_at(const char *device, const char *name);
+
+/*
+ * For root, with a descriptor of the machine's own /dev/klru. klru_instance_next() begins at the
+ * name "" and ends with -ENOENT. Who may use an instance is set on its device, with chown().
+ */
+int klru_instance_create(int fd, struct klru_instance_config *config);
+int klru_instance_tune(int fd, struct klru_instance_config *config);
+int klru_instance_next(int fd, struct klru_instance_config *config);
+int klru_instance_destroy(int fd, const char *name);
 
 /*
  * These take any descriptor. The last two begin at "" and end with -ENOENT;

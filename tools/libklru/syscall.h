@@ -3,8 +3,11 @@
 #define LIBKLRU_SYSCALL_H
 
 #include <errno.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
+
+#include <linux/klru.h>
 
 /*
  * An ioctl that returns a negative errno value, as the kernel does. Where it
@@ -25,6 +28,17 @@ static inline int klru_ioctl(int fd, unsigned int command, const void *arg)
 
 	return ret < 0 ? -errno : ret;
 #endif
+}
+
+static inline int klru_set_name(struct klru_name *arg, const char *name)
+{
+	size_t len = strlen(name);
+
+	if (len > KLRU_NAME_MAX)
+		return -ENAMETOOLONG;
+	memset(arg, 0, sizeof(*arg));
+	memcpy(arg->name, name, len + 1);
+	return 0;
 }
 
 #endif /* LIBKLRU_SYSCALL_H */

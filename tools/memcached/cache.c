@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "cache.h"
+#include "device.h"
 #include "log.h"
 
 #define FIRST_ROOM	(64 << 10)	/* for a value of unknown length */
@@ -55,7 +56,7 @@ const char *cache_explain(int err)
 	case EIDRM:
 		return "the cache does not exist";
 	case ENODEV:
-		return "the klru module is not loaded";
+		return "the klru module is not loaded, or the instance has been destroyed";
 	case EBUSY:
 		return "the cache is still being restored";
 	case EACCES:
@@ -116,6 +117,7 @@ static int attach(bool first)
 
 void cache_open(const char *name)
 {
+	char fault[512];
 	int err;
 
 	cache.name = name;
@@ -126,7 +128,9 @@ void cache_open(const char *name)
 		die("bad name of a cache: expected up to %d letters, digits, '_', '-' and '.'",
 		    KLRU_NAME_MAX);
 	if (err)
-		die("cannot open '%s': %s", name, cache_explain(err));
+		die("cannot open '%s': %s", name,
+		    klru_device_fault(klru_device(), err, fault, sizeof(fault)) ?:
+		    cache_explain(err));
 }
 
 static bool was_destroyed(int err)

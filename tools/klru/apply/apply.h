@@ -3,13 +3,25 @@
 #ifndef KLRU_APPLY_H
 #define KLRU_APPLY_H
 
+#include "client/instance.h"
 #include "client/settings.h"
 
 #define APPLY_CACHES_MAX	4096
 #define APPLY_LINE_MAX		4096
 
-/* A cache, as a file describes it. */
+/* An instance, as a file describes it. */
+struct instance_section {
+	struct cli_place place;		/* of its heading */
+	struct instance wanted;
+	bool exists;
+	struct instance before;		/* if it exists */
+	bool touched;			/* by this run */
+};
+
+/* A cache, likewise. */
 struct section {
+	char name[CLI_NAME_SIZE];
+	const struct instance_section *instance;	/* its own, if a file describes that */
 	struct cli_place place;		/* of its heading */
 	struct settings wanted;
 	char *cgroup;			/* the one that is to pay, or NULL */
@@ -24,10 +36,21 @@ struct section {
 struct sections {
 	struct section *all;
 	size_t count;
+	struct instance_section *instances;
+	size_t instance_count;
 };
 
 /* conf.c: adds the sections of a file, or of the standard input for "-" */
 void conf_read(const char *file, struct sections *sections);
+
+/* instances.c, in the order of their use */
+/* Tells each cache its instance, whose owner it takes unless it names one. */
+void instances_adopt_caches(struct sections *sections);
+void instances_check(struct sections *sections);
+void instances_make_room(struct sections *sections);
+void instances_finish(const struct sections *sections);
+void instances_undo(const struct sections *sections);
+void instances_report(const struct sections *sections, bool dry_run);
 
 /* cgroup.c: @path is as in /proc/PID/cgroup */
 void cgroup_check(const char *path);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The files of klru apply: a [NAME] for each cache, and then its settings, one a line. */
+/* The files of klru apply: a heading for each cache or instance, and a line for each setting. */
 #include <ctype.h>
 #include <errno.h>
 #include <stdlib.h>
@@ -35,28 +35,63 @@ static char *trim(char *text)
 	return text + strspn(text, " \t");
 }
 
-static struct section *begin_section(struct sections *sections, char *heading)
+static char *read_heading(char *heading)
 {
-	char *end = strchr(heading, ']'), *name;
-	struct section *section;
+	char *end = strchr(heading, ']');
 
 	if (!end || end[1])
 		cli_die("bad heading %s: expected [NAME]", cli_quote(heading).s);
 	*end = '\0';
-	name = trim(heading + 1);
+	return trim(heading + 1);
+}
+
+/* NAME for "instance NAME", and otherwise NULL. */
+static char *instance_name(char *heading)
+{
+	size_t len = strlen("instance");
+
+	if (strncmp(heading, "instance", len) != 0 || !isblank((unsigned char)heading[len]))
+		return NULL;
+	return trim(heading + len);
+}
+
+static __noreturn void refuse_repeat(const char *name, struct cli_place first)
+{
+	cli_die("'%s' is described already, on line %u of %s", name, first.line,
+		cli_quote(first.file).s);
+}
+
+static struct instance *begin_instance(struct sections *sections, const char *name)
+{
+	struct instance_section *s;
+
+	for (size_t i = 0; i < sections->instance_count; i++)
+		if (!strcmp(sections->instances[i].wanted.config.name, name))
+			refuse_repeat(name, sections->instances[i].place);
+	if (sections->instance_count == KLRU_INSTANCES_MAX)
+		cli_die("over the limit of %d instances", KLRU_INSTANCES_MAX);
+	sections->instances = cli_realloc(sections->instances, sections->instance_count + 1,
+					  sizeof(*s));
+	s = &sections->instances[sections->instance_count++];
+	*s = (struct instance_section){ .place = cli_place, .wanted = instance_begin() };
+	instance_set_name(&s->wanted, name);
+	return &s->wanted;
+}
+
+static struct section *begin_section(struct sections *sections, const char *name)
+{
+	struct section *section;
+
 	cli_check_name(name);
-	for (size_t i = 0; i < sections->count; i++) {
-		section = &sections->all[i];
-		if (!strcmp(section->wanted.config.name, name))
-			cli_die("'%s' is described already, on line %u of %s", name,
-				section->place.line, cli_quote(section->place.file).s);
-	}
+	for (size_t i = 0; i < sections->count; i++)
+		if (!strcmp(sections->all[i].name, name))
+			refuse_repeat(name, sections->all[i].place);
 	if (sections->count == APPLY_CACHES_MAX)
 		cli_die("over the limit of %d caches", APPLY_CACHES_MAX);
 	sections->all = cli_realloc(sections->all, sections->count + 1, sizeof(*section));
 	section = &sections->all[sections->count++];
 	*section = (struct section){ .place = cli_place };
-	memcpy(section->wanted.config.name, name, strlen(name) + 1);
+	memcpy(section->name, name, strlen(name) + 1);
 	settings_begin();
 	return section;
 }
@@ -74,7 +109,8 @@ static void end_section(struct section *section)
 	klru_for_each_setting(s)
 		if (!(s->bit & (KLRU_SET_UID | KLRU_SET_GID | KLRU_SET_MODE)))
 			klru_setting_set(s, &wanted.given, UINT64_MAX);
-	memcpy(wanted.config.name, section->wanted.config.name, sizeof(wanted.config.name));
+	snprintf(wanted.config.name, sizeof(wanted.config.name), "%s",
+		 cli_bare_name(section->name));
 	section->wanted = wanted;
 	cli_place = here;
 }
@@ -90,17 +126,19 @@ static void set_cgroup(struct section *section, const char *path)
 	section->cgroup_place = cli_place;
 }
 
-static void set(struct section *section, char *line)
+static void set(struct section *section, struct instance *instance, char *line)
 {
 	char *value = line, *option = trim(strsep(&value, "="));
 
-	if (!section)
+	if (!section && !instance)
 		cli_die("%s stands before any [NAME] of a cache", cli_quote(option).s);
 	if (option[0] == '-' || strpbrk(option, " \t"))
 		cli_die("bad setting %s: write OPTION = VALUE, without dashes in front",
 			cli_quote(option).s);
 	value = value ? trim(value) : NULL;
-	if (!strcmp(option, "cgroup"))
+	if (instance)
+		instance_set(instance, option, value ?: "");
+	else if (!strcmp(option, "cgroup"))
 		set_cgroup(section, value);
 	else if (strcmp(option, "persist") != 0)
 		settings_set(option, value);
@@ -113,6 +151,7 @@ static void set(struct section *section, char *line)
 void conf_read(const char *file, struct sections *sections)
 {
 	FILE *in = strcmp(file, "-") != 0 ? fopen(file, "re") : stdin;
+	struct instance *instance = NULL;
 	struct section *section = NULL;
 	char buf[APPLY_LINE_MAX + 1] = "";
 
@@ -125,10 +164,15 @@ void conf_read(const char *file, struct sections *sections)
 		*strchrnul(line, '#') = '\0';
 		line = trim(line);
 		if (line[0] == '[') {
+			const char *name;
+
 			end_section(section);
-			section = begin_section(sections, line);
+			line = read_heading(line);
+			name = instance_name(line);
+			instance = name ? begin_instance(sections, name) : NULL;
+			section = name ? NULL : begin_section(sections, line);
 		} else if (line[0]) {
-			set(section, line);
+			set(section, instance, line);
 		}
 	}
 	end_section(section);

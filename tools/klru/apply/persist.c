@@ -81,15 +81,17 @@ void persist_take_dumps(const char *directory)
 }
 
 struct path {
-	char s[PATH_MAX + KLRU_NAME_MAX + sizeof("/" TAKEN)];
+	char s[PATH_MAX + CLI_NAME_SIZE + sizeof("/" TAKEN)];
 };
 
+/* That of web/pages is web@pages, as no name in a file has an @. */
 static struct path dump_path(const char *directory, const struct section *s, const char *suffix)
 {
+	struct klru_name instance = cli_instance_of(s->name);
 	struct path path;
 
-	snprintf(path.s, sizeof(path.s), "%.*s/%s%s", PATH_MAX, directory, s->wanted.config.name,
-		 suffix);
+	snprintf(path.s, sizeof(path.s), "%.*s/%s%s%s%s", PATH_MAX - 1, directory, instance.name,
+		 instance.name[0] ? "@" : "", s->wanted.config.name, suffix);
 	return path;
 }
 
@@ -133,38 +135,39 @@ bool persist_restore(const struct section *s, int draft)
 		struct dump_source source;
 
 		dump_open(&source, path.s);
-		dump_load(&source, draft, s->wanted.config.name);
+		dump_load(&source, draft, s->name);
 		exit(STATUS_DONE);
 	}
 	return child_succeeds(pid);
 }
 
 /* The next start would adopt a stranger's entries. */
-static void check_owner(const struct klru_config *wanted, int fd)
+static void check_owner(const struct section *s, int fd)
 {
+	const struct klru_config *wanted = &s->wanted.config;
 	struct klru_config config;
 
-	cli_check(klru_read_config(fd, &config), "dump", wanted->name);
+	cli_check(klru_read_config(fd, &config), "dump", s->name);
 	if (config.uid != (wanted->mask & KLRU_SET_UID ? wanted->uid : geteuid()))
 		cli_die("cannot dump '%s': it belongs to user %u, whom the file does not name",
-			wanted->name, config.uid);
+			s->name, config.uid);
 }
 
 bool persist_dump(const struct section *s, const char *directory, bool dry_run)
 {
-	const char *name = s->wanted.config.name;
+	const char *name = s->name;
 	pid_t pid = start_child();
 	int fd;
 
 	if (pid)
 		return child_succeeds(pid);
-	fd = klru_attach(name);
+	fd = cli_try_attach(name);
 	if (fd == -ENOENT || fd == -ENODEV) {
 		printf("%s: absent\n", name);
 		exit(STATUS_DONE);
 	}
 	cli_check(fd, "dump", name);
-	check_owner(&s->wanted.config, fd);
+	check_owner(s, fd);
 	if (!dry_run)
 		dump_save(fd, name, dump_path(directory, s, FRESH).s);
 	printf("%s: %s\n", name, dry_run ? "would dump" : "dumped");

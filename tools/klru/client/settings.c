@@ -92,38 +92,6 @@ static const char *audience_of(uint32_t mode)
 	return audiences[i].name;
 }
 
-static bool has_only(const char *text, const char *characters)
-{
-	return *text && !text[strspn(text, characters)];
-}
-
-static uint32_t parse_id(const struct klru_setting *setting, const char *text)
-{
-	const struct passwd *user;
-	const struct group *group;
-
-	if (has_only(text, "0123456789"))
-		return cli_parse_number(setting->option, text, 0, setting->max);
-	user = setting->kind == KLRU_USER ? getpwnam(text) : NULL;
-	if (user)
-		return user->pw_uid;
-	group = setting->kind == KLRU_GROUP ? getgrnam(text) : NULL;
-	if (group)
-		return group->gr_gid;
-	cli_die("bad --%s %s: no such %s; give a name or a number", setting->option,
-		cli_quote(text).s, setting->kind == KLRU_USER ? "user" : "group");
-}
-
-static uint32_t parse_mode(const char *text)
-{
-	unsigned long mode = strtoul(text, NULL, 8);
-
-	if (!has_only(text, "01234567") || mode > 0777)
-		cli_die("bad --mode %s: expected octal digits from 000 to 777, such as 760",
-			cli_quote(text).s);
-	return mode;
-}
-
 static uint64_t parse_value(const struct klru_setting *s, const char *text)
 {
 	/* A 0 would not be what it seems. */
@@ -143,10 +111,11 @@ static uint64_t parse_value(const struct klru_setting *s, const char *text)
 	case KLRU_CURVE:
 		return text ? cli_parse_word(s->option, text, curve_mode_name, 0) : KLRU_MRC_LIVE;
 	case KLRU_USER:
+		return cli_parse_user(text);
 	case KLRU_GROUP:
-		return parse_id(s, text);
+		return cli_parse_group(text);
 	case KLRU_MODE:
-		return parse_mode(text);
+		return cli_parse_mode(text);
 	default:
 		return !s->flag || !is_negative(s->option);
 	}

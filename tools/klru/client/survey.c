@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <errno.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "client/survey.h"
@@ -13,7 +14,7 @@ static int read_cache(struct cache_state *cache, const char *name, int fd, bool 
 	if (err)
 		return err;
 	cache->anonymous = !cache->config.name[0];
-	snprintf(cache->config.name, sizeof(cache->config.name), "%s", name);
+	snprintf(cache->name, sizeof(cache->name), "%s", name);
 	err = klru_read_stats(fd, &cache->stats);
 	if (err)
 		return err == -EACCES && !readable_only ? 0 : err;
@@ -34,28 +35,60 @@ static int add_cache(struct survey *survey, const char *name, int fd, bool reada
 	return err;
 }
 
+/* @prefix is "" or "INSTANCE/". Returns what ended the list of names. */
+static int add_caches(struct survey *survey, int device, const char *prefix, bool readable_only)
+{
+	struct klru_name next = {};
+	int err;
+
+	while (!(err = klru_survey(device, &next))) {
+		struct cli_text name = cli_format("%s%s", prefix, next.name);
+		int fd = klru_observe_at(cli_device_of(name.s), next.name);
+
+		err = fd < 0 ? fd : add_cache(survey, name.s, fd, readable_only);
+		if (fd >= 0)
+			close(fd);
+		/* Caches and instances come and go, and modes change, during the survey. */
+		if (err != -ENOENT && err != -EIDRM && err != -EACCES && err != -ENODEV)
+			cli_check(err, "read", name.s);
+	}
+	return err;
+}
+
+/* The module shows them only to root on the host. */
+static void add_instances(struct survey *survey, int control, bool readable_only)
+{
+	struct klru_instance_config next = {};
+
+	while (!klru_instance_next(control, &next)) {
+		struct cli_text prefix = cli_format("%s/", next.name);
+		int device = klru_open_at(cli_device_of(prefix.s));
+
+		survey->instances = cli_realloc(survey->instances, survey->instance_count + 1,
+						sizeof(next));
+		survey->instances[survey->instance_count++] = next;
+		if (device < 0) {
+			survey->unreached++;
+			continue;
+		}
+		add_caches(survey, device, prefix.s, readable_only);
+		close(device);
+	}
+}
+
 static struct survey survey_all(bool readable_only)
 {
 	struct survey survey = {};
-	struct klru_name next = {};
 	int device = klru_open();
 	int err;
 
 	cli_warn_of_older_module();
 	cli_check(device, "list the caches", NULL);
 	cli_check(klru_read_info(device, &survey.info), "list the caches", NULL);
-	while (!(err = klru_survey(device, &next))) {
-		int fd = klru_observe(next.name);
-
-		err = fd < 0 ? fd : add_cache(&survey, next.name, fd, readable_only);
-		if (fd >= 0)
-			close(fd);
-		/* Caches come and go, and their modes change, during the survey. */
-		if (err != -ENOENT && err != -EIDRM && err != -EACCES)
-			cli_check(err, "read", next.name);
-	}
+	err = add_caches(&survey, device, "", readable_only);
 	if (err != -ENOENT)
 		cli_die_errno(err, "list the caches", NULL);
+	add_instances(&survey, device, readable_only);
 	close(device);
 	return survey;
 }
@@ -89,12 +122,36 @@ struct cache_state survey_one(const char *name)
 	return cache;
 }
 
+void survey_free(struct survey *survey)
+{
+	free(survey->caches);
+	free(survey->instances);
+}
+
+int survey_compare(const void *left, const void *right)
+{
+	const struct cache_state *a = left, *b = right;
+
+	return strcmp(cli_instance_of(a->name).name, cli_instance_of(b->name).name) ?:
+	       strcmp(a->name, b->name);
+}
+
+void survey_view_name(struct view *view, const struct cache_state *cache)
+{
+	view_text(view, "name", cache->name);
+	if (view->format == VIEW_JSON && strchr(cache->name, '/'))
+		view_text(view, "instance", cli_instance_of(cache->name).name);
+}
+
 void survey_warn_hidden(const struct survey *survey)
 {
 	if (survey->info.hidden_caches)
 		cli_warn("no permission to read the statistics of %u of the %u caches; "
 			 "an owner can give it with 'klru tune --stats-for'",
 			 survey->info.hidden_caches, survey->info.caches);
+	if (survey->unreached)
+		cli_warn("the caches of %u of the %zu instances are left out, as their devices %s",
+			 survey->unreached, survey->instance_count, "cannot be opened");
 }
 
 uint64_t survey_failed_puts(const struct klru_stats *stats)

@@ -6,7 +6,8 @@
 #include "output/view.h"
 
 struct cache_state {
-	struct klru_config config;	/* with the name that the cache goes by, as in @7 */
+	char name[CLI_NAME_SIZE];	/* that it goes by, as in pages, @7 or web/pages */
+	struct klru_config config;
 	bool anonymous;
 	struct klru_origin origin;	/* zeros without the right to the statistics */
 	struct klru_stats stats;	/* likewise */
@@ -15,8 +16,11 @@ struct cache_state {
 
 struct survey {
 	struct klru_info info;
-	struct cache_state *caches;	/* in strcmp() order; the caller frees it */
+	struct cache_state *caches;	/* in the order of survey_compare() */
 	size_t count;
+	struct klru_instance_config *instances;	/* for root on the host */
+	size_t instance_count;
+	uint32_t unreached;		/* instances whose device could not be opened */
 };
 
 /* The cache @name, or if that is NULL, every cache whose statistics the user may read. */
@@ -25,6 +29,11 @@ struct survey survey_read(const char *name);
 struct survey survey_list(void);
 /* The settings of the cache @name, and as much else as the user may see. */
 struct cache_state survey_one(const char *name);
+void survey_free(struct survey *survey);
+/* Of two caches: by instance, and then by name. */
+int survey_compare(const void *left, const void *right);
+/* The field name, and in JSON also instance, if the name has one. */
+void survey_view_name(struct view *view, const struct cache_state *cache);
 /* Says on stderr that some caches were not to be seen, if so. */
 void survey_warn_hidden(const struct survey *survey);
 

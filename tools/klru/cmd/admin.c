@@ -32,13 +32,12 @@ int cmd_create(int argc, char **argv)
 	struct klru_config *config = &wanted.config;
 	int fd;
 
-	cli_check_name(name);
-	snprintf(config->name, sizeof(config->name), "%s", name);
+	cli_check_place(name);
 	if (!wanted.update) {
-		cli_create(config);
+		cli_create(name, config);
 		return STATUS_DONE;
 	}
-	fd = cli_ensure(config, &wanted.given);
+	fd = cli_ensure(name, config, &wanted.given);
 	if (!klru_plan_update(fd, config, &wanted.given) && config->mask)
 		cli_warn("%s keeps the %s that 'klru tune' or a file gave it", cli_quote(name).s,
 			 klru_setting_name(config->mask & -config->mask));
@@ -101,14 +100,6 @@ int cmd_purge(int argc, char **argv)
 	return STATUS_DONE;
 }
 
-static const char *only_name(int argc, char **argv)
-{
-	static const struct option none[] = { {} };
-
-	cli_option(argc, argv, none);
-	return *cli_operands(argc, argv, 1, 1, "NAME");
-}
-
 const char cmd_clear_help[] =
 	"usage: klru clear NAME\n"
 	"\n"
@@ -119,7 +110,7 @@ const char cmd_clear_help[] =
 
 int cmd_clear(int argc, char **argv)
 {
-	const char *name = only_name(argc, argv);
+	const char *name = cli_only_name(argc, argv);
 
 	cli_check(klru_clear(cli_attach(name)), "clear", name);
 	return STATUS_DONE;
@@ -135,7 +126,7 @@ const char cmd_destroy_help[] =
 
 int cmd_destroy(int argc, char **argv)
 {
-	const char *name = only_name(argc, argv);
+	const char *name = cli_only_name(argc, argv);
 	int err = klru_destroy(cli_attach(name));
 
 	if (err == -EPERM)

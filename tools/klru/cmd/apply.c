@@ -27,6 +27,9 @@ const char cmd_apply_help[] =
 	"who pays for a new cache, and 'persist' has klru.service keep its entries over\n"
 	"a reboot. # begins a comment.\n"
 	"\n"
+	"A line [instance NAME] begins an instance, with the options of klru instance\n"
+	"create, and [NAME/CACHE] begins one of its caches.\n"
+	"\n"
 	"  --dry-run      Check the files and say what would be done\n"
 	"  --dump DIR     Only dump the caches that persist, into this directory\n"
 	"  --restore DIR  Fill new caches from the dumps there, and remove them all\n"
@@ -44,13 +47,14 @@ static void undo(void)
 	cgroup_leave();
 	for (size_t i = 0; i < sections.count; i++) {
 		const struct section *s = &sections.all[i];
-		int fd = s->made ? klru_attach(s->wanted.config.name) : -1;
+		int fd = s->made ? cli_try_attach(s->name) : -1;
 
 		if (fd >= 0) {
 			klru_destroy(fd);
 			close(fd);
 		}
 	}
+	instances_undo(&sections);
 }
 
 static int stop_at_error(const char *path, int error)
@@ -70,11 +74,12 @@ static void read_files(char **files)
 		cli_warn("nothing to do: there is no " DEFAULT_FILES);
 	for (; *files; files++)
 		conf_read(*files, &sections);
+	instances_adopt_caches(&sections);
 }
 
 static __noreturn void refuse(const struct section *s, int err, const char *reason)
 {
-	const char *name = s->wanted.config.name;
+	const char *name = s->name;
 
 	cli_die("cannot %s '%s': %s", s->exists ? "tune" : "create", name,
 		*reason ? reason : cli_explain(err, name));
@@ -83,15 +88,17 @@ static __noreturn void refuse(const struct section *s, int err, const char *reas
 /* The module checks the settings on an anonymous cache, which ends with its descriptor. */
 static void try_out(const struct section *s, struct klru_config config)
 {
+	/* An instance that a file describes may not be there yet, or not have its limits. */
+	const char *device = cli_device_of(s->instance ? NULL : s->name);
 	int fd;
 
 	config.name[0] = '\0';
 	settings_forget_owners(&config);
-	fd = klru_create(&config);
+	fd = klru_create_at(device, &config);
 	if (fd >= 0)
 		close(fd);
-	/* Lack of room for a second cache says nothing about a tune. */
-	else if (!s->exists || (fd != -ENOSPC && fd != -EDQUOT && fd != -ENOMEM))
+	/* Lack of room for a second cache says nothing about a tune, or about another device. */
+	else if ((!s->exists && !s->instance) || (fd != -ENOSPC && fd != -EDQUOT && fd != -ENOMEM))
 		refuse(s, fd, config.reason);
 }
 
@@ -105,10 +112,10 @@ static void warn_of_other_payer(const struct section *s, int fd)
 	payer = origin.flags & KLRU_ORIGIN_CGROUP_REMOVED ? dirname(origin.cgroup) : origin.cgroup;
 	if (!*payer)
 		cli_warn("nobody pays for '%s', as this kernel charges no cgroup for caches",
-			 s->wanted.config.name);
+			 s->name);
 	else if (strcmp(payer, s->cgroup) != 0)
-		cli_warn("the cgroup %s pays for '%s' until that is destroyed and made again",
-			 cli_quote(payer).s, s->wanted.config.name);
+		cli_warn("the cgroup %s pays for '%s'; a file chooses only for a new cache",
+			 cli_quote(payer).s, s->name);
 }
 
 static void check_existing(struct section *s, int fd)
@@ -133,7 +140,7 @@ static void check_existing(struct section *s, int fd)
 
 static void check(struct section *s)
 {
-	int fd = klru_attach(s->wanted.config.name);
+	int fd = cli_try_attach(s->name);
 
 	s->exists = fd != -ENOENT && fd != -ENODEV;
 	if (s->cgroup && !s->exists) {
@@ -141,7 +148,9 @@ static void check(struct section *s)
 		cgroup_check(s->cgroup);
 	}
 	cli_place = s->place;
-	if (fd == -ENOENT) {
+	if (!s->instance)
+		cli_check_place(s->name);
+	if (fd == -ENOENT || (s->instance && !s->instance->exists)) {
 		try_out(s, s->wanted.config);
 		return;
 	}
@@ -151,13 +160,13 @@ static void check(struct section *s)
 	close(fd);
 }
 
-static int make(struct section *s, int (*how)(struct klru_config *config))
+static int make(struct section *s, int (*how)(const char *name, struct klru_config *config))
 {
 	int fd;
 
 	if (s->cgroup)
 		cgroup_enter(s->cgroup);
-	fd = how(&s->wanted.config);
+	fd = how(s->name, &s->wanted.config);
 	cgroup_leave();
 	return fd;
 }
@@ -170,9 +179,9 @@ static void create(struct section *s)
 
 		s->restored = persist_restore(s, draft);
 		if (s->restored)
-			cli_publish(draft, s->wanted.config.name);
+			cli_publish(draft, s->name);
 		else
-			cli_warn("'%s' begins empty", s->wanted.config.name);
+			cli_warn("'%s' begins empty", s->name);
 		close(draft);
 	}
 	if (!s->restored)
@@ -185,12 +194,12 @@ static void update(struct section *s)
 {
 	struct klru_config config = { .mask = KLRU_SET_AFRESH };
 	uint64_t named = s->wanted.config.mask;
-	int fd = klru_attach(s->wanted.config.name);
+	int fd = cli_try_attach(s->name);
 	/* Where nothing changes, it is no error to lack the right. */
 	bool may_tune = fd >= 0 && !klru_tune(fd, &config);
 
 	if (s->changes)
-		close(cli_ensure(&s->wanted.config, &s->wanted.given));
+		close(cli_ensure(s->name, &s->wanted.config, &s->wanted.given));
 	/* With the file's values, since a program may have started meanwhile. */
 	config = s->wanted.config;
 	if (may_tune && !klru_plan_update(fd, &config, &s->wanted.given)) {
@@ -205,6 +214,7 @@ static void carry_out(void)
 {
 	undoer = getpid();
 	atexit(undo);
+	instances_make_room(&sections);
 	for (size_t i = 0; i < sections.count; i++)
 		if (!sections.all[i].exists)
 			create(&sections.all[i]);
@@ -212,6 +222,7 @@ static void carry_out(void)
 		cli_place = sections.all[i].place;
 		update(&sections.all[i]);
 	}
+	instances_finish(&sections);
 	undoer = 0;
 }
 
@@ -219,7 +230,7 @@ static void report(const struct section *s, bool dry_run)
 {
 	const char *separator = " ";
 
-	printf("%s: ", s->wanted.config.name);
+	printf("%s: ", s->name);
 	if (s->restored)
 		fputs("restored", stdout);
 	else if (!s->exists)
@@ -276,12 +287,14 @@ int cmd_apply(int argc, char **argv)
 	if (dump_to)
 		return dump_all(dump_to, dry_run);
 	cli_warn_of_older_module();
+	instances_check(&sections);
 	for (size_t i = 0; i < sections.count; i++)
 		check(&sections.all[i]);
 	if (!dry_run)
 		carry_out();
 	cli_place.file = NULL;
 
+	instances_report(&sections, dry_run);
 	for (size_t i = 0; i < sections.count; i++)
 		report(&sections.all[i], dry_run);
 	return STATUS_DONE;

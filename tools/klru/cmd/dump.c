@@ -73,7 +73,7 @@ static struct request parse(int argc, char **argv)
 	settings_begin();
 	while ((option = cli_option(argc, argv, options)) != -1) {
 		if (option == AS) {
-			cli_check_name(optarg);
+			cli_check_place(optarg);
 			r.name = optarg;
 		} else if (option == MERGE) {
 			r.merge = true;
@@ -132,7 +132,6 @@ static struct klru_config choose_settings(const struct request *r, const struct 
 	if ((names(r, "capacity") || names(r, "max-bytes")) && !names(r, "tuner-floor"))
 		config.tuner_floor = 0;
 	choose_owner(r, &config);
-	snprintf(config.name, sizeof(config.name), "%s", r->name);
 	return config;
 }
 
@@ -188,13 +187,16 @@ int cmd_restore(int argc, char **argv)
 	int fd;
 
 	dump_open(&source, r.file);
+	/* Only the user chooses the instance. */
+	if (!r.name && strchr(source.head.config.name, '/'))
+		dump_refuse(&source, "the name in it has a /; use --as");
 	r.name = r.name ?: source.head.config.name;
 	cli_check_name(r.name);
-	fd = klru_attach(r.name);
+	fd = cli_try_attach(r.name);
 	if (fd == -ENOENT) {
 		struct klru_config config = choose_settings(&r, &source.head.config);
 
-		fd = cli_draft(&config);
+		fd = cli_draft(r.name, &config);
 		tally = dump_load(&source, fd, r.name);
 		cli_publish(fd, r.name);
 	} else {

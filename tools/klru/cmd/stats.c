@@ -67,7 +67,7 @@ static void view_cache(struct view *view, const struct cache_state *cache)
 	const struct klru_stats *stats = &cache->stats;
 
 	view_begin_record(view);
-	view_text(view, "name", cache->config.name);
+	survey_view_name(view, cache);
 	view_ratio(view, "hit_ratio", stats->hits, stats->hits + stats->misses);
 	view_ratio(view, "fill", survey_fill(cache), KLRU_MRC_ONE);
 	for (size_t i = 0; i < ARRAY_SIZE(statistics); i++) {
@@ -87,6 +87,14 @@ static void begin_metric(const char *metric, const char *help)
 	printf("# TYPE klru_%s %s\n", metric, strstr(metric, "_total") ? "counter" : "gauge");
 }
 
+/* No name has a character that a label would have to escape. Prometheus sets "instance" itself. */
+static void begin_sample(const char *metric, const struct cache_state *cache)
+{
+	printf("klru_%s{cache=\"%s\"", metric, cache->name);
+	if (strchr(cache->name, '/'))
+		printf(",klru_instance=\"%s\"", cli_instance_of(cache->name).name);
+}
+
 static void export_statistic(const struct survey *survey, const struct statistic *row)
 {
 	struct metric metric = { .name = row->name };
@@ -104,8 +112,7 @@ static void export_statistic(const struct survey *survey, const struct statistic
 	for (size_t i = 0; i < survey->count; i++) {
 		uint64_t value = value_of(row, &survey->caches[i].stats);
 
-		/* A cache's name has no character that a label would have to escape. */
-		printf("klru_%s{cache=\"%s\"", name.s, survey->caches[i].config.name);
+		begin_sample(name.s, &survey->caches[i]);
 		if (metric.cause)
 			printf(",cause=\"%s\"", metric.cause);
 		if (is_time)
@@ -120,8 +127,8 @@ static void export_curve(const struct cache_state *cache)
 	double factor = 1.0 / (1 << (KLRU_MRC_PRESENT / CLI_MRC_DOUBLING));
 
 	for (int i = 0; i < (int)cache->mrc.seen; i += CLI_MRC_DOUBLING) {
-		printf("klru_estimated_hit_ratio{cache=\"%s\",size_factor=\"%g\"} %.6f\n",
-		       cache->config.name, factor,
+		begin_sample("estimated_hit_ratio", cache);
+		printf(",size_factor=\"%g\"} %.6f\n", factor,
 		       (double)cache->mrc.points[i].hit_ratio / KLRU_MRC_ONE);
 		factor *= 2;
 	}
@@ -129,12 +136,35 @@ static void export_curve(const struct cache_state *cache)
 
 static void export_origin(const struct cache_state *cache)
 {
-	printf("klru_cache_origin_info{cache=\"%s\",kind=\"%s\",uid=\"%u\",maker=",
-	       cache->config.name, origin_kind(cache), cache->config.uid);
+	begin_sample("cache_origin_info", cache);
+	printf(",kind=\"%s\",uid=\"%u\",maker=", origin_kind(cache), cache->config.uid);
 	cli_put_quoted(cache->origin.maker, strlen(cache->origin.maker));
 	fputs(",cgroup=", stdout);
 	cli_put_quoted(cache->origin.cgroup, strlen(cache->origin.cgroup));
 	puts("} 1");
+}
+
+static void export_instances(const struct survey *survey)
+{
+	static const char *const metrics[][2] = {
+		{ "instance_memory_bytes", "The memory that an instance's caches hold." },
+		{ "instance_memory_ceiling_bytes", "The limit on the memory of an instance." },
+		{ "instance_caches", "Caches that exist in an instance." },
+		{ "instance_max_caches", "The limit on the caches of an instance." },
+	};
+
+	for (size_t m = 0; survey->instance_count && m < ARRAY_SIZE(metrics); m++) {
+		begin_metric(metrics[m][0], metrics[m][1]);
+		for (size_t i = 0; i < survey->instance_count; i++) {
+			const struct klru_instance_config *in = &survey->instances[i];
+			const uint64_t values[ARRAY_SIZE(metrics)] = {
+				in->memory_bytes, in->max_memory, in->caches, in->max_caches
+			};
+
+			printf("klru_%s{klru_instance=\"%s\"} %" PRIu64 "\n", metrics[m][0],
+			       in->name, values[m]);
+		}
+	}
 }
 
 static void export_survey(const struct survey *survey)
@@ -147,13 +177,14 @@ static void export_survey(const struct survey *survey)
 	printf("klru_caches %u\n", survey->info.caches);
 	begin_metric("hidden_caches", "Caches whose statistics this user may not read.");
 	printf("klru_hidden_caches %u\n", survey->info.hidden_caches);
+	export_instances(survey);
 
 	begin_metric("cache_info", "Always 1; its labels describe a cache.");
 	for (size_t i = 0; i < survey->count; i++) {
 		const struct klru_config *config = &survey->caches[i].config;
 
-		printf("klru_cache_info{cache=\"%s\",policy=\"%s\",shards=\"%u\"} 1\n",
-		       config->name, survey_policy(config), config->shards);
+		begin_sample("cache_info", &survey->caches[i]);
+		printf(",policy=\"%s\",shards=\"%u\"} 1\n", survey_policy(config), config->shards);
 	}
 	begin_metric("cache_origin_info", "Always 1; its labels tell whose a cache is.");
 	for (size_t i = 0; i < survey->count; i++)
@@ -192,6 +223,6 @@ int cmd_stats(int argc, char **argv)
 	}
 	if (!name)
 		survey_warn_hidden(&survey);
-	free(survey.caches);
+	survey_free(&survey);
 	return STATUS_DONE;
 }

@@ -76,11 +76,6 @@ static void count_events(const struct klru_stats *stats, uint64_t events[CELLS])
 	events[RECLAIM] = stats->reclaimed;
 }
 
-static int compare_name(const void *name, const void *cache)
-{
-	return strcmp(name, ((const struct cache_state *)cache)->config.name);
-}
-
 /* A cache that is new, or whose age or counters went back as it was made anew, counts from zero. */
 static struct row make_row(const struct cache_state *cache, const struct survey *before)
 {
@@ -90,8 +85,7 @@ static struct row make_row(const struct cache_state *cache, const struct survey 
 
 	count_events(&cache->stats, row.events);
 	if (before->count)
-		old = bsearch(cache->config.name, before->caches, before->count, sizeof(*old),
-			      compare_name);
+		old = bsearch(cache, before->caches, before->count, sizeof(*old), survey_compare);
 	if (old && old->origin.age_ms <= cache->origin.age_ms)
 		count_events(&old->stats, earlier);
 	for (int i = HIT; i < CELLS; i++) {
@@ -111,7 +105,7 @@ static int compare_rows(const void *left, const void *right)
 
 	if (calls_a != calls_b)
 		return calls_a > calls_b ? -1 : 1;
-	return compare_name(a->cache->config.name, b->cache);
+	return survey_compare(a->cache, b->cache);
 }
 
 static void advance(struct frame *frame)
@@ -126,7 +120,7 @@ static void advance(struct frame *frame)
 	for (size_t i = 0; i < frame->survey.count; i++)
 		frame->rows[i] = make_row(&frame->survey.caches[i], &before);
 	qsort(frame->rows, frame->survey.count, sizeof(*frame->rows), compare_rows);
-	free(before.caches);
+	survey_free(&before);
 }
 
 /* In four columns: 7, 0.5, 999, 1.2k, 12k. */
@@ -177,7 +171,7 @@ static struct layout fit(const struct survey *survey, int columns)
 	int room;
 
 	for (size_t i = 0; i < survey->count; i++) {
-		int len = (int)strlen(survey->caches[i].config.name);
+		int len = (int)strlen(survey->caches[i].name);
 
 		layout.name_width = len > layout.name_width ? len : layout.name_width;
 	}
@@ -199,6 +193,18 @@ static struct cli_text name_text(const char *name, int width)
 	return cli_format("%.*s~%s", width - 1 - tail, name, name + len - tail);
 }
 
+static struct cli_text instances_text(const struct survey *survey)
+{
+	uint64_t bytes = 0;
+
+	if (!survey->instance_count)
+		return (struct cli_text){};
+	for (size_t i = 0; i < survey->instance_count; i++)
+		bytes += survey->instances[i].memory_bytes;
+	return cli_format("and %zu instance%s with %s", survey->instance_count,
+			  survey->instance_count == 1 ? "" : "s", cli_size(bytes).s);
+}
+
 static void draw_head(const struct frame *frame, struct layout layout, bool live)
 {
 	const struct klru_info *info = &frame->survey.info;
@@ -210,7 +216,7 @@ static void draw_head(const struct frame *frame, struct layout layout, bool live
 			  cli_size(info->memory_bytes).s, cli_size(info->memory_ceiling).s,
 			  live ? "; q quits" : "");
 	screen_line(line.s, false);
-	screen_line("", false);
+	screen_line(instances_text(&frame->survey).s, false);
 	line = cli_format("%*s%-*s%s",
 			  layout.name_width + span(layout.wide, 0, GETS) + 1 + layout.wide, "",
 			  span(layout.wide, GETS, EVICT), "calls/s", "removals/s");
@@ -240,7 +246,7 @@ static struct cli_text ascii(const char *text)
 
 static void draw_row(const struct row *row, struct layout layout, uint64_t span_ms)
 {
-	struct cli_text line = name_text(row->cache->config.name, layout.name_width);
+	struct cli_text line = name_text(row->cache->name, layout.name_width);
 
 	for (int i = 0; i < CELLS; i++) {
 		if (titles[i][layout.wide])
@@ -283,7 +289,7 @@ static void print_json_row(const struct row *row, uint64_t span_ms)
 	struct view view = { .format = VIEW_JSON };
 
 	json_open(NULL, '{');
-	json_string("name", row->cache->config.name);
+	survey_view_name(&view, row->cache);
 	json_number("entries", stats->entries);
 	json_number("bytes", stats->bytes);
 	json_number("held_bytes", stats->held_bytes);
@@ -296,6 +302,19 @@ static void print_json_row(const struct row *row, uint64_t span_ms)
 	json_close('}');
 }
 
+static void print_json_instances(const struct survey *survey)
+{
+	json_open("instances", '[');
+	for (size_t i = 0; i < survey->instance_count; i++) {
+		json_open(NULL, '{');
+		json_string("name", survey->instances[i].name);
+		json_number("memory_bytes", survey->instances[i].memory_bytes);
+		json_number("max_memory", survey->instances[i].max_memory);
+		json_close('}');
+	}
+	json_close(']');
+}
+
 static void print_json(const struct frame *frame)
 {
 	const struct klru_info *info = &frame->survey.info;
@@ -305,6 +324,8 @@ static void print_json(const struct frame *frame)
 	json_number("memory_bytes", info->memory_bytes);
 	json_number("memory_ceiling", info->memory_ceiling);
 	json_number("hidden_caches", info->hidden_caches);
+	if (frame->survey.instance_count)
+		print_json_instances(&frame->survey);
 	json_open("caches", '[');
 	for (size_t i = 0; i < frame->survey.count; i++)
 		print_json_row(&frame->rows[i], frame->span_ms);
@@ -355,6 +376,6 @@ int cmd_top(int argc, char **argv)
 			draw(&frame, live);
 	}
 	free(frame.rows);
-	free(frame.survey.caches);
+	survey_free(&frame.survey);
 	return STATUS_DONE;
 }

@@ -8,12 +8,14 @@
 #include "commands.h"
 #include "client/origin.h"
 #include "client/settings.h"
+#include "device.h"
 
 const char cmd_list_help[] =
 	"usage: klru list [--long | --raw | --json]\n"
 	"\n"
 	"List the caches on which you have some right, with their memory, their owner,\n"
 	"what made them and the cgroup that pays. Anonymous ones go by @ and a number.\n"
+	"Root also sees those of all instances, as INSTANCE/NAME.\n"
 	"Into a pipe or a file, print only the names that programs can open.\n"
 	"\n"
 	"  --long   The table, wherever the output goes\n"
@@ -22,15 +24,13 @@ const char cmd_list_help[] =
 	"Example:\n"
 	"  klru list --long\n";
 
-#define FORMAT_LONG VIEW_OPTION_NEXT
-
 static void view_summary(struct view *view, const struct cache_state *cache)
 {
 	const struct klru_stats *stats = &cache->stats;
 	bool readable = stats->capacity || stats->max_bytes;
 
 	view_begin_record(view);
-	view_text(view, "name", cache->config.name);
+	survey_view_name(view, cache);
 	view_text(view, "policy", survey_policy(&cache->config));
 	view_limit(view, "capacity", cache->config.capacity, KLRU_COUNT);
 	view_limit(view, "max_bytes", cache->config.max_bytes, KLRU_BYTES);
@@ -60,33 +60,20 @@ static void view_summary(struct view *view, const struct cache_state *cache)
 
 int cmd_list(int argc, char **argv)
 {
-	static const struct option options[] = {
-		{ "raw", no_argument, NULL, VIEW_RAW },
-		{ "json", no_argument, NULL, VIEW_JSON },
-		{ "long", no_argument, NULL, FORMAT_LONG },
-		{}
-	};
 	struct view view = { .table = true };
-	int option, format = VIEW_PEOPLE;
-	struct survey survey;
-	bool names_only;
+	bool names_only = view_parse_list_options(argc, argv, &view.format);
+	struct survey survey = survey_list();
 
-	while ((option = cli_option(argc, argv, options)) != -1)
-		format = view_choose(format, option);
-	cli_operands(argc, argv, 0, 0, "none");
-	names_only = format == VIEW_PEOPLE && !isatty(STDOUT_FILENO);
-	view.format = format == FORMAT_LONG ? VIEW_PEOPLE : format;
-	survey = survey_list();
 	for (size_t i = 0; i < survey.count; i++) {
 		if (!names_only)
 			view_summary(&view, &survey.caches[i]);
 		else if (origin_can_attach(&survey.caches[i]))
-			puts(survey.caches[i].config.name);
+			puts(survey.caches[i].name);
 	}
 	view_finish(&view);
 	if (!names_only)
 		survey_warn_hidden(&survey);
-	free(survey.caches);
+	survey_free(&survey);
 	return STATUS_DONE;
 }
 
@@ -135,7 +122,8 @@ static void view_module(struct view *view, const struct klru_info *info)
 	view_number(view, "max_caches", info->max_caches, KLRU_COUNT);
 	view_number(view, "max_user_caches", info->max_user_caches, KLRU_COUNT);
 	view_number(view, "hidden_caches", info->hidden_caches, KLRU_COUNT);
-	view_text(view, "bpf", bpf_state().s);
+	view_text(view, "bpf", klru_device_is_instance(klru_device()) ?
+		  "off: BPF programs do not see instances" : bpf_state().s);
 }
 
 int cmd_info(int argc, char **argv)

@@ -67,3 +67,11 @@ char **cli_operands(int argc, char **argv, int min, int max, const char *names)
 		argv[operands + 1] = NULL;
 	return argv + 1;
 }
+
+const char *cli_only_name(int argc, char **argv)
+{
+	static const struct option none[] = { {} };
+
+	cli_option(argc, argv, none);
+	return *cli_operands(argc, argv, 1, 1, "NAME");
+}

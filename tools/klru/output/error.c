@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Messages, and what to do about each errno that any call may give. */
 #include <errno.h>
-#include <fcntl.h>
 #include <stdarg.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "commands.h"
+#include "device.h"
+
+#define FAULT_SIZE 512
 
 struct cli_place cli_place;
 const char *cli_command_name;
@@ -54,21 +55,24 @@ void cli_die_usage(const char *format, ...)
 	exit(STATUS_ERROR);
 }
 
-bool cli_may_open_device(void)
+const char *cli_device_fault(int err, const char *name)
 {
-	return !faccessat(AT_FDCWD, KLRU_DEVICE, R_OK | W_OK, AT_EACCESS);
+	static char escaped[FAULT_SIZE * CLI_ESCAPE_SIZE];
+	char buf[FAULT_SIZE], *end = escaped;
+
+	if (!klru_device_fault(cli_device_of(name), err, buf, sizeof(buf)))
+		return NULL;
+	for (const char *next = buf; *next; end += strlen(end))
+		next += cli_escape_next(next, strlen(next), end);
+	return escaped;
 }
 
 /* Why a call on the cache @name, which may be NULL, was denied. */
 static const char *explain_denial(const char *name)
 {
 	struct klru_config config;
-	int fd;
+	int fd = name ? klru_observe_at(cli_device_of(name), cli_bare_name(name)) : -ENOENT;
 
-	if (!cli_may_open_device())
-		return "no permission to open " KLRU_DEVICE
-		       "; run 'sudo usermod -aG klru $USER' and log in again";
-	fd = name ? klru_observe(name) : -ENOENT;
 	if (fd >= 0 && !klru_read_config(fd, &config)) {
 		if (!config.name[0])
 			return "no permission; an anonymous cache shows only its statistics";
@@ -82,11 +86,12 @@ static const char *explain_denial(const char *name)
 
 const char *cli_explain(int err, const char *name)
 {
+	bool in_instance = klru_device_is_instance(cli_device_of(name));
+	const char *fault = cli_device_fault(err, name);
+
+	if (fault)
+		return fault;
 	switch (-err) {
-	case ENODEV:
-		if (!access("/sys/module/klru", F_OK))
-			return KLRU_DEVICE " is missing; in a container, pass the device in";
-		return "the klru module is not loaded; run 'sudo modprobe klru'";
 	case EACCES:
 		return explain_denial(name);
 	case ENOENT:
@@ -100,9 +105,11 @@ const char *cli_explain(int err, const char *name)
 	case ENOSPC:
 		return "too many caches; destroy one, or raise the limit that 'klru info' shows";
 	case EDQUOT:
+		if (in_instance)
+			return "the instance is at its memory ceiling; see 'klru instance tune'";
 		return "the module is at its memory ceiling; shrink a cache, or raise max_memory";
 	case ENOMEM:
-		return "out of memory, in the kernel or in the cgroup of the cache's creator";
+		return "out of memory, in the kernel or in the cgroup that pays for the cache";
 	case ENOLCK:
 		return "too many values are being computed under leases at once";
 	case ENOTTY:

@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <inttypes.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "output/view.h"
 
@@ -26,6 +27,23 @@ enum view_format view_parse_options(int argc, char **argv)
 	while ((option = cli_option(argc, argv, options)) != -1)
 		format = view_choose(format, option);
 	return format;
+}
+
+bool view_parse_list_options(int argc, char **argv, enum view_format *format)
+{
+	static const struct option options[] = {
+		{ "raw", no_argument, NULL, VIEW_RAW },
+		{ "json", no_argument, NULL, VIEW_JSON },
+		{ "long", no_argument, NULL, VIEW_OPTION_NEXT },
+		{}
+	};
+	int option, chosen = VIEW_PEOPLE;
+
+	while ((option = cli_option(argc, argv, options)) != -1)
+		chosen = view_choose(chosen, option);
+	cli_operands(argc, argv, 0, 0, "none");
+	*format = chosen == VIEW_OPTION_NEXT ? VIEW_PEOPLE : chosen;
+	return chosen == VIEW_PEOPLE && !isatty(STDOUT_FILENO);
 }
 
 /* People see "ttl_ms" as "ttl" and "max_bytes" as "max bytes"; over a table, in capitals. */

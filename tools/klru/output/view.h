@@ -36,6 +36,8 @@ struct view {
 
 /* For a subcommand whose only options are --raw and --json. */
 enum view_format view_parse_options(int argc, char **argv);
+/* For a listing, which also has --long and no operand. Returns whether to print names alone. */
+bool view_parse_list_options(int argc, char **argv, enum view_format *format);
 /* Returns @format, unless the user has already chosen another. */
 int view_choose(int chosen, int format);
 /* An amount of bytes or time, or else a count, as people see it. */

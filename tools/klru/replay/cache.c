@@ -240,7 +240,7 @@ void replay_cache_open(struct replay_cache *cache, struct klru_config config,
 		.sample = UINT64_MAX,
 		.weighted = options->trace.sizes,
 	};
-	cache->fd = cli_create(&config);
+	cache->fd = cli_create("", &config);
 }
 
 void replay_cache_close(struct replay_cache *cache)
