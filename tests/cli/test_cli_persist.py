@@ -61,12 +61,15 @@ def a_stranger_s_cache_is_not_dumped_but_the_others_are():
 
 
 @contextmanager
-def systemd(conf):
-    """Boot a systemd that has no unit but klru's, in namespaces. Yields a way to call systemctl."""
+def systemd(conf, **units):
+    """Boot a systemd that has only klru's unit and UNITS, in namespaces. Yields its systemctl."""
     for directory in "units", "etc/klru", "lib":
+        shutil.rmtree(directory, ignore_errors=True)
         os.makedirs(directory)
     unit = (ROOT / "packaging/klru.service.in").read_text().replace("@BINDIR@", str(KLRU.parent))
     Path("units/klru.service").write_text(unit)
+    for name, text in units.items():
+        Path(f"units/{name}.service").write_text(text)
     for target in "sysinit", "basic", "shutdown":
         Path(f"units/{target}.target").write_text("[Unit]\nDefaultDependencies=no\n")
     Path("units/web.slice").write_text("[Slice]\nMemoryMax=200M\n")
@@ -151,6 +154,47 @@ def the_unit_carries_a_cache_over_a_reload_of_the_module_but_not_over_a_crash():
         reload_module()
         systemctl("restart", "klru")
         equal(keys("kept"), [])
+
+
+SERVICE = f"""
+[Unit]
+Requires=klru.service
+After=klru.service
+[Service]
+User=shop
+MemoryMax=24M
+Environment=KLRU_DEVICE=/dev/klru-shop
+ExecStartPre={KLRU} put pages --lines /etc/entries
+ExecStart=sleep infinity
+"""
+
+
+@case
+def a_service_pays_for_its_instance_s_cache_which_outlasts_a_reload_of_the_module():
+    if not shutil.which(SYSTEMD):
+        skip("systemd is not installed")
+    charged = CGROUPS / "system.slice/shop.service/memory.current"
+
+    def service_pays():
+        return int(charged.read_text()) > 4000000 and fields(
+            "info shop/pages", cgroup="/system.slice/shop.service", cgroup_removed=False)
+
+    with systemd("[instance shop]\nowner = 1000\n[shop/pages]\npersist\n",
+                 shop=SERVICE) as systemctl:
+        Path("etc/passwd").write_text("shop:x:1000:1000::/:\n")
+        Path("etc/entries").write_text("".join(f"{i}\t{i:10000}\n" for i in range(400)))
+        systemctl("start", "shop")
+        eventually(service_pays)
+        fill("shop/pages", ["old"])
+        systemctl("restart", "shop")
+        eventually(service_pays)
+        systemctl("stop", "klru")
+        reload_module()
+        systemctl("start", "shop")
+        eventually(service_pays)
+        equal(klru("get shop/pages old"), b"vold")
+        systemctl("stop", "shop")
+    klru("instance destroy shop")
 
 
 main()
