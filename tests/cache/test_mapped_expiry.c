@@ -2,6 +2,7 @@
 /* Mapped gets keep to TTLs and idle times. For a guest whose clock counts instructions. */
 #include <sched.h>
 
+#include "lib/test.h"
 #include "mapped.h"
 
 /* The worker would take the copy away, so it must not run. */
