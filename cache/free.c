@@ -26,6 +26,8 @@
 /* Bounds on the microseconds between two looks at a grace period. */
 #define POLL_MIN	50
 #define POLL_MAX	2000U
+/* A virtual machine can stand still for all of a time-out, so a wait also looks so many times. */
+#define POLLS_MIN	50
 
 /* A task that is inside free_work(), and so may be in a callback. */
 struct worker {
@@ -248,10 +250,10 @@ bool klru_free_wait(struct klru_cache *c, long timeout)
 	for (int round = 0; klru_free_ready(c, hurry) && round < 2; round++) {
 		unsigned long cookie = hurry ? start_poll_synchronize_rcu_expedited() :
 					       get_state_synchronize_rcu();
-		unsigned int us = POLL_MIN;
+		unsigned int us = POLL_MIN, polls = 0;
 
 		for (; !poll_state_synchronize_rcu(cookie); us = min(2 * us, POLL_MAX)) {
-			if (hurry && time_after(jiffies, start + timeout))
+			if (hurry && ++polls > POLLS_MIN && time_after(jiffies, start + timeout))
 				return false;
 			if (hurry)
 				usleep_range(us, 2 * us);
