@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What holds for every ioctl: numbers, sizes, pointers and the state of the descriptor. */
-#include "lib/test.h"
+#include "lib/instance.h"
 
 #define EXTRA	24
 
 /* A number changes only as its structure grows, and is the same in a 32-bit program. */
 TEST(command_numbers_and_sizes_are_fixed)
 {
-	static const unsigned int published[NR_COMMANDS] = {
+	static const unsigned int published[NR_IOCTLS] = {
 		0x8038bd00, 0xc040bd01, 0xc150bd02, 0x4040bd03,
 		0xc040bd04, 0x4040bd05, 0xc150bd28, 0x0000bd29, 0xc120bd26, 0x4050bd27,
 		0xc120bd08, 0xc018bd09, 0x8290bd25,
@@ -16,13 +16,16 @@ TEST(command_numbers_and_sizes_are_fixed)
 		0x4040bd12, 0x4040bd11, 0x4010bd15, 0x4010bd14, 0x4010bd17,
 		0x8150bd20, 0x8160bd21, 0xc040bd22, 0x81f0bd23, 0x8288bd24, 0xc150bd30,
 		0xc010bd31, 0x0000bd34, 0x0000bd32, 0x0000bd33,
+		0xc0d8bd38, 0xc0d8bd39, 0xc0d8bd3a, 0x4040bd3b,
 	};
 
-	for_each_command(c) {
+	for_each_ioctl(c) {
 		context("%s", c->name);
 		check_eq(c->number, published[c - commands]);
 	}
 	check_eq(sizeof(struct klru_notice), 40);
+	check_eq(offsetof(struct klru_instance_config, max_memory), 192);
+	check_eq(offsetof(struct klru_instance_config, max_caches), 208);
 }
 
 TEST(info_describes_the_module)
@@ -43,7 +46,7 @@ TEST(info_describes_the_module)
 TEST(every_command_takes_a_good_argument)
 {
 	create_sample();
-	for_each_command(c) {
+	for_each_ioctl(c) {
 		context("%s", c->name);
 		check_eq(try_command(descriptor_for(c), c), 0);
 	}
@@ -51,10 +54,10 @@ TEST(every_command_takes_a_good_argument)
 
 static bool is_known(unsigned int nr)
 {
-	for_each_command(c)
+	for_each_ioctl(c)
 		if (_IOC_NR(c->number) == nr)
 			return true;
-	return nr >= _IOC_NR(KLRU_IOC_INSTANCE_CREATE) && nr <= _IOC_NR(KLRU_IOC_INSTANCE_DESTROY);
+	return false;
 }
 
 TEST(unknown_commands_get_enotty)
@@ -69,7 +72,7 @@ TEST(unknown_commands_get_enotty)
 			context("number %#x", nr);
 			check_eq(call(fds[i], _IOWR(KLRU_IOC_MAGIC, nr, arg), &arg), -ENOTTY);
 		}
-		for_each_command(c) {
+		for_each_ioctl(c) {
 			context("%s with another magic or direction", c->name);
 			check_eq(call(fds[i], c->number ^ 1U << _IOC_TYPESHIFT, &arg), -ENOTTY);
 			check_eq(call(fds[i], c->number ^ IOC_INOUT, &arg), -ENOTTY);
@@ -81,7 +84,7 @@ TEST(an_unattached_descriptor_gets_ebadfd)
 {
 	int fd = check_ok(klru_open());
 
-	for_each_command(c) {
+	for_each_ioctl(c) {
 		context("%s", c->name);
 		if (c->rights)
 			check_eq(try_command(fd, c), -EBADFD);
@@ -104,7 +107,7 @@ TEST(a_destroyed_cache_gives_eidrm_to_every_command)
 	int fd = create_sample();
 
 	check_ok(klru_destroy(attach(SAMPLE_NAME)));
-	for_each_command(c) {
+	for_each_ioctl(c) {
 		context("%s", c->name);
 		if (c->rights)
 			check_eq(try_command(fd, c), -EIDRM);
@@ -114,7 +117,7 @@ TEST(a_destroyed_cache_gives_eidrm_to_every_command)
 TEST(a_longer_structure_of_zeros_is_accepted)
 {
 	create_sample();
-	for_each_command(c) {
+	for_each_ioctl(c) {
 		size_t size = _IOC_SIZE(c->number) + EXTRA;
 		union argument arg = good_argument(c);
 
@@ -130,7 +133,7 @@ TEST(a_longer_input_with_unknown_contents_gets_e2big)
 	int fd = create_sample();
 	uint64_t before = fingerprint(fd);
 
-	for_each_command(c) {
+	for_each_ioctl(c) {
 		size_t size = _IOC_SIZE(c->number) + EXTRA;
 		union argument arg = good_argument(c);
 
@@ -145,7 +148,7 @@ TEST(a_longer_input_with_unknown_contents_gets_e2big)
 TEST(a_longer_output_is_filled_with_zeros)
 {
 	create_sample();
-	for_each_command(c) {
+	for_each_ioctl(c) {
 		size_t size = _IOC_SIZE(c->number);
 		union argument arg;
 
@@ -177,7 +180,7 @@ TEST(a_shorter_output_gets_the_fields_that_it_has_room_for)
 TEST(a_shorter_input_is_refused)
 {
 	create_sample();
-	for_each_command(c) {
+	for_each_ioctl(c) {
 		size_t size = _IOC_SIZE(c->number);
 		union argument arg = good_argument(c);
 
@@ -196,7 +199,7 @@ TEST(a_bad_argument_pointer_gets_efault_and_changes_nothing)
 	int fd = create_sample();
 	uint64_t before = fingerprint(fd);
 
-	for_each_command(c) {
+	for_each_ioctl(c) {
 		size_t size = _IOC_SIZE(c->number);
 		union argument arg = good_argument(c);
 		int target = descriptor_for(c);
@@ -219,12 +222,13 @@ TEST(a_bad_argument_pointer_gets_efault_and_changes_nothing)
 TEST(only_commands_with_an_output_need_writable_memory)
 {
 	create_sample();
-	for_each_command(c) {
+	for_each_ioctl(c) {
 		union argument arg = good_argument(c);
 		int result;
 
 		/* These write only the reason for a refusal. */
-		if (!_IOC_SIZE(c->number) || creates(c->number) || c->number == KLRU_IOC_TUNE)
+		if (!_IOC_SIZE(c->number) || creates(c->number) || c->number == KLRU_IOC_TUNE ||
+		    c->number == KLRU_IOC_INSTANCE_CREATE || c->number == KLRU_IOC_INSTANCE_TUNE)
 			continue;
 		context("%s", c->name);
 		result = call(descriptor_for(c), c->number, read_only(&arg, sizeof(arg)));
@@ -282,6 +286,18 @@ TEST(unused_bytes_of_every_output_are_zero)
 	check(all_zero(&arg.stats.notices_lost, 3 * sizeof(uint64_t)));
 }
 
+TEST(an_instance_is_described_with_whole_numbers_and_no_stray_bytes)
+{
+	const struct klru_instance_config made = { "a", .max_memory = 5ULL << 32, .max_caches = 7 };
+	struct klru_instance_config got = made;
+
+	check_ok(manage_instance(KLRU_IOC_INSTANCE_CREATE, &got));
+	memset(&got, 0xff, sizeof(got));
+	got.name[0] = '\0';
+	check_ok(manage_instance(KLRU_IOC_INSTANCE_NEXT, &got));
+	check(!memcmp(&got, &made, sizeof(got)));
+}
+
 TEST(reserved_fields_must_be_zero)
 {
 	struct klru_shard_stats shard = { .reserved = 1 };
@@ -293,7 +309,7 @@ TEST(reserved_fields_must_be_zero)
 	check_eq(tune(fd, KLRU_SET_CAPACITY, .capacity = 1, .map_bytes = 1), -EINVAL);
 	check_eq(subscribe(fd, .reserved = 1), -EINVAL);
 	check_eq(call(fd, KLRU_IOC_SHARD_STATS, &shard), -EINVAL);
-	for_each_command(c) {
+	for_each_ioctl(c) {
 		union argument arg = good_argument(c);
 
 		if (_IOC_NR(c->number) < _IOC_NR(KLRU_IOC_GET) ||

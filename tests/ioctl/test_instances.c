@@ -13,11 +13,7 @@ static uint64_t keys_in(uint64_t bytes)
 
 static int attach_within(const char *instance, const char *name)
 {
-	struct klru_name wanted = {};
-	int fd = open_instance(instance);
-
-	strcpy(wanted.name, name);
-	return call(fd, KLRU_IOC_ATTACH, &wanted) ?: fd;
+	return attach_on_device(open_instance(instance), name);
 }
 
 TEST(one_name_is_another_cache_in_each_instance)

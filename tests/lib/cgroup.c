@@ -87,6 +87,14 @@ int create_in_cgroup(const char *name, struct klru_config *config)
 	return check_ok(fd);
 }
 
+bool is_paid_by(int fd, const char *name)
+{
+	struct klru_origin origin = {};
+
+	check_ok(call(fd, KLRU_IOC_ORIGIN, &origin));
+	return !strcmp(origin.cgroup + 1, name) && !(origin.flags & KLRU_ORIGIN_CGROUP_REMOVED);
+}
+
 int64_t cgroup_bytes(const char *name)
 {
 	return strtoll(read_text(text_of(CGROUPS "/%s/memory.current", name)), NULL, 10);

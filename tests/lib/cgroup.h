@@ -23,6 +23,8 @@ void squeeze_cgroup(const char *name);
 /* A new cache that a new cgroup of this name pays for. */
 #define create_in(name, ...)	create_in_cgroup(name, &(struct klru_config){ __VA_ARGS__ })
 int create_in_cgroup(const char *name, struct klru_config *config);
+/* Whether the cache's payer is the cgroup that now has this name. */
+bool is_paid_by(int fd, const char *name);
 /* Its memory.current. */
 int64_t cgroup_bytes(const char *name);
 /* A line of a file such as memory.stat or memory.events. */

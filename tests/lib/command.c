@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "command.h"
+#include "instance.h"
 
 #define COMMAND(name, rights)	{ #name, KLRU_IOC_##name, rights }
 #define COMPOUND(name)		{ #name, KLRU_IOC_##name, KLRU_MAY_READ | KLRU_MAY_WRITE, true }
 
-const struct command commands[NR_COMMANDS] = {
+const struct command commands[NR_IOCTLS] = {
 	COMMAND(INFO, 0),
 	COMMAND(NEXT, 0),
 	COMMAND(CREATE, 0),
@@ -41,6 +41,10 @@ const struct command commands[NR_COMMANDS] = {
 	COMMAND(MRC_RESET, KLRU_MAY_ADMIN),
 	COMMAND(CLEAR, KLRU_MAY_ADMIN),
 	COMMAND(DESTROY, KLRU_MAY_ADMIN),
+	COMMAND(INSTANCE_CREATE, 0),
+	COMMAND(INSTANCE_TUNE, 0),
+	COMMAND(INSTANCE_NEXT, 0),
+	COMMAND(INSTANCE_DESTROY, 0),
 };
 
 static struct klru_item batched;
@@ -56,6 +60,10 @@ int create_sample(void)
 
 int descriptor_for(const struct command *c)
 {
+	if (manages_instances(c)) {
+		destroy_instances();
+		make_instance(SAMPLE_NAME, 0);
+	}
 	return c->rights ? attach(SAMPLE_NAME) : check_ok(klru_open());
 }
 
@@ -90,6 +98,7 @@ union argument good_argument(const struct command *c)
 		break;
 	case KLRU_IOC_ATTACH:
 	case KLRU_IOC_OBSERVE:
+	case KLRU_IOC_INSTANCE_DESTROY:
 		arg.name = (struct klru_name){ SAMPLE_NAME };
 		break;
 	case KLRU_IOC_GET:
@@ -124,6 +133,12 @@ union argument good_argument(const struct command *c)
 		break;
 	case KLRU_IOC_DELETE_PREFIX:
 		arg.prefix = (struct klru_prefix){ (uintptr_t)"none", 4 };
+		break;
+	case KLRU_IOC_INSTANCE_CREATE:
+		arg.instance = (struct klru_instance_config){ "new" };
+		break;
+	case KLRU_IOC_INSTANCE_TUNE:
+		arg.instance = (struct klru_instance_config){ SAMPLE_NAME, .max_memory = MIB };
 		break;
 	}
 	return arg;

@@ -42,20 +42,27 @@ union argument {
 	struct klru_mrc mrc;
 	struct klru_tuner_log log;
 	struct klru_purge purge;
+	struct klru_instance_config instance;
 	unsigned char bytes[1024];
 };
 
 #define NR_COMMANDS	36
+#define NR_IOCTLS	(NR_COMMANDS + 4)
 
-/* KLRU_IOC_DESTROY is the last. */
-extern const struct command commands[NR_COMMANDS];
+/* KLRU_IOC_DESTROY is the last of NR_COMMANDS. Those that manage instances follow. */
+extern const struct command commands[NR_IOCTLS];
 
 #define for_each_command(c) \
 	for (const struct command *(c) = commands; (c) < commands + NR_COMMANDS; (c)++)
+#define for_each_ioctl(c) \
+	for (const struct command *(c) = commands; (c) < commands + NR_IOCTLS; (c)++)
 
 /* A cache called SAMPLE_NAME that holds SAMPLE_KEY. */
 int create_sample(void);
-/* A descriptor on which the command can succeed, given that of the sample. */
+/*
+ * A descriptor on which the command can succeed, given that of the sample. For one that
+ * manages instances, this leaves just one of those, called SAMPLE_NAME.
+ */
 int descriptor_for(const struct command *c);
 /* An argument with which it succeeds there, valid until the next call. The rest is zeros. */
 union argument good_argument(const struct command *c);
@@ -65,6 +72,11 @@ int try_command(int fd, const struct command *c);
 static inline bool suffice_for(const struct command *c, unsigned int rights)
 {
 	return c->all ? (rights & c->rights) == c->rights : rights & c->rights;
+}
+
+static inline bool manages_instances(const struct command *c)
+{
+	return c >= commands + NR_COMMANDS;
 }
 
 static inline bool creates(unsigned int number)

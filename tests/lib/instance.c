@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "instance.h"
 
-static void destroy_instances(void)
+void destroy_instances(void)
 {
 	struct klru_instance_config next = {};
 
@@ -32,12 +32,31 @@ int open_instance(const char *name)
 	return check_sys(open(text_of("/dev/klru-%s", name), O_RDWR));
 }
 
+int try_open_instance(const char *name)
+{
+	int fd = or_errno(open(text_of("/dev/klru-%s", name), O_RDWR | O_NONBLOCK));
+
+	return fd == -ENOENT ? -ENODEV : fd;
+}
+
 struct klru_info info_of(int device)
 {
 	struct klru_info got = {};
 
 	check_ok(call(device, KLRU_IOC_INFO, &got));
 	return got;
+}
+
+int attach_on_device(int device, const char *name)
+{
+	struct klru_name wanted = {};
+	int err;
+
+	snprintf(wanted.name, sizeof(wanted.name), "%s", name);
+	err = call(device, KLRU_IOC_ATTACH, &wanted);
+	if (err)
+		close(device);
+	return err ?: device;
 }
 
 int create_on_device(int device, struct klru_config *config)

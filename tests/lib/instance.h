@@ -14,9 +14,13 @@
 
 int manage_instance(unsigned int command, struct klru_instance_config *config);
 void make_instance(const char *name, uint64_t max_memory);
+void destroy_instances(void);
 int open_instance(const char *name);
+/* For one that comes and goes: gives -ENODEV while it is gone. The descriptor does not block. */
+int try_open_instance(const char *name);
 struct klru_info info_of(int device);
-/* Returns @device, which is then attached; or closes it, and returns an error. */
+/* These return @device, which is then attached; or close it, and return an error. */
+int attach_on_device(int device, const char *name);
 int create_on_device(int device, struct klru_config *config);
 
 #endif /* TESTS_INSTANCE_H */

@@ -6,7 +6,8 @@
 #include <inttypes.h>
 #include <sys/mman.h>
 
-#include "lib/test.h"
+#include "lib/cgroup.h"
+#include "lib/instance.h"
 
 #define FAILSLAB	DEBUGFS "/failslab/"
 #define FAIL_PAGE	DEBUGFS "/fail_page_alloc/"
@@ -59,12 +60,14 @@ static void check_clean_error(int err)
  * @prepare: makes a fresh cache, and returns its descriptor
  * @run: the operation
  * @verify: what must hold after an error, or NULL
+ * @skip: how many faults to leave out after one that did no harm, where @prepare is slow
  */
 struct trial {
 	const char *name;
 	int (*prepare)(void);
 	int (*run)(int fd);
 	void (*verify)(int fd);
+	int skip;
 };
 
 static void attempt_until_undisturbed(struct trial t)
@@ -90,6 +93,7 @@ static void attempt_until_undisturbed(struct trial t)
 			destroy_named_caches();
 			close(fd);
 			fd = -1;
+			n += t.skip;
 			continue;
 		}
 		errors++;
@@ -128,14 +132,29 @@ static void check_no_other_cache(int fd)
 	check_eq(info().caches, 1);
 }
 
+static void check_only_the_sample_instance(int fd)
+{
+	struct klru_instance_config next = {};
+
+	check_ok(manage_instance(KLRU_IOC_INSTANCE_NEXT, &next));
+	check(!strcmp(next.name, SAMPLE_NAME));
+	check_eq(next.max_memory, info().memory_ceiling / 4);
+	check_eq(manage_instance(KLRU_IOC_INSTANCE_NEXT, &next), -ENOENT);
+	check(!exists("/dev/klru-new") && !exists(DEBUGFS "/klru-new"));
+}
+
 TEST(every_command_survives_each_of_its_faults)
 {
 	enable_faults();
-	for_each_command(c) {
+	for_each_ioctl(c) {
+		struct trial trial = { c->name, prepare_command, run_command };
+
 		if (creates(c->number))
 			continue;
 		command = c;
-		attempt_until_undisturbed((struct trial){ c->name, prepare_command, run_command });
+		if (manages_instances(c))
+			trial.verify = check_only_the_sample_instance;
+		attempt_until_undisturbed(trial);
 	}
 }
 
@@ -233,6 +252,59 @@ TEST(a_failed_create_leaves_no_cache_and_the_descriptor_usable)
 	}
 }
 
+static int prepare_full_instance(void)
+{
+	int fd;
+
+	destroy_instances();
+	make_instance("full", MIB);
+	target = open_instance("full");
+	fd = create_within("full", .max_bytes = 64 * MIB);
+	for (uint64_t key = 0; !stats(fd).reclaimed; key++)
+		check_ok(put_bytes(fd, key, 60000));
+	return fd;
+}
+
+static void check_alone_in_instance(int fd)
+{
+	check_eq(info_of(fd).caches, 1);
+	check_le(info_of(fd).memory_bytes, MIB);
+}
+
+TEST(a_failed_create_in_a_full_instance_costs_its_neighbour_nothing)
+{
+	struct trial trial = { "create", prepare_full_instance, create_wanted,
+			       check_alone_in_instance, scaled(4, 0) };
+
+	enable_faults();
+	wanted = (struct klru_config){ .capacity = 4, .shards = 1, .flags = KLRU_F_MAPPED,
+				       .map_bytes = 160 * KIB };
+	attempt_until_undisturbed(trial);
+}
+
+/* The first one also registers the class and the major number of all their devices. */
+TEST(a_failed_first_instance_leaves_nothing_behind)
+{
+	struct klru_instance_config config = { "first" };
+	int device, err, n = 0;
+
+	enable_faults();
+	reload_module("");
+	after_case(destroy_instances);
+	device = check_ok(klru_open());
+	do {
+		context("fault %d", ++n);
+		arm(n);
+		err = call(device, KLRU_IOC_INSTANCE_CREATE, &config);
+		disarm();
+		if (err)
+			check_clean_error(err);
+		check_eq(exists("/dev/klru-first"), !err);
+	} while (err);
+	check_ge(n, 2);
+	create_within("first", .capacity = 1);
+}
+
 static int prepare_tunable(void)
 {
 	int fd = create(.capacity = 8, .policy = wanted.policy, .shards = 2, .flags = wanted.flags,
@@ -293,10 +365,18 @@ static int open_and_close(int fd)
 	return fd < 0 ? fd : close(fd);
 }
 
+static int open_instance_a(int fd)
+{
+	fd = try_open_instance("a");
+	return fd < 0 ? fd : close(fd);
+}
+
 TEST(a_failed_open_leaks_nothing)
 {
 	enable_faults();
 	attempt_until_undisturbed((struct trial){ "open", create_sample, open_and_close });
+	make_instance("a", 0);
+	attempt_until_undisturbed((struct trial){ "instance", create_sample, open_instance_a });
 }
 
 #define FAULTY_PUTS scaled(3000, 500000)
@@ -347,6 +427,70 @@ TEST(puts_under_random_allocation_failures_give_only_enomem_and_right_totals)
 	check_ge(refused, 500);
 	check_eq(stats(fd).inserts, 2 * FAULTY_PUTS - refused);
 	check_ge(stats(fd).evictions, 1);
+	check_totals(fd);
+}
+
+#define FAULTS_MAX	"1000000"
+#define MOVED_KEYS	200
+
+/* Fail allocations of a @kind that have the module on their stack, as its workers' do. */
+static void fail_in_module(const char *kind)
+{
+	const char *line = strstr(read_text("/proc/modules"), "klru ");
+	char start[24], end[24];
+	uint64_t address;
+
+	check(line);
+	address = strtoull(strstr(line, "0x"), NULL, 16);
+	snprintf(start, sizeof(start), "%#" PRIx64, address);
+	snprintf(end, sizeof(end), "%#" PRIx64, address + strtoul(strchr(line, ' '), NULL, 10));
+	change_setting(text_of("%srequire-start", kind), start);
+	change_setting(text_of("%srequire-end", kind), end);
+	change_setting(text_of("%stimes", kind), FAULTS_MAX);
+	change_setting(text_of("%sprobability", kind), "30");
+}
+
+static void attach_among_faults(int unused)
+{
+	int fd = try_open_instance("a");
+
+	if (fd >= 0)
+		fd = attach_on_device(fd, "moved");
+	if (fd >= 0)
+		close(fd);
+	else
+		check_eq(fd, -ENOMEM);
+}
+
+TEST(a_change_of_payer_among_failing_allocations_loses_no_entry)
+{
+	uint64_t before;
+	int fd;
+
+	enable_faults();
+	skip_unless(exists(FAILSLAB "require-start"), "fault injection by stack trace");
+	make_instance("a", 0);
+	make_cgroup("service", NO_LIMIT);
+	enter_cgroup("service");
+	fd = create_within("a", .name = "moved", .capacity = MOVED_KEYS, .flags = KLRU_F_DEFAULT);
+	enter_cgroup("");
+	for (uint64_t key = 0; key < MOVED_KEYS; key++)
+		check_ok(put_bytes(fd, key, key * 50));
+	before = fingerprint(fd);
+
+	fail_in_module(FAILSLAB);
+	fail_in_module(FAIL_PAGE);
+	for (uint64_t round = 0; round < scaled(3, 100); round++) {
+		remove_cgroup("service");
+		make_cgroup("service", NO_LIMIT);
+		repeat_until(is_paid_by(fd, "service"))
+			run_child_in("service", attach_among_faults, 0);
+		/* A tune waits for the move. */
+		check_ok(tune(fd, KLRU_SET_BATCH));
+	}
+	check(strcmp(read_text(FAIL_PAGE "times"), FAULTS_MAX "\n") != 0);
+	restore_settings();
+	check_eq(fingerprint(fd), before);
 	check_totals(fd);
 }
 

@@ -8,7 +8,7 @@
 #include <stdatomic.h>
 #include <sys/random.h>
 
-#include "lib/test.h"
+#include "lib/instance.h"
 
 /* The long run is for the native program: the 32-bit one reaches the same code. */
 #define CALLS		scaled(20000, sizeof(long) == 8 ? 1000000 : 20000)
@@ -16,6 +16,7 @@
 #define DESCRIPTORS	4
 #define KEYS		200
 #define BATCH_MAX	40
+#define BALLAST_BYTES	30000
 #define ROOM		(KLRU_VALUE_MAX + PAGE)
 
 /**
@@ -44,7 +45,8 @@ struct fuzzer {
 static unsigned char pattern[ROOM];
 static unsigned char counter_key[ROOM];
 static uint64_t seed;
-static _Atomic uint64_t successes[NR_COMMANDS], failures[NR_COMMANDS], values_checked;
+static bool with_instances;
+static _Atomic uint64_t successes[NR_IOCTLS], failures[NR_IOCTLS], values_checked, ceilings_met;
 
 static uint32_t below(struct fuzzer *f, uint32_t limit)
 {
@@ -143,6 +145,18 @@ static void make_config(struct fuzzer *f, struct klru_config *c, bool creating)
 		((unsigned char *)c)[below(f, sizeof(*c))] ^= 1 << below(f, 8);
 }
 
+/* A ceiling is small or invalid, since a pool under a large one could take all memory. */
+static void make_limits(struct fuzzer *f, struct klru_instance_config *c)
+{
+	make_name(f, c->name);
+	c->max_memory = one_in(f, 8) ? 0 : MIB + below(f, MIB / 2);
+	if (one_in(f, 10))
+		c->max_memory = one_in(f, 2) ? edge(f) % MIB : edge(f) | 1ULL << 63;
+	c->max_caches = maybe(f, 4, 8);
+	c->memory_bytes = mostly(f, 0);
+	c->caches = mostly(f, 0);
+}
+
 static bool is_get(unsigned int number)
 {
 	return number == KLRU_IOC_GET || number == KLRU_IOC_GET_MANY;
@@ -219,7 +233,13 @@ static void make_argument(struct fuzzer *f, unsigned int number, union argument 
 	case KLRU_IOC_ATTACH:
 	case KLRU_IOC_SURVEY:
 	case KLRU_IOC_OBSERVE:
+	case KLRU_IOC_INSTANCE_NEXT:
+	case KLRU_IOC_INSTANCE_DESTROY:
 		make_name(f, arg->name.name);
+		break;
+	case KLRU_IOC_INSTANCE_CREATE:
+	case KLRU_IOC_INSTANCE_TUNE:
+		make_limits(f, &arg->instance);
 		break;
 	case KLRU_IOC_CREATE:
 	case KLRU_IOC_DRAFT:
@@ -307,6 +327,8 @@ static void check_documented(int result)
 	for (size_t i = 0; i < ARRAY_SIZE(errors); i++)
 		if (result == -errors[i])
 			return;
+	if (with_instances && (result == -ENODEV || result == -ENOSPC || result == -EPERM))
+		return;
 	check_ok(result);
 }
 
@@ -403,7 +425,7 @@ static const struct command *choose_command(struct fuzzer *f, int fd_state)
 	static const unsigned int common[] = {
 		KLRU_IOC_GET, KLRU_IOC_PUT, KLRU_IOC_PUT, KLRU_IOC_GET_MANY, KLRU_IOC_PUT_MANY,
 	};
-	const struct command *c = &commands[below(f, NR_COMMANDS)];
+	const struct command *c = &commands[below(f, with_instances ? NR_IOCTLS : NR_COMMANDS)];
 
 	if (fd_state == -EBADFD && one_in(f, 6))
 		return find_command(one_in(f, 2) ? KLRU_IOC_OBSERVE : KLRU_IOC_DRAFT);
@@ -420,6 +442,64 @@ static int open_device(void)
 	return check_sys(open(KLRU_DEVICE, O_RDWR | O_NONBLOCK));
 }
 
+static int open_some_instance(struct fuzzer *f)
+{
+	return try_open_instance((char[]){ 'a' + below(f, 3), '\0' });
+}
+
+static int open_some_device(struct fuzzer *f)
+{
+	int fd = with_instances ? open_some_instance(f) : -ENODEV;
+
+	return fd == -ENODEV ? open_device() : check_ok(fd);
+}
+
+/* The fuzzer's own caches are too small to reach a ceiling. */
+static void fill_some_instance(struct fuzzer *f)
+{
+	int fd = open_some_instance(f), err = 0;
+	struct klru_stats s = {};
+
+	if (fd >= 0)
+		fd = attach_on_device(fd, "ballast");
+	if (fd == -ENOENT) {
+		fd = open_some_instance(f);
+		if (fd >= 0)
+			fd = try_create_on(fd, .name = "ballast", .max_bytes = 64 * MIB);
+	}
+	check_documented(fd);
+	if (fd < 0)
+		return;
+	for (uint64_t key = 0; key < 2 * MIB / BALLAST_BYTES && !err; key++) {
+		uint64_t before = s.reclaimed;
+
+		err = put_bytes(fd, next_random(&f->random), BALLAST_BYTES) ?:
+		      call(fd, KLRU_IOC_STATS, &s);
+		if (key && s.reclaimed > before) {
+			ceilings_met++;
+			break;
+		}
+	}
+	check_documented(err);
+	close(fd);
+}
+
+static void disturb_instances(struct fuzzer *f)
+{
+	const struct command *c = &commands[NR_COMMANDS + below(f, NR_IOCTLS - NR_COMMANDS)];
+	int device = open_device();
+
+	context("%s", c->name);
+	call_command(f, device, c);
+	close(device);
+	fill_some_instance(f);
+}
+
+static bool is_dead_end(int result)
+{
+	return result == -EIDRM || result == -EACCES || result == -ENODEV;
+}
+
 static void fuzz(struct worker *w)
 {
 	struct fuzzer f = {
@@ -428,21 +508,24 @@ static void fuzz(struct worker *w)
 		.array = (char *)before_guard(ROOM) + ROOM,
 		.output = (char *)before_guard(ROOM) + ROOM,
 	};
+	uint64_t calls = CALLS / THREADS / (with_instances ? 4 : 1);
 	int last[DESCRIPTORS] = { 0 };
 
 	for (int i = 0; i < DESCRIPTORS; i++)
-		f.fds[i] = open_device();
-	for (uint64_t n = 0; n < CALLS / THREADS && working(); n++) {
+		f.fds[i] = open_some_device(&f);
+	for (uint64_t n = 0; n < calls && working(); n++) {
 		unsigned int slot = below(&f, DESCRIPTORS);
 		const struct command *c = choose_command(&f, last[slot]);
 
+		if (with_instances && one_in(&f, 40))
+			disturb_instances(&f);
 		context("thread %d, call %llu: %s", w->index, (unsigned long long)n, c->name);
 		last[slot] = call_command(&f, f.fds[slot], c);
 		if (one_in(&f, 20))
 			read_notices(&f, f.fds[slot]);
-		if (one_in(&f, last[slot] == -EIDRM || last[slot] == -EACCES ? 4 : 400)) {
+		if (one_in(&f, is_dead_end(last[slot]) ? 4 : 400)) {
 			close(f.fds[slot]);
-			f.fds[slot] = open_device();
+			f.fds[slot] = open_some_device(&f);
 		}
 	}
 }
@@ -456,12 +539,10 @@ static void check_survivor(int fd)
 	check_totals(fd);
 }
 
-TEST(random_calls_give_documented_errors_and_true_values)
+static void run_fuzzers(bool instances)
 {
-	uint64_t state, good = 0, bad = 0;
-	struct klru_name name = { "" };
 	const char *given = getenv("KLRU_SEED");
-	int device = open_device();
+	uint64_t state, good = 0, bad = 0;
 
 	if (given)
 		seed = strtoull(given, NULL, 0);
@@ -472,18 +553,52 @@ TEST(random_calls_give_documented_errors_and_true_values)
 	for (size_t i = 0; i < sizeof(pattern); i += sizeof(state))
 		memcpy(pattern + i, &(uint64_t){ next_random(&state) }, sizeof(state));
 
+	with_instances = instances;
+	values_checked = 0;
+	for_each_ioctl(c) {
+		successes[c - commands] = 0;
+		failures[c - commands] = 0;
+	}
 	change_setting(PARAMETERS "max_memory", "16M");
 	start_workers(THREADS, fuzz, -1);
 	join_workers();
 	restore_settings();
 
-	for_each_command(c) {
+	for_each_ioctl(c) {
 		context("%s", c->name);
-		good += check_ge(successes[c - commands], 1);
+		good += check_ge(successes[c - commands], manages_instances(c) == instances);
 		bad += failures[c - commands];
 	}
 	note("%" PRIu64 " calls: %" PRIu64 " worked; %" PRIu64 " values checked", good + bad, good,
 	     (uint64_t)values_checked);
+}
+
+TEST(random_calls_give_documented_errors_and_true_values)
+{
+	struct klru_name name = { "" };
+	int device = open_device();
+
+	run_fuzzers(false);
 	while (!klru_next_cache(device, &name))
 		check_survivor(attach(name.name));
+}
+
+TEST(so_do_those_in_full_instances_that_are_tuned_and_destroyed_meanwhile)
+{
+	struct klru_instance_config next = {};
+
+	make_instance("a", MIB);
+	make_instance("b", MIB);
+	run_fuzzers(true);
+	note("%" PRIu64 " ceilings met", (uint64_t)ceilings_met);
+	check_ge(ceilings_met, 1);
+	while (!manage_instance(KLRU_IOC_INSTANCE_NEXT, &next)) {
+		int device = open_instance(next.name);
+		struct klru_name name = { "" };
+
+		context("instance %s", next.name);
+		while (!klru_next_cache(device, &name))
+			check_survivor(check_ok(attach_on_device(open_instance(next.name),
+								 name.name)));
+	}
 }
