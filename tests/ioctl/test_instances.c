@@ -229,3 +229,46 @@ TEST(a_lower_ceiling_takes_the_oldest_entries_at_once)
 	check_le(info_of(fd).memory_bytes, 4 * MIB);
 	check_eq(count_present(fd, 6 * keys, 8 * keys), 2 * keys);
 }
+
+static void put_once_the_ceiling_is_lower(struct worker *w)
+{
+	while (working() && info_of(w->fd).memory_ceiling > 8 * MIB)
+		continue;
+	check_ok(put_bytes(w->fd, UINT32_MAX + (uint64_t)w->index, 20000));
+}
+
+TEST(writers_that_meet_a_lower_ceiling_evict_only_what_it_takes)
+{
+	int fd;
+
+	make_instance("a", 16 * MIB);
+	fd = create_within("a", .max_bytes = 1024 * MIB);
+	fill_bytes(fd, 0, keys_in(12 * MIB), VALUE_BYTES);
+	start_workers(3, put_once_the_ceiling_is_lower, fd);
+	check_ok(manage(TUNE, .name = "a", .max_memory = 8 * MIB));
+	join_workers();
+	check_ge(stats(fd).bytes, 6 * MIB);
+}
+
+TEST(a_cache_that_is_all_overhead_leaves_no_instance_over_its_ceiling)
+{
+	int fd, made;
+
+	make_instance("a", 16 * MIB);
+	fd = create_within("a", .max_bytes = 1024 * MIB);
+	fill_bytes(fd, 0, 500, 20000);
+	made = try_create_on(open_instance("a"), .uid = 1001, .capacity = 1,
+			     .flags = KLRU_F_MAPPED, .map_bytes = 14 * MIB);
+	check(made >= 0 || made == -EDQUOT);
+	check_le(info_of(fd).memory_bytes, 16 * MIB);
+}
+
+TEST(a_full_instance_makes_room_for_a_queue_of_notices)
+{
+	int fd;
+
+	make_instance("a", 4 * MIB);
+	fd = create_within("a", .max_bytes = 1024 * MIB);
+	fill_bytes(fd, 0, keys_in(5 * MIB), VALUE_BYTES);
+	check_ok(subscribe(fd, .causes = 1 << KLRU_DELETED));
+}
