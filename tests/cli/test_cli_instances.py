@@ -79,6 +79,7 @@ def root_sees_and_names_the_caches_of_all():
     three_of_one_name()
     names = ["pages", "shop/pages", "web/pages"]
     equal(lines("list"), names)
+    assert os.path.exists("/sys/kernel/debug/klru-web/pages/stats")
     equal([klru("get", name, "k") for name in names], [b"host", b"shop", b"web"])
     [frame] = objects("top --count 1 --interval 100ms")
     for rows in objects("list"), objects("stats"), frame["caches"]:
