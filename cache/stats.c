@@ -213,7 +213,7 @@ static void read_cgroup(struct klru_cache *c, struct klru_origin *origin)
 #ifdef CONFIG_MEMCG
 	if (memcg) {
 		len = cgroup_path_ns(memcg->css.cgroup, path, size, current->nsproxy->cgroup_ns);
-		if (!mem_cgroup_online(memcg))
+		if (klru_cgroup_removed(memcg))
 			origin->flags |= KLRU_ORIGIN_CGROUP_REMOVED;
 	}
 #endif

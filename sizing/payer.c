@@ -6,7 +6,7 @@
  * The heir is the cgroup of a task of the cache's owner or creator. One with the path of the
  * removed cgroup, or of the one that the cache was made in, takes over as soon as the task
  * attaches or makes the cache grow. Any other takes over when the cache grows, if it has room for
- * all of it. On that condition, the first path also takes the cache back from a live cgroup.
+ * all of it. In that way the first path also takes the cache back from a live cgroup.
  *
  * A charge cannot be moved. So the entries are, to new spans, a few at a time.
  */
@@ -27,12 +27,6 @@
 #define SPAN_SLOTS_MAX	(PAGE_SIZE / KLRU_SLOT_MIN)
 
 #ifdef CONFIG_MEMCG
-/* It goes offline only some time after rmdir(), when its successor may be running already. */
-static bool is_removed(struct mem_cgroup *memcg)
-{
-	return css_is_dying(&memcg->css);
-}
-
 /* Returns 0 if there is no memory to tell. */
 static u32 path_hash(struct mem_cgroup *memcg)
 {
@@ -61,11 +55,6 @@ static size_t excess(struct mem_cgroup *heir, struct mem_cgroup *payer, size_t b
 	return most;
 }
 #else
-static bool is_removed(struct mem_cgroup *memcg)
-{
-	return false;
-}
-
 static u32 path_hash(struct mem_cgroup *memcg)
 {
 	return 0;
@@ -160,7 +149,7 @@ static void hand_over(struct klru_cache *c, struct mem_cgroup **heir, struct klr
 	bool borrows;
 	size_t over;
 
-	if (*heir == payer || is_removed(*heir) || klru_anchors_set(c, *heir))
+	if (*heir == payer || klru_cgroup_removed(*heir) || klru_anchors_set(c, *heir))
 		return;
 	over = excess(*heir, payer, bytes_to_move(c));
 	rcu_assign_pointer(store->account.memcg, *heir);
@@ -197,16 +186,18 @@ static void work(struct work_struct *item)
 static bool may_inherit(struct klru_cache *c, struct mem_cgroup *payer, struct mem_cgroup *own,
 			bool growing)
 {
-	bool removed = is_removed(payer);
+	bool removed = klru_cgroup_removed(payer);
 	kuid_t uid = current_euid();
 	u32 path;
 
 	if (__kuid_val(uid) != READ_ONCE(c->settings.uid) && !uid_eq(uid, c->listed.creator))
 		return false;
+	if (!removed && !growing)
+		return false;
 	path = path_hash(own);
 	if (removed && path && (path == c->payer.home || path == path_hash(payer)))
 		return true;
-	return (removed ? growing : path && path == c->payer.home) &&
+	return growing && (removed || (path && path == c->payer.home)) &&
 	       !excess(own, payer, bytes_to_move(c));
 }
 

@@ -170,6 +170,16 @@ bool klru_cgroups_charge(void)
 	return charge;
 }
 
+/* A cgroup goes offline only some time after rmdir(), when its successor may be running. */
+bool klru_cgroup_removed(struct mem_cgroup *memcg)
+{
+#ifdef CONFIG_MEMCG
+	return css_is_dying(&memcg->css);
+#else
+	return false;
+#endif
+}
+
 /* A removed cgroup has passed its charges to its parent, but keeps its count and its limits. */
 struct mem_cgroup *klru_paying_cgroup(struct mem_cgroup *memcg)
 {
@@ -250,16 +260,6 @@ bool klru_payer_lacks(struct klru_account *a, size_t size)
 
 	mem_cgroup_put(memcg);
 	return lacks;
-}
-
-/* Whether it has been removed, or is over memory.high. */
-bool klru_payer_needs_care(struct klru_account *a)
-{
-	struct mem_cgroup *memcg = klru_get_payer(a);
-	bool needs = memcg && (!mem_cgroup_online(memcg) || klru_cgroup_over_high(memcg));
-
-	mem_cgroup_put(memcg);
-	return needs;
 }
 
 /* What klru_get_memory() takes for @size bytes. */

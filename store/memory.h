@@ -73,11 +73,11 @@ int klru_charge(struct klru_account *a, size_t size);
 void klru_uncharge(struct klru_account *a, size_t size);
 
 struct mem_cgroup *klru_get_payer(struct klru_account *a);
-bool klru_payer_needs_care(struct klru_account *a);
 bool klru_payer_lacks(struct klru_account *a, size_t size);
 bool klru_payer_could_hold(struct klru_account *a, u64 size);
 struct mem_cgroup *klru_own_cgroup(void);
 bool klru_cgroups_charge(void);
+bool klru_cgroup_removed(struct mem_cgroup *memcg);
 struct mem_cgroup *klru_paying_cgroup(struct mem_cgroup *memcg);
 size_t klru_cgroup_lack(struct mem_cgroup *memcg, size_t size);
 struct mem_cgroup *klru_cgroup_at_limit(struct mem_cgroup *memcg, size_t size, size_t *lack);

@@ -160,7 +160,15 @@ TEST(another_cgroup_inherits_only_by_growing_a_cache_that_it_can_hold)
 	wait_for_move(fd, "container");
 	make_cgroup("service", sized(48));
 	run_child_in("service", only_attach, 0);
+	check_ok(klru_clear(fd));
+	check(pays("container"));
+	run_child_in("service", overfill, fd);
 	wait_for_move(fd, "service");
+}
+
+static void put_more(int fd)
+{
+	fill_bytes(fd, keys_in(1001), keys_in(1002), value_bytes);
 }
 
 static void attach_as_stranger(int unused)
@@ -182,7 +190,7 @@ TEST(neither_a_stranger_nor_a_small_job_at_the_first_path_takes_a_cache)
 	make_cgroup("container", NO_LIMIT);
 	run_child_in("container", put_a_few, fd);
 	wait_for_move(fd, "container");
-	run_child_in("service", only_attach, 0);
+	run_child_in("service", put_more, fd);
 	sleep_ms(200);
 	wait_for_move(fd, "container");
 	check_whole(fd, 0, keys_in(20));
