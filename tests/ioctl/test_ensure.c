@@ -177,6 +177,21 @@ static void ensure_as_a_neighbour(int squatter)
 	check(has(attach("c"), 1));
 }
 
+static void ensure_beside_a_draft(int unused)
+{
+	become(USER + 1, USER + 1);
+	check_refusal(try_ensure(.capacity = 8), -EACCES, "belongs to user 1001");
+}
+
+TEST(ensure_does_not_wait_for_a_strangers_restore)
+{
+	struct klru_config config = { .name = "c", .capacity = 8, .uid = USER, .mode = 0777 };
+
+	open_device_to_all();
+	check_ok(call(check_ok(klru_open()), KLRU_IOC_DRAFT, &config));
+	run_child(ensure_beside_a_draft, 0);
+}
+
 TEST(ensure_refuses_another_users_cache_unless_it_names_that_user)
 {
 	int fd = ensure(.capacity = 8, .uid = USER);

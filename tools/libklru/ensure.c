@@ -178,11 +178,25 @@ static int explain_lockout(const char *device, struct klru_config *wanted)
 	return -EACCES;
 }
 
-static int attach_once_restored(const char *device, const char *name)
+/* A stranger's draft is not worth the wait. */
+static int check_draft(const char *device, struct klru_config *wanted)
+{
+	int err, fd = klru_observe_at(device, wanted->name);
+	struct klru_config draft;
+
+	if (fd < 0)
+		return 0;
+	err = klru_read_config(fd, &draft) ? 0 : klru_check_owner(draft.uid, wanted);
+	close(fd);
+	return err;
+}
+
+static int attach_once_restored(const char *device, struct klru_config *wanted)
 {
 	int fd, waited_ms = 0;
 
-	while ((fd = klru_attach_at(device, name)) == -EBUSY && waited_ms < RESTORE_WAIT_MS) {
+	while ((fd = klru_attach_at(device, wanted->name)) == -EBUSY &&
+	       waited_ms < RESTORE_WAIT_MS && !(fd = check_draft(device, wanted))) {
 		usleep(RESTORE_POLL_MS * 1000);
 		waited_ms += RESTORE_POLL_MS;
 	}
@@ -194,7 +208,7 @@ static int open_or_create(const char *device, struct klru_config *wanted,
 			  const struct klru_config *given)
 {
 	int err, fd = memchr(wanted->name, '\0', sizeof(wanted->name)) ?
-		      attach_once_restored(device, wanted->name) : -EINVAL;
+		      attach_once_restored(device, wanted) : -EINVAL;
 
 	/* A create takes an empty name, explains a bad one, and names the owner of one in use. */
 	if (fd == -ENOENT || fd == -EINVAL || fd == -EACCES) {
