@@ -267,7 +267,7 @@ static struct klru_cache *create(struct klru_instance *in, struct klru_config *r
 	kref_get(&c->life.ref);
 	err = publish(c, request, privileged);
 	if (!err && borrows)
-		klru_return_to_ceiling(in, klru_user_behind(config.uid));
+		klru_return_to_ceiling(in, READ_ONCE(c->listed.user));
 	if (!err)
 		return c;
 	kill(c);

@@ -163,7 +163,7 @@ static int check(struct klru_instance *in, struct klru_config *config, bool modu
 	list_for_each_entry(c, &in->caches, listed.link) {
 		if (clashes(c, config, module))
 			return refuse_name(c, config);
-		own += uid_eq(c->listed.creator, calling_user());
+		own += !privileged && uid_eq(c->listed.creator, calling_user());
 	}
 	if (in->nr_caches >= READ_ONCE(in->max_caches))
 		return klru_refuse(config, -ENOSPC,
@@ -227,9 +227,11 @@ void klru_registry_init(struct klru_cache *c, const struct klru_config *config)
 
 	INIT_LIST_HEAD(&c->listed.link);
 	c->listed.used_at = get_jiffies_64();
-	if (!(config->flags & KLRU_F_MODULE))
+	c->listed.user = config->uid;
+	if (!(config->flags & KLRU_F_MODULE)) {
 		c->listed.creator = calling_user();
-	c->listed.user = klru_user_behind(config->uid);
+		c->listed.user = klru_user_behind(config->uid);
+	}
 	if (config->name[0]) {
 		strscpy(c->set.label, config->name, sizeof(c->set.label));
 		return;
