@@ -117,7 +117,7 @@ class Modules:
             command.append("W=1")
         # Debian's kernels get source lines alone, which saves a fifth of the time.
         # The kfuncs and the tracepoints need their types, for BTF.
-        sparing = "$(if $(filter kfuncs trace,$(basetarget)),-g2,-g1)"
+        sparing = "$(if $(filter kfuncs watch,$(basetarget)),-g2,-g1)"
         debug = sparing if self.kernel.module_root else "-g2"
         return run(*command, *arguments, f"CFLAGS_MODULE={debug}", target)
 
