@@ -4,6 +4,7 @@
 #include <linux/mm.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
+#include <linux/vmalloc.h>
 
 #include "stand_in.h"
 
@@ -80,6 +81,18 @@ void free_pages(unsigned long address, unsigned int order)
 void *alloc_pages_exact_noprof(size_t size, gfp_t gfp)
 {
 	return (void *)get_free_pages_noprof(0, get_order(size));
+}
+
+/* Single pages are only ever mapped together, which here gives pages in a row in their place. */
+struct page *alloc_pages_noprof(gfp_t gfp, unsigned int order)
+{
+	return pfn_to_page(0);
+}
+
+void *vmap(struct page **pages, unsigned int count, unsigned long flags, pgprot_t prot)
+{
+	kfree(pages);
+	return alloc_pages_exact_noprof(PFN_PHYS(count), 0);
 }
 
 void free_pages_exact(void *p, size_t size)
