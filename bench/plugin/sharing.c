@@ -17,7 +17,8 @@
 
 #define CPUS_MAX	8
 #define LINE_SHIFT	6
-#define TABLE_BITS	19
+/* Room for all the slots of a cache of 64 MiB, and for those that wait for a grace period. */
+#define TABLE_BITS	21
 #define TABLE_SIZE	(1U << TABLE_BITS)
 #define PROBES_MAX	1024
 #define CLD		"\xfc"		/* every interrupt handler begins with it */
