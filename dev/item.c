@@ -111,7 +111,8 @@ static __always_inline int answer(struct klru_file *f, struct klru_cache *c, int
  * @word: where the key is among those of its group
  * @key_len: its length
  * @peek: the item has KLRU_GET_PEEK
- * @first: the start of its chain
+ * @bucket: its bucket, or NULL
+ * @first: once that has come, the start of its chain
  */
 struct wanted {
 	u64 buf;
@@ -120,7 +121,10 @@ struct wanted {
 	u8 word;
 	u8 key_len;
 	bool peek;
-	struct rhash_head *first;
+	union {
+		struct rhash_lock_head __rcu *const *bucket;
+		struct rhash_head *first;
+	};
 };
 
 /* Read the first items that are plain gets and need no page fault. Returns how many. */
@@ -131,17 +135,20 @@ static __always_inline size_t read_group(struct klru_shard_set *set, struct klru
 
 	for (n = 0; n < count; n++) {
 		struct klru_item item __uninitialized;
+		struct rhash_lock_head __rcu *const *bucket;
 		u32 hash;
 
-		if (!fetch_item(&item, &items[n], true, true) || check_item(&item, KLRU_GET_PEEK) ||
+		if (!fetch_item(&item, &items[n], true, true) ||
+		    (item.flags & ~KLRU_GET_PEEK) || item.reserved ||
 		    klru_check_key_len(&set->store.layout, item.key_len) ||
 		    item.key_len > (GROUP_WORDS - word) * sizeof(*keys) ||
 		    !klru_copy_from_user(&keys[word], u64_to_user_ptr(item.key), item.key_len))
 			break;
 		hash = klru_hash(&set->secret, &keys[word], item.key_len);
-		prefetch(klru_table_bucket(&klru_shard_of(set, hash)->table, hash));
+		bucket = klru_table_locate(&klru_shard_of(set, hash)->table, hash);
+		prefetch(bucket);
 		group[n] = (struct wanted) { item.value, item.buf_len, hash, word, item.key_len,
-					     item.flags };
+					     item.flags, { bucket } };
 		word += DIV_ROUND_UP(item.key_len, sizeof(*keys));
 	}
 	return n;
@@ -166,8 +173,7 @@ static noinline size_t get_group(struct klru_file *f, struct klru_item __user *i
 	klru_user_gets_begin();
 	count = read_group(&c->set, items, min_t(size_t, count, GROUP_GETS), group, keys);
 	for (n = 0; n < count; n++) {
-		group[n].first = klru_table_first(&klru_shard_of(&c->set, group[n].hash)->table,
-						  group[n].hash);
+		group[n].first = group[n].bucket ? klru_chain(group[n].bucket) : NULL;
 		prefetch(group[n].first);
 	}
 	for (n = 0; n < count; n++)

@@ -172,10 +172,16 @@ static __always_inline struct rhash_head *klru_chain(struct rhash_lock_head __rc
 	return (void *)((unsigned long)klru_table_deref(*bucket) & ~BIT(0));
 }
 
-/* That of @hash, for a prefetch. */
+static __always_inline struct rhash_lock_head __rcu *const *klru_table_locate(struct klru_table *t,
+									      u32 hash)
+{
+	return klru_known_bucket(t, klru_table_deref(t->ht.tbl), hash);
+}
+
+/* The start of the chain of @hash, for a prefetch. */
 static __always_inline struct rhash_head *klru_table_first(struct klru_table *t, u32 hash)
 {
-	__auto_type bucket = klru_known_bucket(t, klru_table_deref(t->ht.tbl), hash);
+	__auto_type bucket = klru_table_locate(t, hash);
 
 	return bucket ? klru_chain(bucket) : NULL;
 }
@@ -186,7 +192,7 @@ static __always_inline void klru_table_prefetch_more(struct rhash_head *first, u
 	struct klru_entry *e = container_of(first, struct klru_entry, node);
 
 	if (first)
-		prefetch(e->hash == hash ? klru_entry_value(e) : klru_table_deref(first->next));
+		prefetch(e->hash == hash ? (void *)(e + 1) + 16 : klru_table_deref(first->next));
 }
 
 /*

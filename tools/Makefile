@@ -55,10 +55,13 @@ $(OUT)/klru: $(CLI_OBJS) $(OUT)/libklru.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(TRACE_LIBS) $(LDLIBS)
 
 # Callbacks take what libevent or a table gives them. Base64 comes from libresolv.
-$(GATEWAY_OBJS): KLRU_CFLAGS += -Wno-unused-parameter $(shell $(PKG_CONFIG) --cflags libevent)
+# Each key of a get passes through several files.
+LTO ?= -flto=auto
+$(GATEWAY_OBJS): KLRU_CFLAGS += $(LTO) -Wno-unused-parameter $(shell $(PKG_CONFIG) --cflags libevent)
 
 $(OUT)/klru-memcached: $(GATEWAY_OBJS) $(OUT)/libklru.a
-	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(shell $(PKG_CONFIG) --libs libevent) -lresolv $(LDLIBS)
+	$(CC) $(LTO) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(shell $(PKG_CONFIG) --libs libevent) -lresolv \
+		$(LDLIBS)
 
 # Made on every request, as it depends on the directories given.
 pkgconfig:

@@ -43,6 +43,11 @@ static inline char *paste_decimal(char *at, uint64_t number)
 {
 	char *end = at + 1;
 
+	/* As most flags are. */
+	if (number < 10) {
+		*at = '0' + number;
+		return end;
+	}
 	for (uint64_t rest = number; rest >= 10; rest /= 10)
 		end++;
 	for (char *digit = end; digit != at; number /= 10)
