@@ -40,6 +40,20 @@ def a_bad_dump_costs_only_its_own_entries():
 
 
 @case
+def a_section_with_no_limit_keeps_the_size_that_the_program_chose():
+    conf = b"[a]\npersist"
+    os.makedirs("state", exist_ok=True)
+    klru("create a --max-bytes 256M")
+    equal(klru("apply -", data=conf), b"a: unchanged\n")
+    klru("apply - --dump state", data=conf)
+    klru("destroy a")
+    equal(klru("apply - --restore state", data=conf), b"a: restored\n")
+    fields("info a", max_bytes=256 << 20)
+    klru("create a --update --max-bytes 128M")
+    fields("info a", max_bytes=128 << 20)
+
+
+@case
 def no_dump_outlasts_a_start_that_failed_or_was_cut_off():
     dump_and_lose()
     os.rename("state/a.persist", "taken")

@@ -3,7 +3,7 @@
 
 A step is a few pipelined requests about one key, or a multi-get. It is made once for each
 server from the same seed, since each has its own CAS numbers. What is left out or masked here
-is a difference that docs/memcached.md lists.
+is a difference that man/klru-memcached.1 lists.
 """
 
 import base64

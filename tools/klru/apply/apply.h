@@ -8,6 +8,9 @@
 
 #define APPLY_CACHES_MAX	4096
 #define APPLY_LINE_MAX		4096
+/* A section that names none of these leaves them as they are, or as its dump has them. */
+#define APPLY_SIZE		(KLRU_SET_CAPACITY | KLRU_SET_MAX_BYTES | KLRU_SET_TUNER_CEILING | \
+				 KLRU_SET_TUNER_FLOOR)
 
 /* An instance, as a file describes it. */
 struct instance_section {

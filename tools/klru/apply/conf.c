@@ -98,6 +98,7 @@ static struct section *begin_section(struct sections *sections, const char *name
 
 static void end_section(struct section *section)
 {
+	uint64_t kept = KLRU_SET_UID | KLRU_SET_GID | KLRU_SET_MODE;
 	struct cli_place here = cli_place;
 	struct settings wanted;
 
@@ -105,9 +106,11 @@ static void end_section(struct section *section)
 		return;
 	cli_place = section->place;
 	wanted = settings_end(true);
-	/* A file describes the whole cache: what it leaves out is the default, but for rights. */
+	/* What a file leaves out is the default. But that would cut a larger cache, or lock it. */
+	if (!(wanted.config.mask & APPLY_SIZE))
+		kept |= APPLY_SIZE;
 	klru_for_each_setting(s)
-		if (!(s->bit & (KLRU_SET_UID | KLRU_SET_GID | KLRU_SET_MODE)))
+		if (!(s->bit & kept))
 			klru_setting_set(s, &wanted.given, UINT64_MAX);
 	snprintf(wanted.config.name, sizeof(wanted.config.name), "%s",
 		 cli_bare_name(section->name));

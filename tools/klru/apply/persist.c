@@ -135,6 +135,14 @@ bool persist_restore(const struct section *s, int draft)
 		struct dump_source source;
 
 		dump_open(&source, path.s);
+		if (!(s->wanted.config.mask & APPLY_SIZE)) {
+			struct klru_config size = source.head.config;
+
+			size.mask = APPLY_SIZE | KLRU_SET_UNLESS_TUNED;
+			size.map_bytes = 0;
+			size.map_value = 0;
+			cli_check(klru_tune(draft, &size), "restore", s->name);
+		}
 		dump_load(&source, draft, s->name);
 		exit(STATUS_DONE);
 	}
