@@ -26,6 +26,12 @@ static unsigned long last_return;
 static unsigned int retries;
 static u64 least_used = U64_MAX;
 
+static void forget_shortage(void)
+{
+	retries = 0;
+	least_used = U64_MAX;
+}
+
 static bool any_node_lacks(enum zone_watermarks mark)
 {
 	int nid;
@@ -109,10 +115,8 @@ static int oom_notify(struct notifier_block *block, unsigned long unused, void *
 	/* kswapd comes here to enforce min_ttl_ms, and must not wait. */
 	if (current_is_kswapd() || fatal_signal_pending(current))
 		return NOTIFY_DONE;
-	if (jiffies - last_return > OOM_TIME) {
-		retries = 0;
-		least_used = U64_MAX;
-	}
+	if (jiffies - last_return > OOM_TIME)
+		forget_shortage();
 	flags = memalloc_noreclaim_save();
 	hopeful = give();
 	memalloc_noreclaim_restore(flags);
@@ -124,8 +128,11 @@ static int oom_notify(struct notifier_block *block, unsigned long unused, void *
 		least_used = used;
 		retries = 0;
 	}
+	/* A kill ends the shortage. Its spent retries must not count against the next one. */
 	if (hopeful && retries++ < RETRIES_MAX)
 		++*(unsigned long *)freed;
+	else
+		forget_shortage();
 	return NOTIFY_OK;
 }
 
