@@ -257,7 +257,7 @@ int cache_get(struct span key, enum read_mode mode, int64_t ttl_ms, struct entry
 	return err;
 }
 
-void batch_add(size_t index, struct span key, enum read_mode mode, int64_t ttl_ms)
+inline void batch_add(size_t index, struct span key, enum read_mode mode, int64_t ttl_ms)
 {
 	wishes[index] = (struct wish){ mode, ttl_ms };
 	prep_get(&items[index], key, wishes[index]);
@@ -314,12 +314,14 @@ struct span batch_key(size_t index)
 	return key_of(&items[index]);
 }
 
-int batch_result(size_t index, struct entry *entry)
+inline int batch_result(size_t index, struct entry *entry)
 {
-	if (!batch_has(index))
-		return cache_get(batch_key(index), wishes[index].mode, wishes[index].ttl_ms, entry);
-	decode(&items[index], entry);
-	return items[index].status;
+	struct klru_item *item = &items[index];
+	int err = batch_has(index) ? item->status : get(item, key_of(item), wishes[index]);
+
+	if (!err)
+		decode(item, entry);
+	return err;
 }
 
 int cache_delete(struct span key, const uint64_t *cas)

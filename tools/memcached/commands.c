@@ -48,7 +48,7 @@ static inline void tally(int err, enum counter hits, enum counter misses)
 		counters[misses]++;
 }
 
-int note_get(struct span key, bool touched, int err)
+inline int note_get(struct span key, bool touched, int err)
 {
 	if (touched)
 		tally(err, TOUCH_HITS, TOUCH_MISSES);
