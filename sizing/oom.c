@@ -24,13 +24,8 @@
 /* The notifier's callers hold oom_lock, which guards these. */
 static unsigned long last_return;
 static unsigned int retries;
-static u64 least_used = U64_MAX;
-
-static void forget_shortage(void)
-{
-	retries = 0;
-	least_used = U64_MAX;
-}
+/* The bytes of all spans when the shortage began, or 0 after a kill, and the least since. */
+static u64 first_used, least_used;
 
 static bool any_node_lacks(enum zone_watermarks mark)
 {
@@ -108,15 +103,19 @@ static bool give(void)
 
 static int oom_notify(struct notifier_block *block, unsigned long unused, void *freed)
 {
+	u64 used = atomic_long_read(&klru_all_span_bytes);
 	unsigned int flags;
 	bool hopeful;
-	u64 used;
 
 	/* kswapd comes here to enforce min_ttl_ms, and must not wait. */
 	if (current_is_kswapd() || fatal_signal_pending(current))
 		return NOTIFY_DONE;
-	if (jiffies - last_return > OOM_TIME)
-		forget_shortage();
+	/* If the caches have grown, there was room meanwhile. Old retries must not count now. */
+	if (jiffies - last_return > OOM_TIME || used >= first_used + PROGRESS) {
+		first_used = used;
+		least_used = used;
+		retries = 0;
+	}
 	flags = memalloc_noreclaim_save();
 	hopeful = give();
 	memalloc_noreclaim_restore(flags);
@@ -128,11 +127,10 @@ static int oom_notify(struct notifier_block *block, unsigned long unused, void *
 		least_used = used;
 		retries = 0;
 	}
-	/* A kill ends the shortage. Its spent retries must not count against the next one. */
 	if (hopeful && retries++ < RETRIES_MAX)
 		++*(unsigned long *)freed;
 	else
-		forget_shortage();
+		first_used = 0;
 	return NOTIFY_OK;
 }
 

@@ -4,6 +4,7 @@
 #include "lib/memory.h"
 
 #define VALUE_BYTES	(60 * KIB)
+#define SYSRQ		"/proc/sysrq-trigger"
 #define MIN_FREE	"/proc/sys/vm/min_free_kbytes"
 
 static int64_t percent_taken(int64_t limit, size_t len)
@@ -39,6 +40,36 @@ TEST(max_bytes_is_within_a_tenth_of_what_the_kernel_counts)
 		worst = error > worst ? error : worst;
 	}
 	check_le(worst, 10);
+}
+
+static void hold_memory(int megabytes)
+{
+	take_memory(megabytes);
+	write_text(SYSRQ, "f");
+	pause();
+}
+
+/* The OOM notifiers are called as for an allocation, but a kill follows whatever they say. */
+static void force_a_kill(void)
+{
+	uint64_t kills = oom_kills();
+	pid_t victim = start_child(hold_memory, 20);
+
+	wait_until(oom_kills() > kills);
+	check(kill_child(victim));
+}
+
+/* This comes before any real shortage, which would still be going on. */
+TEST(an_earlier_shortage_does_not_count_against_a_cache_that_has_grown_since)
+{
+	int fd = create(.max_bytes = 10 * MB);
+
+	skip_unless(!access(SYSRQ, W_OK), "SysRq");
+	for (int i = 0; i < 5; i++)
+		force_a_kill();
+	fill_to_the_limit(fd, VALUE_BYTES);
+	force_a_kill();
+	check_eq(stats(fd).reclaimed, 0);
 }
 
 static void check_yields(size_t len)
