@@ -63,6 +63,15 @@ def an_instance_is_made_tuned_and_destroyed():
 
 
 @case
+def what_root_makes_in_an_instance_is_for_its_owner():
+    klru("instance create web --owner 1000")
+    klru("create web/pages")
+    klru("create web/private --owner 0")
+    klru("put pages k v", **inside("web"), **USER)
+    says("no permission", "put private k v", **inside("web"), **USER)
+
+
+@case
 def a_create_that_cannot_set_the_owner_leaves_nothing():
     done = subprocess.run(["setpriv", "--bounding-set=-chown", KLRU, "instance", "create", "web",
                            "--owner", "1000"], capture_output=True)
@@ -108,7 +117,7 @@ def from_inside_nothing_of_others_is_seen():
 @case
 def an_error_names_the_device():
     klru("instance create web --owner 1000")
-    klru("create web/pages")
+    klru("create web/pages --owner 0")
     says("run 'sudo klru tune web/pages --owner 1000'", "create pages --update", **inside("web"),
          **USER)
     node = os.stat("/dev/klru-web")

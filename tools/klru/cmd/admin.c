@@ -2,6 +2,8 @@
 /* create, tune, purge, clear and destroy. */
 #include <errno.h>
 #include <inttypes.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include "commands.h"
 #include "client/settings.h"
@@ -13,6 +15,7 @@ void cmd_create_help(void)
 	     "\n"
 	     "Make a cache, which lasts until it is destroyed or the module is unloaded.\n"
 	     "With neither --capacity nor --max-bytes, it holds 64 MiB.\n"
+	     "What root makes as INSTANCE/NAME belongs to the instance's owner by default.\n"
 	     "\n"
 	     "  --update               If it exists, keep its entries and give it the settings\n"
 	     "                         that are named. The others stay as they are.\n"
@@ -25,6 +28,19 @@ void cmd_create_help(void)
 	puts("\nExample:\n  klru create sessions --capacity 100000 --max-bytes 256M --ttl 30m");
 }
 
+/* Or the instance's users could not open what root has made for them. */
+static void inherit_owner(const char *name, struct settings *wanted)
+{
+	struct stat node;
+
+	if (geteuid() || (wanted->config.mask & KLRU_SET_UID) || cli_bare_name(name) == name ||
+	    stat(cli_device_of(name), &node) || !node.st_uid)
+		return;
+	wanted->config.uid = node.st_uid;
+	wanted->config.mask |= KLRU_SET_UID;
+	wanted->given.uid = UINT32_MAX;
+}
+
 int cmd_create(int argc, char **argv)
 {
 	struct settings wanted = settings_parse(argc, argv, true);
@@ -33,6 +49,7 @@ int cmd_create(int argc, char **argv)
 	int fd;
 
 	cli_check_place(name);
+	inherit_owner(name, &wanted);
 	if (!wanted.update) {
 		cli_create(name, config);
 		return STATUS_DONE;
