@@ -8,6 +8,7 @@ INCLUDEDIR ?= $(PREFIX)/include
 DATADIR ?= $(PREFIX)/share
 MANDIR ?= $(DATADIR)/man
 UDEVDIR ?= $(PREFIX)/lib/udev
+MODULESLOADDIR ?= $(PREFIX)/lib/modules-load.d
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 
 VERSION := $(shell sed -n 's/^.define KLRU_VERSION\s*"\(.*\)".*/\1/p' include/uapi/linux/klru.h)
@@ -69,18 +70,19 @@ install-source:
 	$(call fill,packaging/dkms.conf.in,'$(DESTDIR)$(SOURCEDIR)/dkms.conf')
 	$(call fill,packaging/klru.mk.in,'$(DESTDIR)$(DATADIR)/klru/klru.mk')
 	$(INSTALL_DATA) -t '$(DESTDIR)$(UDEVDIR)/rules.d' packaging/60-klru.rules
+	echo klru | $(INSTALL_DATA) /dev/stdin '$(DESTDIR)$(MODULESLOADDIR)/klru.conf'
 	@packaging/man-pages '$(KERNEL_DOC)' 9 '$(DESTDIR)$(MANDIR)' include/linux/klru.h \
 		$(MODULE_SOURCES)
 
 # Directories that only klru may have needed, innermost first.
 SPARE_DIRECTORIES = $(addprefix $(MANDIR)/man,1 3 4 9) $(LIBDIR)/pkgconfig $(INCLUDEDIR)/linux \
 	$(COMPLETIONDIR) $(dir $(COMPLETIONDIR)) $(UDEVDIR)/rules.d $(UDEVDIR) \
-	$(UNITDIR) $(dir $(UNITDIR))
+	$(UNITDIR) $(dir $(UNITDIR)) $(MODULESLOADDIR)
 
 uninstall:
 	@$(MODULE_SCRIPT) uninstall '$(SOURCEDIR)' '$(UDEVDIR)'
 	$(RM) -r '$(DESTDIR)$(SOURCEDIR)' '$(DESTDIR)$(DATADIR)/klru'
-	$(RM) '$(DESTDIR)$(UNITDIR)'/klru-metrics.*
+	$(RM) '$(DESTDIR)$(UNITDIR)'/klru-metrics.* '$(DESTDIR)$(MODULESLOADDIR)/klru.conf'
 	$(RM) '$(DESTDIR)$(BINDIR)/klru' '$(DESTDIR)$(COMPLETIONDIR)/klru'
 	$(RM) '$(DESTDIR)$(LIBDIR)'/libklru.* '$(DESTDIR)$(LIBDIR)/pkgconfig/klru.pc'
 	$(RM) $(addprefix '$(DESTDIR)$(INCLUDEDIR)'/,libklru.h klru.bpf.h linux/klru.h)
