@@ -346,12 +346,12 @@ bool klru_shard_move(struct klru_shard *s, struct klru_entry *e)
 }
 
 /* Give the store a slot that no reader sees. The caller does not hold the shard lock. */
-void klru_shard_free(struct klru_shard *s, struct klru_entry *e)
+void klru_shard_free(struct klru_shard *s, struct klru_entry *e, bool for_put)
 {
 	if (unlikely(klru_batch_holds(e))) {
 		klru_shard_lock(s);
 		klru_shard_drain_all(s);
 		klru_shard_unlock(s);
 	}
-	klru_store_free(&s->set->store, e);
+	klru_store_free(&s->set->store, e, for_put);
 }

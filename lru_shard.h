@@ -142,7 +142,7 @@ void klru_shard_take_hit(struct klru_shard *s, struct klru_entry *e);
 bool klru_renew(struct klru_shard *s, struct klru_entry *e);
 void klru_shard_swap(struct klru_shard *s, struct klru_entry *e, struct klru_entry *copy, u8 shape);
 bool klru_shard_move(struct klru_shard *s, struct klru_entry *e);
-void klru_shard_free(struct klru_shard *s, struct klru_entry *e);
+void klru_shard_free(struct klru_shard *s, struct klru_entry *e, bool for_put);
 
 static __always_inline unsigned int klru_nr_shards(const struct klru_shard_set *set)
 {

@@ -68,7 +68,7 @@ static void dispose(struct klru_shard *s, struct klru_entry_list *list,
 			hooks->removed(hooks->context, klru_entry_key(e), e->key_len,
 				       klru_entry_value(e),
 				       klru_entry_value_len(&s->set->store.layout, e), e->cause);
-		klru_shard_free(s, e);
+		klru_shard_free(s, e, false);
 		klru_backlog_sub(&s->set->backlog, bytes);
 		cond_resched();
 	}
@@ -101,6 +101,7 @@ bool klru_free_ready(struct klru_cache *c, bool hurry)
 	down_read(&c->freeing.rwsem);
 	klru_for_each_shard(s, &c->set)
 		waiting |= collect(c, s, false, true, hurry);
+	klru_store_trim(&c->set.store);
 	up_read(&c->freeing.rwsem);
 	return waiting;
 }
@@ -185,6 +186,7 @@ static void free_work(struct work_struct *work)
 		again |= !klru_retire_disarm(&s->retire, &c->set.backlog);
 		spin_unlock_bh(&s->lock);
 	}
+	klru_store_trim(&c->set.store);
 
 	spin_lock(&klru_workers_lock);
 	list_del(&self.link);
@@ -338,7 +340,7 @@ static bool help(struct klru_cache *c, struct help *h, bool may_sleep)
 		spin_unlock_bh(&s->lock);
 		h->owed -= list.bytes;
 		for (; list.bytes; h->entries--)
-			klru_shard_free(s, klru_list_pop(&list));
+			klru_shard_free(s, klru_list_pop(&list), true);
 	}
 	return h->owed <= 0;
 }

@@ -110,7 +110,7 @@ struct klru_entry *klru_get_slot(struct klru_cache *c, struct klru_shard *s, siz
 	s->last_bytes = bytes;
 	klru_shard_unlock(s);
 	while (unfit.bytes)
-		klru_shard_free(s, klru_list_pop(&unfit));
+		klru_shard_free(s, klru_list_pop(&unfit), true);
 	count = allocate(c, s, klru_slot_size(l, size), hash, gfp, slots, count);
 	klru_shard_lock(s);
 	if (count < 0)

@@ -7,6 +7,9 @@
  * span to itself, and so have the first few of any cache, which come from
  * kmalloc(): a small cache would otherwise pay a span for each size that it sees.
  *
+ * A put leaves the spans that it empties to klru_store_trim(). Whoever frees a page
+ * may have to drain the CPU's list of free pages, which takes as long as 400 puts.
+ *
  * Compaction isolates sparse spans. They give out no more slots, and are freed
  * when their last one is.
  */
@@ -221,8 +224,15 @@ static void unlock_and_release(struct klru_store *st, struct klru_class *class,
 		klru_span_free(&st->spans, &st->account, span);
 }
 
+/* Whether an empty span may stay until klru_store_trim(), and give out slots meanwhile. */
+static bool may_linger(struct klru_store *st, struct klru_span *span)
+{
+	return span->class && !is_pool(st, span->class) && !span->pinned &&
+	       span->list != KLRU_LEAVING;
+}
+
 /* This may sleep if is_vmalloc_addr(). */
-void klru_store_free(struct klru_store *st, struct klru_entry *e)
+void klru_store_free(struct klru_store *st, struct klru_entry *e, bool for_put)
 {
 	struct klru_span *span = klru_span_of(e);
 	struct klru_class *class = class_at(st, span->class);
@@ -244,7 +254,39 @@ void klru_store_free(struct klru_store *st, struct klru_entry *e)
 		add_counts(class, -1, -1);
 		span->list = KLRU_ISOLATED;
 	}
-	unlock_and_release(st, class, span);
+	if (span->used || !for_put || !may_linger(st, span)) {
+		unlock_and_release(st, class, span);
+		return;
+	}
+	if (span->list == KLRU_ISOLATED)
+		admit(class, span);
+	else
+		file(class, span);
+	spin_unlock_bh(&class->lock);
+}
+
+/* Free the spans that puts have emptied. May sleep. */
+void klru_store_trim(struct klru_store *st)
+{
+	unsigned int i = 0;
+
+	for_each_class(class, i, st) {
+		struct list_head *empty = &class->lists[KLRU_EMPTY];
+
+		while (!is_pool(st, i) && !list_empty(empty)) {
+			struct klru_span *span;
+
+			spin_lock_bh(&class->lock);
+			span = list_first_entry_or_null(empty, struct klru_span, link);
+			/* Whoever has pinned a span frees it, and trims after that. */
+			if (!span || span->pinned) {
+				spin_unlock_bh(&class->lock);
+				break;
+			}
+			unlock_and_release(st, class, span);
+			cond_resched();
+		}
+	}
 }
 
 static struct klru_class *pool_class(struct klru_store *st)

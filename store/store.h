@@ -181,7 +181,8 @@ bool klru_store_has_free(struct klru_store *st, size_t size);
 unsigned int klru_store_take(struct klru_store *st, size_t size, struct klru_entry **slots,
 			     unsigned int count);
 struct klru_entry *klru_store_grow(struct klru_store *st, size_t size, gfp_t gfp);
-void klru_store_free(struct klru_store *st, struct klru_entry *e);
+void klru_store_free(struct klru_store *st, struct klru_entry *e, bool for_put);
+void klru_store_trim(struct klru_store *st);
 int klru_store_reserve(struct klru_store *st, u64 slots);
 bool klru_store_drop_reserve(struct klru_store *st, bool below_floor);
 u64 klru_store_pool_bytes(struct klru_store *st);
