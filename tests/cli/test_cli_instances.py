@@ -67,6 +67,7 @@ def what_root_makes_in_an_instance_is_for_its_owner():
     klru("instance create web --owner 1000")
     klru("create web/pages")
     klru("create web/private --owner 0")
+    klru("create web/private --update --ttl 1h")
     klru("put pages k v", **inside("web"), **USER)
     says("no permission", "put private k v", **inside("web"), **USER)
 

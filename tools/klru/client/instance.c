@@ -104,6 +104,13 @@ static int read_rights(const char *name, struct instance_rights *rights)
 	return err;
 }
 
+uint32_t instance_owner(const char *name)
+{
+	struct instance_rights rights;
+
+	return read_rights(name, &rights) ? 0 : rights.uid;
+}
+
 bool instance_next(int control, struct instance *now)
 {
 	int err = klru_instance_next(control, &now->config);

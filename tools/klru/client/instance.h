@@ -23,6 +23,8 @@ void instance_set(struct instance *wanted, const char *option, const char *text)
 void instance_set_name(struct instance *wanted, const char *name);
 
 struct cli_text instance_device(const char *name);
+/* The uid of the device's owner, or 0 if the device is not there. */
+uint32_t instance_owner(const char *name);
 /* A descriptor through which instances are managed. @action and @name are for a refusal. */
 int instance_control(const char *action, const char *name);
 /* Whether there is an instance after the name in @now, which then describes it. */

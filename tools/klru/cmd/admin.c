@@ -2,10 +2,10 @@
 /* create, tune, purge, clear and destroy. */
 #include <errno.h>
 #include <inttypes.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "commands.h"
+#include "client/instance.h"
 #include "client/settings.h"
 #include "ensure.h"
 
@@ -28,17 +28,14 @@ void cmd_create_help(void)
 	puts("\nExample:\n  klru create sessions --capacity 100000 --max-bytes 256M --ttl 30m");
 }
 
-/* Or the instance's users could not open what root has made for them. */
-static void inherit_owner(const char *name, struct settings *wanted)
+/* Or the instance's user could not open what root makes there. An update keeps the owner. */
+static void inherit_owner(const char *name, struct klru_config *config)
 {
-	struct stat node;
-
-	if (geteuid() || (wanted->config.mask & KLRU_SET_UID) || cli_bare_name(name) == name ||
-	    stat(cli_device_of(name), &node) || !node.st_uid)
+	if (geteuid() || (config->mask & KLRU_SET_UID) || cli_bare_name(name) == name)
 		return;
-	wanted->config.uid = node.st_uid;
-	wanted->config.mask |= KLRU_SET_UID;
-	wanted->given.uid = UINT32_MAX;
+	config->uid = instance_owner(cli_instance_of(name).name);
+	if (config->uid)
+		config->mask |= KLRU_SET_UID;
 }
 
 int cmd_create(int argc, char **argv)
@@ -49,7 +46,7 @@ int cmd_create(int argc, char **argv)
 	int fd;
 
 	cli_check_place(name);
-	inherit_owner(name, &wanted);
+	inherit_owner(name, config);
 	if (!wanted.update) {
 		cli_create(name, config);
 		return STATUS_DONE;
