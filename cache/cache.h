@@ -257,6 +257,7 @@ struct klru_instance {
  * @used_at: likewise; when it last saw a change, in jiffies
  * @creator: constant; whose allowance of caches this counts against
  * @user: cache's mutex to write; whose share of the ceiling it counts against
+ * @queued: atomic; the bytes of the queues that @user has on it, which count against that share
  * @pins: atomic; how many tasks are taking memory from the cache
  * @pid: constant; the process that made the cache, or NULL if a module did
  * @maker: constant; the name of that process or module
@@ -269,6 +270,7 @@ struct klru_listed {
 	u64 used_at;
 	kuid_t creator;
 	u32 user;
+	atomic_long_t queued;
 	atomic_t pins;
 	struct pid *pid;
 	char maker[KLRU_NAME_MAX + 1];

@@ -17,6 +17,7 @@
  * @causes: constant; as in &struct klru_subscribe
  * @value_bytes: constant; likewise
  * @buffer: constant; the memory of @fifo
+ * @owned: constant; the bytes of that which count as the cache's owner's
  * @wait: those who wait for a notice or for the end
  * @lock: guards the three that follow
  * @fifo: whole records
@@ -31,6 +32,7 @@ struct klru_queue {
 	u32 causes;
 	u32 value_bytes;
 	void *buffer;
+	long owned;
 	wait_queue_head_t wait;
 	spinlock_t lock; /* see above */
 	struct kfifo fifo;
@@ -124,7 +126,8 @@ static int subscribe(struct klru_file *f, const struct klru_subscribe *request)
 	size_t bytes = roundup_pow_of_two(request->queue_bytes ?: KLRU_QUEUE_DEFAULT);
 	/* A large queue could cost many entries, which a mere reader may not remove. */
 	bool may_evict = bytes <= KLRU_QUEUE_DEFAULT ||
-			 (klru_rights(f->cache, f->cred, f->privileged) & KLRU_MAY_WRITE);
+			 (f->opened_for & klru_rights(f->cache, f->cred, f->privileged) &
+			  KLRU_MAY_WRITE);
 	struct klru_queue *q = klru_alloc_for(f->cache, sizeof(*q), may_evict);
 	int err;
 
@@ -149,6 +152,9 @@ static int subscribe(struct klru_file *f, const struct klru_subscribe *request)
 		free_queue(q, bytes);
 		return err;
 	}
+	if (klru_user_behind(__kuid_val(current_euid())) == READ_ONCE(f->cache->listed.user))
+		q->owned = bytes;
+	atomic_long_add(q->owned, &f->cache->listed.queued);
 	/* Pairs with the acquire in queue_of(). */
 	smp_store_release(&f->queue, q);
 	return 0;
@@ -175,6 +181,7 @@ void klru_unsubscribe(struct klru_file *f)
 {
 	if (f->queue) {
 		klru_unwatch(&f->cache->set.watchers, &f->queue->watcher);
+		atomic_long_sub(f->queue->owned, &f->cache->listed.queued);
 		free_queue(f->queue, kfifo_size(&f->queue->fifo));
 	}
 }

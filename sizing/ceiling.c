@@ -57,8 +57,20 @@ static s64 held_by(struct klru_instance *in, u32 uid)
 	for_each_cache(c, in) {
 		if (owner_of(c) != uid)
 			continue;
-		bytes += yield_of(c, true) + atomic_long_read(&c->set.store.account.overhead);
+		bytes += yield_of(c, true) + atomic_long_read(&c->set.store.account.overhead) +
+			 atomic_long_read(&c->listed.queued);
 	}
+	return bytes;
+}
+
+/* What descriptors hold, less the queues that owners have on their own caches. */
+static s64 held_by_nobody(struct klru_instance *in)
+{
+	s64 bytes = atomic_long_read(&in->budget.unowned);
+	struct klru_cache *c;
+
+	for_each_cache(c, in)
+		bytes -= atomic_long_read(&c->listed.queued);
 	return bytes;
 }
 
@@ -75,12 +87,12 @@ static bool speaks_for_owner(struct klru_instance *in, struct klru_cache *c)
 
 /*
  * Of the owners with something to give, the one who holds the most, and in @lead by how much more
- * than the one who needs the room. A tie goes against the latter. So does the memory that
+ * than the one who needs the room. A tie goes against the latter. So does the other memory that
  * descriptors hold, or they could take everybody's room by way of that.
  */
 static u32 heaviest_owner(const struct need *need, s64 *lead)
 {
-	s64 own = held_by(need->in, need->uid) + atomic_long_read(&need->in->budget.unowned);
+	s64 own = held_by(need->in, need->uid) + held_by_nobody(need->in);
 	s64 most = need->uid == KLRU_NO_OWNER ? 0 : own;
 	u32 uid = need->uid;
 	struct klru_cache *c;

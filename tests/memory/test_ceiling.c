@@ -186,6 +186,47 @@ TEST(queues_and_mappings_take_no_room_from_a_user_who_has_less)
 	check_le(info().memory_bytes, ceiling);
 }
 
+static void fill_beside_queues(int uid)
+{
+	int fd;
+
+	become(uid, uid);
+	fd = create(.name = "hog", .max_bytes = ceiling);
+	for (int i = 0; i < 8; i++)
+		check_ok(subscribe(attach("hog"), .queue_bytes = ceiling / 16));
+	fill_bytes(fd, 0, keys_in(50), VALUE_BYTES);
+	pause();
+}
+
+TEST(a_user_whose_queues_take_much_yields_first)
+{
+	pid_t hog;
+	int fd;
+
+	set_ceiling();
+	open_device_to_all();
+	fd = create(.max_bytes = ceiling);
+	hog = start_child(fill_beside_queues, 1001);
+	wait_until(info().memory_bytes > (uint64_t)ceiling * 9 / 10);
+	fill_bytes(fd, 0, keys_in(30), VALUE_BYTES);
+	check_lost_nothing(fd, 30);
+	check(kill_child(hog));
+}
+
+TEST(a_descriptor_that_cannot_write_evicts_nothing_for_a_large_queue)
+{
+	int fd, reader = check_sys(open(KLRU_DEVICE, O_RDONLY));
+	uint64_t entries;
+
+	set_ceiling();
+	fd = create(.name = "full", .max_bytes = 4 * ceiling);
+	check_ok(call(reader, KLRU_IOC_ATTACH, &(struct klru_name){ "full" }));
+	fill_bytes(fd, 0, keys_in(110), VALUE_BYTES);
+	entries = stats(fd).entries;
+	check_eq(subscribe(reader, .queue_bytes = ceiling / 4), -EDQUOT);
+	check_ge(stats(fd).entries, entries * 9 / 10);
+}
+
 TEST(a_cache_at_the_ceiling_can_be_watched_and_given_a_curve)
 {
 	int fd;
