@@ -15,6 +15,8 @@
 /* File pages are scarce below this part of the memory, and never above so many bytes. */
 #define SCARCE_PART	32
 #define SCARCE_MAX	SZ_128M
+/* Free pages are ample if they pass the watermarks by this part of the memory. */
+#define AMPLE_PART	8
 /* Under MGLRU, pages of this tier had been read several times when they were reclaimed. */
 #define HOT_TIER	2
 
@@ -23,7 +25,7 @@ static unsigned long scarce_below(unsigned long pages)
 	return min_t(unsigned long, pages / SCARCE_PART, PFN_DOWN(SCARCE_MAX));
 }
 
-static size_t node_lack(int nid, enum zone_watermarks mark, bool boosted)
+static size_t node_lack(int nid, enum zone_watermarks mark, bool boosted, bool ample)
 {
 	unsigned long lack = 0, largest = 0;
 
@@ -38,6 +40,7 @@ static size_t node_lack(int nid, enum zone_watermarks mark, bool boosted)
 		       READ_ONCE(zone->nr_reserved_highatomic) +
 		       zone_page_state(zone, NR_FREE_CMA_PAGES);
 		need += boosted ? READ_ONCE(zone->watermark_boost) : 0;
+		need += ample ? zone_managed_pages(zone) / AMPLE_PART : 0;
 		if (free > need)
 			return 0;
 		if (zone_managed_pages(zone) > largest) {
@@ -54,13 +57,19 @@ static size_t node_lack(int nid, enum zone_watermarks mark, bool boosted)
  */
 size_t klru_node_lack(int nid, enum zone_watermarks mark)
 {
-	return node_lack(nid, mark, false);
+	return node_lack(nid, mark, false, false);
 }
 
 /* Whether the allocator's last try before an OOM kill would fail there, for even one page. */
 bool klru_node_is_tight(int nid)
 {
-	return node_lack(nid, WMARK_HIGH, true);
+	return node_lack(nid, WMARK_HIGH, true, false);
+}
+
+/* Whether a node has so much free that the kernel will not reclaim there soon. */
+bool klru_node_has_ample(int nid)
+{
+	return !node_lack(nid, WMARK_HIGH, true, true);
 }
 
 bool klru_node_files_scarce(int nid)

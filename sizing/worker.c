@@ -101,17 +101,21 @@ static void give_way(struct klru_cache *c, struct klru_thrash *t, struct klru_fi
 		klru_reclaim(&d);
 }
 
-/* The node where kswapd has run, or NUMA_NO_NODE unless there is just one such. */
-static int take_node(struct klru_pressure *p)
+/*
+ * Whether memory is still in demand where kswapd has run; whoever took it may have exited since.
+ * @found gets that node, or NUMA_NO_NODE if there are several.
+ */
+static bool take_nodes(struct klru_pressure *p, int *found)
 {
-	int nid, found = NUMA_NO_NODE, count = 0;
+	int nid, count = 0;
 
+	*found = NUMA_NO_NODE;
 	for_each_node_mask(nid, p->nodes) {
 		node_clear(nid, p->nodes);
-		found = nid;
-		count++;
+		if (!klru_node_has_ample(nid))
+			*found = count++ ? NUMA_NO_NODE : nid;
 	}
-	return count == 1 ? found : NUMA_NO_NODE;
+	return count;
 }
 
 /* Returns whether the kernel has been reclaiming where this cache is. */
@@ -133,9 +137,9 @@ static bool heed_reclaim(struct klru_cache *c)
 		klru_store_drop_reserve(store, false);
 	for_each_node(nid)
 		own += klru_store_reclaimable(store, nid);
-	if (machine)
+	if (machine && take_nodes(p, &nid))
 		give_way(c, &p->machine, klru_machine_files(), own,
-			 global_node_page_state(NR_KERNEL_MISC_RECLAIMABLE), take_node(p));
+			 global_node_page_state(NR_KERNEL_MISC_RECLAIMABLE), nid);
 	payer = klru_get_payer(&store->account);
 	limited = klru_cgroup_at_limit(payer, KLRU_NEAR_LIMIT, &lack);
 	if (cgroup && limited) {
