@@ -62,14 +62,26 @@ static void force_a_kill(void)
 /* This comes before any real shortage, which would still be going on. */
 TEST(an_earlier_shortage_does_not_count_against_a_cache_that_has_grown_since)
 {
-	int fd = create(.max_bytes = 10 * MB);
+	int fd = create(.max_bytes = 20 * MB);
 
 	skip_unless(!access(SYSRQ, W_OK), "SysRq");
-	for (int i = 0; i < 5; i++)
-		force_a_kill();
+	/* It does not grow back to what it was. */
 	fill_to_the_limit(fd, VALUE_BYTES);
 	force_a_kill();
+	check_ok(klru_clear(fd));
+	wait_until(stats(fd).held_bytes < MB);
+	for (int i = 0; i < 5; i++)
+		force_a_kill();
+	fill_bytes(fd, 0, 10 * MB / VALUE_BYTES, VALUE_BYTES);
+	force_a_kill();
 	check_eq(stats(fd).reclaimed, 0);
+}
+
+/* The worker may still be giving way to the shortage that has just ended. */
+static void check_totals_at_rest(int fd)
+{
+	check_ok(tune(fd, KLRU_SET_NO_RECLAIM, .no_reclaim = 1));
+	check_totals(fd);
 }
 
 static void check_yields(size_t len)
@@ -93,7 +105,7 @@ static void check_yields(size_t len)
 	check(stats(fd).reclaimed);
 	check(!has(fd, count / 10));
 	check_eq(has(fd, count - 1), stats(fd).entries > 0);
-	check_totals(fd);
+	check_totals_at_rest(fd);
 }
 
 TEST(a_cache_of_large_values_yields_to_a_process_but_not_all_at_once)
@@ -121,7 +133,7 @@ TEST(a_process_that_can_never_fit_is_killed_once_the_caches_have_yielded)
 	run_out_of_memory(take_memory);
 	check_le(stats(fd).bytes, MB);
 	check_eq(stats(kept).entries, entries);
-	check_totals(fd);
+	check_totals_at_rest(fd);
 }
 
 static void take_until_little_is_left(int fd)
@@ -199,7 +211,7 @@ TEST(a_sudden_deep_shortage_kills_nobody_while_a_cache_can_make_it_up)
 	note("%llu MB stay", stats(fd).bytes / MB);
 	check_eq(oom_kills(), kills);
 	check_ge(stats(fd).bytes, 30 * MB);
-	check_totals(fd);
+	check_totals_at_rest(fd);
 }
 
 TEST(reclaim_takes_the_oldest_and_stops_at_the_floor)
@@ -214,7 +226,7 @@ TEST(reclaim_takes_the_oldest_and_stops_at_the_floor)
 	squeeze_cgroup("service");
 	check_ge(stats(fd).bytes, MIB - each);
 	check_eq(count_present(fd, stats(fd).reclaimed, 2000), stats(fd).entries);
-	check_totals(fd);
+	check_totals_at_rest(fd);
 }
 
 TEST(a_cache_may_opt_out_of_reclaim_and_in_again)
