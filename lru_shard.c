@@ -353,5 +353,6 @@ void klru_shard_free(struct klru_shard *s, struct klru_entry *e, bool for_put)
 		klru_shard_drain_all(s);
 		klru_shard_unlock(s);
 	}
-	klru_store_free(&s->set->store, e, for_put);
+	if (klru_store_free(&s->set->store, e, for_put))
+		klru_backlog_queue(&s->set->backlog);
 }

@@ -19,6 +19,8 @@
 
 #define SMALL_CACHE_MAX	SZ_64K
 #define WASTE_PART	128
+/* Past so many bytes of empty spans, the worker is not keeping up, and puts free their own. */
+#define LINGER_MAX	SZ_16M
 /* A pool that runs out grows by so many slots, or bytes if that is less. */
 #define POOL_STEP	128U
 #define POOL_STEP_BYTES	SZ_256K
@@ -228,11 +230,12 @@ static void unlock_and_release(struct klru_store *st, struct klru_class *class,
 static bool may_linger(struct klru_store *st, struct klru_span *span)
 {
 	return span->class && !is_pool(st, span->class) && !span->pinned &&
-	       span->list != KLRU_LEAVING;
+	       span->list != KLRU_LEAVING &&
+	       atomic_long_add_return(span->bytes, &st->lingering) <= LINGER_MAX;
 }
 
-/* This may sleep if is_vmalloc_addr(). */
-void klru_store_free(struct klru_store *st, struct klru_entry *e, bool for_put)
+/* Returns whether klru_store_trim() should follow. This may sleep if is_vmalloc_addr(). */
+bool klru_store_free(struct klru_store *st, struct klru_entry *e, bool for_put)
 {
 	struct klru_span *span = klru_span_of(e);
 	struct klru_class *class = class_at(st, span->class);
@@ -256,13 +259,14 @@ void klru_store_free(struct klru_store *st, struct klru_entry *e, bool for_put)
 	}
 	if (span->used || !for_put || !may_linger(st, span)) {
 		unlock_and_release(st, class, span);
-		return;
+		return false;
 	}
 	if (span->list == KLRU_ISOLATED)
 		admit(class, span);
 	else
 		file(class, span);
 	spin_unlock_bh(&class->lock);
+	return true;
 }
 
 /* Free the spans that puts have emptied. May sleep. */
@@ -270,6 +274,7 @@ void klru_store_trim(struct klru_store *st)
 {
 	unsigned int i = 0;
 
+	atomic_long_set(&st->lingering, 0);
 	for_each_class(class, i, st) {
 		struct list_head *empty = &class->lists[KLRU_EMPTY];
 
@@ -454,7 +459,7 @@ struct klru_span *klru_store_next_on(struct klru_store *st, int nid)
 
 		list_rotate_left(spans);
 		spin_lock(&class->lock);
-		if (span->used) {
+		if (span->used || (!list_empty(&span->link) && !is_pool(st, span->class))) {
 			span->pinned = true;
 			pinned = span;
 		}

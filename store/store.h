@@ -165,6 +165,7 @@ struct klru_class {
  * @classes: each is set once, by cmpxchg(), when it is first needed
  * @account: see there
  * @spans: see there
+ * @lingering: atomic; the bytes of the spans that puts have emptied since klru_store_trim()
  */
 struct klru_store {
 	struct klru_layout layout;
@@ -173,6 +174,7 @@ struct klru_store {
 	struct klru_class *classes[KLRU_CLASSES] ____cacheline_aligned_in_smp;
 	struct klru_account account;
 	struct klru_spans spans;
+	atomic_long_t lingering;
 };
 
 int klru_store_init(struct klru_store *st);
@@ -181,7 +183,7 @@ bool klru_store_has_free(struct klru_store *st, size_t size);
 unsigned int klru_store_take(struct klru_store *st, size_t size, struct klru_entry **slots,
 			     unsigned int count);
 struct klru_entry *klru_store_grow(struct klru_store *st, size_t size, gfp_t gfp);
-void klru_store_free(struct klru_store *st, struct klru_entry *e, bool for_put);
+bool klru_store_free(struct klru_store *st, struct klru_entry *e, bool for_put);
 void klru_store_trim(struct klru_store *st);
 int klru_store_reserve(struct klru_store *st, u64 slots);
 bool klru_store_drop_reserve(struct klru_store *st, bool below_floor);
