@@ -74,6 +74,7 @@ unsigned long klru_anchor_pages(struct klru_anchor *a)
  * struct lot - the choice of a cache
  * @demand: a copy of what it is for
  * @scope: where to look
+ * @in_callback: the caller is in one, and so cannot wait for any cache that has one
  * @pages: what the caches so far could give
  * @spare: the spare bytes of @picked, if it was chosen for those
  * @picked: the choice so far, pinned
@@ -81,6 +82,7 @@ unsigned long klru_anchor_pages(struct klru_anchor *a)
 struct lot {
 	struct klru_demand demand;
 	const struct klru_scope *scope;
+	bool in_callback;
 	unsigned long pages;
 	size_t spare;
 	struct klru_cache *picked;
@@ -96,7 +98,7 @@ static void enter(struct klru_anchor *a, void *arg)
 	unsigned long pages = klru_anchor_pages(a);
 	size_t spare;
 
-	if (!pages)
+	if (!pages || (lot->in_callback && c->freeing.hooks.removed))
 		return;
 	spare = klru_is_stalled(c) ? 0 : min_t(size_t, klru_spare_bytes(c), PFN_PHYS(pages));
 	lot->pages += pages;
@@ -124,7 +126,7 @@ static struct klru_cache *draw(struct klru_demand *d)
 /* As klru_reclaim(), from the caches of @scope. */
 size_t klru_reclaim_in(const struct klru_scope *scope, struct klru_demand *d)
 {
-	struct lot lot = { .demand = *d, .scope = scope };
+	struct lot lot = { .demand = *d, .scope = scope, .in_callback = klru_in_callback() };
 	size_t done;
 
 	lot.demand.pick = draw;

@@ -93,9 +93,6 @@ size_t klru_reclaim(struct klru_demand *d)
 		ret = step(c, d, d->bytes - done);
 		if (!d->cache)
 			klru_unpin(c);
-		/* A callback cannot wait for any cache that has one, but others may give. */
-		if (ret < 0 && klru_in_callback())
-			ret = 0;
 		if (ret < 0 || (!ret && (d->cache || ++misses == MISSES_MAX)))
 			break;
 		if (!ret)
