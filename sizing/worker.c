@@ -107,14 +107,19 @@ static void give_way(struct klru_cache *c, struct klru_thrash *t, struct klru_fi
  */
 static bool take_nodes(struct klru_pressure *p, int *found)
 {
-	int nid, count = 0;
+	int nid, count = 0, eased = 0;
 
 	*found = NUMA_NO_NODE;
 	for_each_node_mask(nid, p->nodes) {
 		node_clear(nid, p->nodes);
-		if (!klru_node_has_ample(nid))
+		if (klru_node_has_ample(nid))
+			eased++;
+		else
 			*found = count++ ? NUMA_NO_NODE : nid;
 	}
+	/* The refaults so far must not count when kswapd runs again. */
+	if (eased && !count)
+		p->machine.watching = false;
 	return count;
 }
 
