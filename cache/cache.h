@@ -41,6 +41,7 @@
 #include <linux/mutex.h>
 #include <linux/rwsem.h>
 #include <linux/uidgid.h>
+#include <linux/xarray.h>
 
 #include "lru_shard.h"
 
@@ -236,6 +237,7 @@ struct klru_payer {
  * @caches: in the strcmp() order of their labels
  * @nr_caches: how many there are
  * @last_number: the last that a label got
+ * @queued: by uid, the KiB of the queues that users subscribed to caches of their own
  */
 struct klru_instance {
 	char name[KLRU_NAME_MAX + 1];
@@ -248,6 +250,7 @@ struct klru_instance {
 	struct list_head caches;
 	unsigned int nr_caches;
 	u64 last_number;
+	struct xarray queued;
 };
 
 /**
@@ -257,7 +260,6 @@ struct klru_instance {
  * @used_at: likewise; when it last saw a change, in jiffies
  * @creator: constant; whose allowance of caches this counts against
  * @user: cache's mutex to write; whose share of the ceiling it counts against
- * @queued: atomic; the bytes of the queues that @user has on it, which count against that share
  * @pins: atomic; how many tasks are taking memory from the cache
  * @pid: constant; the process that made the cache, or NULL if a module did
  * @maker: constant; the name of that process or module
@@ -270,7 +272,6 @@ struct klru_listed {
 	u64 used_at;
 	kuid_t creator;
 	u32 user;
-	atomic_long_t queued;
 	atomic_t pins;
 	struct pid *pid;
 	char maker[KLRU_NAME_MAX + 1];

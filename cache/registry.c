@@ -65,6 +65,7 @@ int klru_instance_init(struct klru_instance *in)
 	kref_init(&in->ref);
 	mutex_init(&in->mutex);
 	INIT_LIST_HEAD(&in->caches);
+	xa_init(&in->queued);
 	return klru_budget_init(&in->budget);
 }
 

@@ -6,6 +6,7 @@
 
 #include "dev/dev.h"
 #include "lru_core.h"
+#include "sizing/sizing.h"
 
 #define ALL_CAUSES	GENMASK(KLRU_RECLAIMED, KLRU_EVICTED)
 #define RECORD_MAX	(sizeof(struct klru_notice) + KLRU_KEY_MAX + 1 + KLRU_NOTICE_VALUE_MAX)
@@ -17,7 +18,8 @@
  * @causes: constant; as in &struct klru_subscribe
  * @value_bytes: constant; likewise
  * @buffer: constant; the memory of @fifo
- * @owned: constant; the bytes of that which count as the cache's owner's
+ * @uid: constant; the subscriber
+ * @counted: constant; the cache was that user's then, and so @buffer counts as theirs
  * @wait: those who wait for a notice or for the end
  * @lock: guards the three that follow
  * @fifo: whole records
@@ -32,7 +34,8 @@ struct klru_queue {
 	u32 causes;
 	u32 value_bytes;
 	void *buffer;
-	long owned;
+	u32 uid;
+	bool counted;
 	wait_queue_head_t wait;
 	spinlock_t lock; /* see above */
 	struct kfifo fifo;
@@ -115,6 +118,8 @@ static void free_queue(struct klru_queue *q, size_t bytes)
 {
 	struct klru_budget *budget = klru_budget(q->cache);
 
+	if (q->counted)
+		klru_count_queue(klru_instance_of(q->cache), q->uid, -bytes);
 	klru_free_own(budget, q->buffer, bytes);
 	klru_free_own(budget, q->record, RECORD_MAX);
 	mutex_destroy(&q->mutex);
@@ -137,6 +142,7 @@ static int subscribe(struct klru_file *f, const struct klru_subscribe *request)
 	q->watcher.removed = on_removed;
 	q->watcher.wake = on_wake;
 	q->cache = f->cache;
+	q->uid = klru_user_behind(__kuid_val(current_euid()));
 	q->causes = request->causes ?: ALL_CAUSES;
 	q->value_bytes = request->value_bytes;
 	init_waitqueue_head(&q->wait);
@@ -147,14 +153,15 @@ static int subscribe(struct klru_file *f, const struct klru_subscribe *request)
 
 	err = PTR_ERR_OR_ZERO(q->record) ?: PTR_ERR_OR_ZERO(q->buffer);
 	err = err ?: kfifo_init(&q->fifo, q->buffer, bytes);
+	if (!err && q->uid == READ_ONCE(f->cache->listed.user)) {
+		err = klru_count_queue(klru_instance_of(f->cache), q->uid, bytes);
+		q->counted = !err;
+	}
 	err = err ?: klru_watch(&f->cache->set.watchers, &q->watcher);
 	if (err) {
 		free_queue(q, bytes);
 		return err;
 	}
-	if (klru_user_behind(__kuid_val(current_euid())) == READ_ONCE(f->cache->listed.user))
-		q->owned = bytes;
-	atomic_long_add(q->owned, &f->cache->listed.queued);
 	/* Pairs with the acquire in queue_of(). */
 	smp_store_release(&f->queue, q);
 	return 0;
@@ -181,7 +188,6 @@ void klru_unsubscribe(struct klru_file *f)
 {
 	if (f->queue) {
 		klru_unwatch(&f->cache->set.watchers, &f->queue->watcher);
-		atomic_long_sub(f->queue->owned, &f->cache->listed.queued);
 		free_queue(f->queue, kfifo_size(&f->queue->fifo));
 	}
 }

@@ -49,28 +49,36 @@ static s64 yield_of(struct klru_cache *c, bool all)
 	return max(bytes + pool, 0LL) + klru_loose_bytes(&c->set);
 }
 
+static s64 queued_by(struct klru_instance *in, u32 uid)
+{
+	return (s64)xa_to_value(xa_load(&in->queued, uid)) * SZ_1K;
+}
+
+/* Count a queue of @bytes as that of @uid, or with less than 0 no longer, which cannot fail. */
+int klru_count_queue(struct klru_instance *in, u32 uid, long bytes)
+{
+	unsigned long kib;
+	int err;
+
+	mutex_lock(&in->mutex);
+	kib = div_u64(queued_by(in, uid) + bytes, SZ_1K);
+	err = xa_err(xa_store(&in->queued, uid, kib ? xa_mk_value(kib) : NULL, GFP_KERNEL));
+	if (!err)
+		atomic_long_sub(bytes, &in->budget.unowned);
+	mutex_unlock(&in->mutex);
+	return err;
+}
+
 static s64 held_by(struct klru_instance *in, u32 uid)
 {
+	s64 bytes = queued_by(in, uid);
 	struct klru_cache *c;
-	s64 bytes = 0;
 
 	for_each_cache(c, in) {
 		if (owner_of(c) != uid)
 			continue;
-		bytes += yield_of(c, true) + atomic_long_read(&c->set.store.account.overhead) +
-			 atomic_long_read(&c->listed.queued);
+		bytes += yield_of(c, true) + atomic_long_read(&c->set.store.account.overhead);
 	}
-	return bytes;
-}
-
-/* What descriptors hold, less the queues that owners have on their own caches. */
-static s64 held_by_nobody(struct klru_instance *in)
-{
-	s64 bytes = atomic_long_read(&in->budget.unowned);
-	struct klru_cache *c;
-
-	for_each_cache(c, in)
-		bytes -= atomic_long_read(&c->listed.queued);
 	return bytes;
 }
 
@@ -92,7 +100,7 @@ static bool speaks_for_owner(struct klru_instance *in, struct klru_cache *c)
  */
 static u32 heaviest_owner(const struct need *need, s64 *lead)
 {
-	s64 own = held_by(need->in, need->uid) + held_by_nobody(need->in);
+	s64 own = held_by(need->in, need->uid) + atomic_long_read(&need->in->budget.unowned);
 	s64 most = need->uid == KLRU_NO_OWNER ? 0 : own;
 	u32 uid = need->uid;
 	struct klru_cache *c;

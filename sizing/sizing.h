@@ -136,6 +136,7 @@ size_t klru_reclaim_in(const struct klru_scope *scope, struct klru_demand *d);
 /* Nobody has this uid, so no floor holds against it. */
 #define KLRU_NO_OWNER	U32_MAX
 
+int klru_count_queue(struct klru_instance *in, u32 uid, long bytes);
 bool klru_relieve_ceiling(struct klru_cache *own, size_t room, u64 keep);
 void klru_restore_ceiling_room(struct klru_cache *c);
 size_t klru_overdraft_allowed(struct klru_instance *in, u32 uid);

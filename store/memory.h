@@ -16,7 +16,7 @@
  * struct klru_budget - a ceiling on memory
  * @used: its own lock; the bytes that count against it
  * @ceiling: no lock, as any recent value will do
- * @unowned: atomic; those that descriptors hold: their own, and what is left of dead caches
+ * @unowned: atomic; those that count as no user's: most of descriptors', and dead caches' remains
  * @mutex: held by @borrower
  * @borrower: @mutex to write; the task that may pass the ceiling, or NULL
  * @overdraft: @mutex; by how many bytes

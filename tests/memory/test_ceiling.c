@@ -194,7 +194,9 @@ static void fill_beside_queues(int uid)
 	fd = create(.name = "hog", .max_bytes = ceiling);
 	for (int i = 0; i < 8; i++)
 		check_ok(subscribe(attach("hog"), .queue_bytes = ceiling / 16));
-	fill_bytes(fd, 0, keys_in(50), VALUE_BYTES);
+	/* The queues outlast their cache. */
+	check_ok(klru_destroy(fd));
+	fill_bytes(create(.max_bytes = ceiling), 0, keys_in(50), VALUE_BYTES);
 	pause();
 }
 
