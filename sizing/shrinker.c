@@ -159,10 +159,12 @@ static unsigned long relieve(struct shrink_control *sc, size_t bytes, struct mem
  * struct failure - reclaim in a cgroup has come to its last priority
  * @evicted: as in &struct klru_files
  * @row: the longest row of such failures that an anchor has seen
+ * @proven: as in any &struct klru_anchor
  */
 struct failure {
 	unsigned long evicted;
 	unsigned int row;
+	bool proven;
 };
 
 static void count_failure(struct klru_anchor *a, void *arg)
@@ -172,6 +174,7 @@ static void count_failure(struct klru_anchor *a, void *arg)
 
 	if (paused || failure->evicted - a->evicted >= PROGRESS_PAGES) {
 		a->failures = 0;
+		a->proven = false;
 		a->evicted = failure->evicted;
 	}
 	a->failures++;
@@ -179,6 +182,27 @@ static void count_failure(struct klru_anchor *a, void *arg)
 	a->rest = paused || !a->rest ? 0 : a->rest - 1;
 	a->asked = a->failures >= FAILURES_ENOUGH && !a->rest;
 	failure->row = max(failure->row, a->failures);
+	failure->proven |= a->proven;
+}
+
+static void prove(struct klru_anchor *a, void *unused)
+{
+	a->proven = true;
+	a->failed_at = jiffies;
+}
+
+/* Others may take the room that this makes, and the task has too few tries left for another row. */
+static unsigned long relieve_failing(struct shrink_control *sc, size_t lack,
+				     struct mem_cgroup *limited)
+{
+	const struct klru_scope scope = { .sc = sc };
+	unsigned long pages;
+
+	klru_anchors_walk(&scope, prove, NULL);
+	pages = relieve(sc, lack, limited, NUMA_NO_NODE);
+	/* The time that this has taken is no gap. */
+	klru_anchors_walk(&scope, prove, NULL);
+	return pages;
 }
 
 static void next_asked(struct klru_anchor *a, void *arg)
@@ -233,11 +257,10 @@ static unsigned long last_priority(struct shrink_control *sc)
 		return 0;
 	failure.evicted = klru_cgroup_files(near ?: sc->memcg).evicted;
 	klru_anchors_walk(&scope, count_failure, &failure);
-	if (failure.row < FAILURES_ENOUGH)
-		return 0;
-	if (limited)
-		return relieve(sc, lack, limited, NUMA_NO_NODE);
-	answer(&scope);
+	if (limited && (failure.proven || failure.row >= FAILURES_ENOUGH))
+		return relieve_failing(sc, lack, limited);
+	if (failure.row >= FAILURES_ENOUGH)
+		answer(&scope);
 	return 0;
 }
 

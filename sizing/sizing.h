@@ -95,6 +95,7 @@ size_t klru_reclaim_from(struct klru_cache *c, size_t bytes, enum klru_reach rea
  * @evicted: &klru_files.evicted when that row began
  * @failed_at: when it last did, in jiffies
  * @rest: how many more failures it takes before the cache is asked again
+ * @proven: a row at a limit was long enough, and no pause or file pages have come since
  * @asked: the cache has yet to answer a write to memory.reclaim
  */
 struct klru_anchor {
@@ -106,6 +107,7 @@ struct klru_anchor {
 	unsigned long evicted;
 	unsigned long failed_at;
 	unsigned int rest;
+	bool proven;
 	bool asked;
 };
 

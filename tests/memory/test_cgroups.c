@@ -211,7 +211,7 @@ static void read_files(int megabytes)
 	read_disk(disk, 0, sized(megabytes));
 }
 
-TEST(a_cache_yields_where_the_file_pages_are_protected)
+static void check_yields_beside_protected_files(void (*take)(int megabytes))
 {
 	disk = open_disk();
 	make_cgroup("pod", NO_LIMIT);
@@ -221,9 +221,42 @@ TEST(a_cache_yields_where_the_file_pages_are_protected)
 	run_child_in("pod/files", read_files, 12);
 	run_child_in("pod/service", leave_pressed_cache, 16);
 	set_cgroup("pod", "memory.max", sized(32));
-	run_child_in("pod/service", take_memory, sized(12) / MB);
+	run_child_in("pod/service", take, sized(12) / MB);
 	check_no_kill("pod");
 	check_ge(cgroup_bytes("pod/files"), sized(11));
+	check_ge(count_present(attach("pressed"), 0, keys_in(16)), keys_in(2));
+}
+
+TEST(a_cache_yields_where_the_file_pages_are_protected)
+{
+	check_yields_beside_protected_files(take_memory);
+}
+
+static void take_a_megabyte(struct worker *w)
+{
+	(void)w;
+	take_memory(1);
+}
+
+static void take_in_threads(int megabytes)
+{
+	start_workers(megabytes, take_a_megabyte, -1);
+	join_workers();
+}
+
+/* Each takes the room that another's reclaim has made, and the kernel counts that as a failure. */
+TEST(a_cache_yields_to_many_threads_where_the_file_pages_are_protected)
+{
+	check_yields_beside_protected_files(take_in_threads);
+}
+
+TEST(a_cache_yields_to_many_threads_where_there_are_no_file_pages)
+{
+	make_cgroup("service", NO_LIMIT);
+	run_child_in("service", leave_pressed_cache, 16);
+	set_cgroup("service", "memory.max", sized(20));
+	run_child_in("service", take_in_threads, sized(12) / MB);
+	check_no_kill("service");
 	check_ge(count_present(attach("pressed"), 0, keys_in(16)), keys_in(2));
 }
 
