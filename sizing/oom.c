@@ -15,33 +15,19 @@
 
 /* A kill waits no longer for one node, and calls that follow within this are one shortage. */
 #define OOM_TIME	(5 * HZ)
-/* How often in a row a kill is called off, unless the caches give or gain so many bytes. */
+/* How often in one shortage a kill is called off, unless the caches shrink by so many bytes. */
 #define RETRIES_MAX	16
 #define PROGRESS	SZ_256K
+/* Caches that grow by this part of the memory have had more room than a relief makes. */
+#define REGROWN_PART	128
 /* If no suspect has given anything, entries go only after so many retries. */
 #define RETRIES_FREE	4
 
 /* The notifier's callers hold oom_lock, which guards these. */
 static unsigned long last_return;
 static unsigned int retries;
-/* The bytes of all spans at the last return, and those given or gained in this shortage. */
-static u64 last_used, turnover;
-
-static void end_shortage(void)
-{
-	retries = 0;
-	turnover = 0;
-}
-
-/* A writer could refill for ever what is given, so that puts a kill off only for so long. */
-static void count_progress(u64 bytes)
-{
-	u64 next = round_down(turnover, PROGRESS) + PROGRESS;
-
-	turnover += bytes;
-	if (turnover >= next && PFN_DOWN(next) < totalram_pages())
-		retries = 0;
-}
+/* The fewest bytes that all spans have had in this shortage. */
+static u64 least_used;
 
 static bool any_node_lacks(enum zone_watermarks mark)
 {
@@ -58,9 +44,7 @@ static size_t release_on(int nid, size_t bytes)
 	struct klru_demand d = KLRU_DEMAND(min_t(size_t, bytes, KLRU_RECLAIM_STEP));
 
 	d.nid = nid;
-	bytes = klru_reclaim_in(&(struct klru_scope) { .nid = nid }, &d);
-	count_progress(bytes);
-	return bytes;
+	return klru_reclaim_in(&(struct klru_scope) { .nid = nid }, &d);
 }
 
 /* Bring a node up to its high watermark. Returns whether its caches gave anything. */
@@ -114,9 +98,15 @@ static bool give(void)
 	if (!gave && retries >= RETRIES_FREE)
 		give_a_little();
 	if (suspects && !any_node_lacks(WMARK_LOW))
-		end_shortage();
+		retries = 0;
 	/* Others may have freed the pages, such as the worker. */
 	return gave || !any_node_lacks(WMARK_MIN);
+}
+
+static void count_from(u64 used)
+{
+	least_used = used;
+	retries = 0;
 }
 
 static int oom_notify(struct notifier_block *block, unsigned long unused, void *freed)
@@ -128,21 +118,22 @@ static int oom_notify(struct notifier_block *block, unsigned long unused, void *
 	/* kswapd comes here to enforce min_ttl_ms, and must not wait. */
 	if (current_is_kswapd() || fatal_signal_pending(current))
 		return NOTIFY_DONE;
-	if (jiffies - last_return > OOM_TIME)
-		end_shortage();
-	/* If the caches have grown, there was room meanwhile. */
-	else if (used > last_used)
-		count_progress(used - last_used);
+	if (jiffies - last_return > OOM_TIME ||
+	    used > least_used + PFN_PHYS(totalram_pages() / REGROWN_PART))
+		count_from(used);
 	flags = memalloc_noreclaim_save();
 	hopeful = give();
 	memalloc_noreclaim_restore(flags);
 	last_return = jiffies;
-	last_used = atomic_long_read(&klru_all_span_bytes);
 
+	/* A writer could refill for ever what is given, and so put the kill off. */
+	used = atomic_long_read(&klru_all_span_bytes);
+	if (used + PROGRESS <= least_used)
+		count_from(used);
 	if (hopeful && retries++ < RETRIES_MAX)
 		++*(unsigned long *)freed;
 	else
-		end_shortage();
+		count_from(used);
 	return NOTIFY_OK;
 }
 
