@@ -7,10 +7,10 @@
 static size_t value_bytes;
 static struct klru_config config;
 
-/* The debug kernel is slow, and is there for its reports. */
+/* The debug and KCSAN kernels are slow, and are there for their reports. */
 static int64_t sized(int megabytes)
 {
-	return megabytes * MIB / (is_sanitized() ? 4 : 1);
+	return megabytes * MIB / (is_sanitized() || exists(DEBUGFS "/kcsan") ? 4 : 1);
 }
 
 static uint64_t keys_in(int megabytes)
