@@ -9,6 +9,7 @@
 #include "test.h"
 
 #define SETTINGS_MAX	32
+#define ZONEINFO	"/proc/zoneinfo"
 
 static struct {
 	char path[128];
@@ -133,9 +134,9 @@ uint64_t oom_kills(void)
 	return read_field("/proc/vmstat", "oom_kill");
 }
 
-uint64_t zone_bytes(const char *label)
+/* The sum of the counts of pages that follow @label. */
+static uint64_t bytes_after(const char *at, const char *label)
 {
-	const char *at = read_text("/proc/zoneinfo");
 	uint64_t pages = 0;
 
 	while ((at = strstr(at, label))) {
@@ -145,9 +146,17 @@ uint64_t zone_bytes(const char *label)
 	return pages * PAGE;
 }
 
+uint64_t zone_bytes(const char *label)
+{
+	return bytes_after(read_text(ZONEINFO), label);
+}
+
+/* Megabytes move between a zone and the CPUs' lists at once, so both come from one reading. */
 uint64_t free_bytes(void)
 {
-	return read_field("/proc/vmstat", "nr_free_pages") * PAGE + zone_bytes(" count:");
+	const char *zones = read_text(ZONEINFO);
+
+	return bytes_after(zones, "pages free") + bytes_after(zones, " count:");
 }
 
 int load_module(const char *parameters)
