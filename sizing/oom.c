@@ -78,8 +78,8 @@ static void give_a_little(void)
 			release_on(nid, PROGRESS);
 		}
 	}
-	/* Or it needs pages in a row. Of several nodes, nothing says on which. */
-	if (!tight && num_node_state(N_NORMAL_MEMORY) == 1)
+	/* Or it needs pages in a row. Of several nodes, even movable ones, nothing says on which. */
+	if (!tight && num_node_state(N_MEMORY) == 1)
 		release_on(NUMA_NO_NODE, PROGRESS);
 }
 

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/mempolicy.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 
 #include "memory.h"
 
@@ -127,6 +129,14 @@ void take_memory(int megabytes)
 	write_text("/proc/self/oom_score_adj", "1000");
 	for (int64_t at = 0; at < megabytes * MB; at += PAGE)
 		memory[at] = 1;
+}
+
+void take_from_node_1(int megabytes)
+{
+	unsigned long nodes = 1 << 1;
+
+	check_sys(syscall(SYS_set_mempolicy, MPOL_BIND, &nodes, 8 * sizeof(nodes)));
+	take_memory(megabytes);
 }
 
 void run_out_of_memory(void (*take)(int megabytes))

@@ -26,6 +26,8 @@ void get_shuffled(int fd, uint64_t end);
 void thin_out(int fd, uint64_t end, uint64_t step);
 /* For a child, which becomes the OOM killer's first choice. */
 void take_memory(int megabytes);
+/* The same, bound to that NUMA node. */
+void take_from_node_1(int megabytes);
 /* Has a child @take more than a small guest has, until the OOM killer ends it and no other. */
 void run_out_of_memory(void (*take)(int megabytes));
 

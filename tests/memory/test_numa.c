@@ -1,8 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A shortage on one NUMA node takes only that node's pages. For 512 MB on two nodes. */
-#include <linux/mempolicy.h>
-#include <sys/syscall.h>
-
 #include "lib/memory.h"
 
 #define NODE		"/sys/devices/system/node/node%d"
@@ -23,14 +20,6 @@ static void fill_on(int node, int fd, uint64_t first)
 	pin(node);
 	fill_bytes(fd, first, first + KEYS, VALUE_BYTES);
 	check_le(free_on(node), before - 40 * MB);
-}
-
-static void take_from_node_1(int megabytes)
-{
-	unsigned long nodes = 1 << 1;
-
-	check_sys(syscall(SYS_set_mempolicy, MPOL_BIND, &nodes, 8 * sizeof(nodes)));
-	take_memory(megabytes);
 }
 
 /* The keys on node 0 are the older, so an order that knew no nodes would take them first. */
