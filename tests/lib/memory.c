@@ -139,11 +139,25 @@ void take_from_node_1(int megabytes)
 	take_memory(megabytes);
 }
 
+static void (*taker)(int megabytes);
+
+/*
+ * 9p allocates with GFP_NOFS, for which the kernel kills nobody. If the child had to read
+ * its own code again when nothing is left, all would wait for ever.
+ */
+static void take_with_code_locked(int megabytes)
+{
+	check_sys(mlockall(MCL_CURRENT | MCL_ONFAULT));
+	taker(megabytes);
+}
+
 void run_out_of_memory(void (*take)(int megabytes))
 {
 	uint64_t kills = oom_kills();
-	pid_t greedy = start_child(take, 600);
+	pid_t greedy;
 
+	taker = take;
+	greedy = start_child(take_with_code_locked, 600);
 	wait_until(oom_kills() > kills);
 	check(kill_child(greedy));
 	check_eq(oom_kills(), kills + 1);
