@@ -26,8 +26,8 @@
 /* The notifier's callers hold oom_lock, which guards these. */
 static unsigned long last_return;
 static unsigned int retries;
-/* The fewest bytes that all spans have had in this shortage. */
-static u64 least_used;
+/* The bytes of all spans: the fewest in this shortage, and at the last return. */
+static u64 least_used, last_used;
 
 static bool any_node_lacks(enum zone_watermarks mark)
 {
@@ -130,10 +130,13 @@ static int oom_notify(struct notifier_block *block, unsigned long unused, void *
 	used = atomic_long_read(&klru_all_span_bytes);
 	if (used + PROGRESS <= least_used)
 		count_from(used);
-	if (hopeful && retries++ < RETRIES_MAX)
+	if (hopeful && retries < RETRIES_MAX) {
+		retries += used + PROGRESS > last_used;
 		++*(unsigned long *)freed;
-	else
+	} else {
 		count_from(used);
+	}
+	last_used = used;
 	return NOTIFY_OK;
 }
 
