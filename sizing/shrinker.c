@@ -125,14 +125,23 @@ static unsigned long count_objects(struct shrinker *unused, struct shrink_contro
 	return census.pages && reclaiming && !shortage(sc, &limited) ? 1 : census.pages;
 }
 
+/* Reclaim that is under way goes on after the room is made, and is then like memory.reclaim's. */
+static void rest(struct klru_anchor *a)
+{
+	a->rest = FAILURES_A_WRITE;
+	a->failed_at = jiffies;
+}
+
 static void forget_failures(struct klru_anchor *a, void *limited)
 {
 	struct mem_cgroup *payer = klru_get_payer(&a->cache->set.store.account), *memcg = payer;
 
 	while (memcg && memcg != limited)
 		memcg = parent_mem_cgroup(memcg);
-	if (memcg == limited)
+	if (memcg == limited) {
 		a->failures = 0;
+		rest(a);
+	}
 	mem_cgroup_put(payer);
 }
 
@@ -158,11 +167,13 @@ static unsigned long relieve(struct shrink_control *sc, size_t bytes, struct mem
 /**
  * struct failure - reclaim in a cgroup has come to its last priority
  * @evicted: as in &struct klru_files
+ * @at_limit: a limit is in the way
  * @row: the longest row of such failures that an anchor has seen
  * @proven: as in any &struct klru_anchor
  */
 struct failure {
 	unsigned long evicted;
+	bool at_limit;
 	unsigned int row;
 	bool proven;
 };
@@ -180,6 +191,8 @@ static void count_failure(struct klru_anchor *a, void *arg)
 	a->failures++;
 	a->failed_at = jiffies;
 	a->rest = paused || !a->rest ? 0 : a->rest - 1;
+	if (failure->at_limit)
+		rest(a);
 	a->asked = a->failures >= FAILURES_ENOUGH && !a->rest;
 	failure->row = max(failure->row, a->failures);
 	failure->proven |= a->proven;
@@ -213,7 +226,7 @@ static void next_asked(struct klru_anchor *a, void *arg)
 	a->failed_at = jiffies;
 	if (a->asked && !d->cache) {
 		a->asked = false;
-		a->rest = FAILURES_A_WRITE;
+		rest(a);
 		klru_pin(a->cache);
 		d->cache = a->cache;
 		d->bytes = PFN_PHYS(klru_anchor_pages(a) / ASKED_PART);
@@ -256,6 +269,7 @@ static unsigned long last_priority(struct shrink_control *sc)
 	if (!limited && sc->gfp_mask != GFP_HIGHUSER_MOVABLE)
 		return 0;
 	failure.evicted = klru_cgroup_files(near ?: sc->memcg).evicted;
+	failure.at_limit = limited;
 	klru_anchors_walk(&scope, count_failure, &failure);
 	if (limited && (failure.proven || failure.row >= FAILURES_ENOUGH))
 		return relieve_failing(sc, lack, limited);

@@ -93,7 +93,7 @@ size_t klru_reclaim_from(struct klru_cache *c, size_t bytes, enum klru_reach rea
  * @nid: constant
  * @failures: how often in a row reclaim has come to its last priority here, in vain
  * @evicted: &klru_files.evicted when that row began
- * @failed_at: when it last did, in jiffies
+ * @failed_at: when it last did, or was given pages, in jiffies
  * @rest: how many more failures it takes before the cache is asked again
  * @proven: a row at a limit was long enough, and no pause or file pages have come since
  * @asked: the cache has yet to answer a write to memory.reclaim
