@@ -12,7 +12,7 @@
  * struct klru_files - the file cache of the machine or of a cgroup, in pages
  * @pages: its size
  * @refaults: a running count of the pages that were reclaimed and then read again.
- *	It may fall back to 0.
+ *	It may fall.
  * @hot: likewise for those of them that the kernel takes to be of a working set
  * @evicted: for a cgroup, likewise for about all pages that reclaim has taken
  */

@@ -47,12 +47,13 @@ static noinline_for_stack u64 count_uses(struct klru_cache *c)
 	return stats.hits + stats.misses + stats.inserts + stats.replacements;
 }
 
+/* The count is a sum whose parts are cleared one by one, so a fall says nothing. */
 static unsigned long rise(unsigned long *last, unsigned long now)
 {
 	unsigned long before = *last;
 
 	*last = now;
-	return now >= before ? now - before : now;
+	return now >= before ? now - before : 0;
 }
 
 /* Returns the refaults since @t last began, if they amount to thrashing; else 0. */
