@@ -74,6 +74,7 @@ static void release_instance(struct kref *ref)
 	struct klru_instance *in = container_of(ref, struct klru_instance, ref);
 
 	klru_budget_exit(&in->budget);
+	xa_destroy(&in->queued);
 	mutex_destroy(&in->mutex);
 	if (in != &klru_first)
 		kfree(in);

@@ -57,12 +57,13 @@ static s64 queued_by(struct klru_instance *in, u32 uid)
 /* Count a queue of @bytes as that of @uid, or with less than 0 no longer, which cannot fail. */
 int klru_count_queue(struct klru_instance *in, u32 uid, long bytes)
 {
+	const gfp_t gfp = GFP_KERNEL | __GFP_RETRY_MAYFAIL | __GFP_NOWARN;
 	unsigned long kib;
 	int err;
 
 	mutex_lock(&in->mutex);
 	kib = div_u64(queued_by(in, uid) + bytes, SZ_1K);
-	err = xa_err(xa_store(&in->queued, uid, kib ? xa_mk_value(kib) : NULL, GFP_KERNEL));
+	err = xa_err(xa_store(&in->queued, uid, kib ? xa_mk_value(kib) : NULL, gfp));
 	if (!err)
 		atomic_long_sub(bytes, &in->budget.unowned);
 	mutex_unlock(&in->mutex);
