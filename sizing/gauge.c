@@ -25,7 +25,10 @@ static unsigned long scarce_below(unsigned long pages)
 	return min_t(unsigned long, pages / SCARCE_PART, PFN_DOWN(SCARCE_MAX));
 }
 
-static size_t node_lack(int nid, enum zone_watermarks mark, bool boosted, bool ample)
+/* What is wanted beyond a watermark. Each includes the one before. */
+enum margin { NO_MARGIN, BOOST, AMPLE };
+
+static size_t node_lack(int nid, enum zone_watermarks mark, enum margin margin)
 {
 	unsigned long lack = 0, largest = 0;
 
@@ -39,8 +42,8 @@ static size_t node_lack(int nid, enum zone_watermarks mark, bool boosted, bool a
 		need = READ_ONCE(zone->_watermark[mark]) + zone->lowmem_reserve[ZONE_MOVABLE] +
 		       READ_ONCE(zone->nr_reserved_highatomic) +
 		       zone_page_state(zone, NR_FREE_CMA_PAGES);
-		need += boosted ? READ_ONCE(zone->watermark_boost) : 0;
-		need += ample ? zone_managed_pages(zone) / AMPLE_PART : 0;
+		need += margin >= BOOST ? READ_ONCE(zone->watermark_boost) : 0;
+		need += margin >= AMPLE ? zone_managed_pages(zone) / AMPLE_PART : 0;
 		if (free > need)
 			return 0;
 		if (zone_managed_pages(zone) > largest) {
@@ -57,19 +60,19 @@ static size_t node_lack(int nid, enum zone_watermarks mark, bool boosted, bool a
  */
 size_t klru_node_lack(int nid, enum zone_watermarks mark)
 {
-	return node_lack(nid, mark, false, false);
+	return node_lack(nid, mark, NO_MARGIN);
 }
 
 /* Whether the allocator's last try before an OOM kill would fail there, for even one page. */
 bool klru_node_is_tight(int nid)
 {
-	return node_lack(nid, WMARK_HIGH, true, false);
+	return node_lack(nid, WMARK_HIGH, BOOST);
 }
 
 /* Whether a node has so much free that the kernel will not reclaim there soon. */
 bool klru_node_has_ample(int nid)
 {
-	return !node_lack(nid, WMARK_HIGH, true, true);
+	return !node_lack(nid, WMARK_HIGH, AMPLE);
 }
 
 bool klru_node_files_scarce(int nid)
