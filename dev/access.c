@@ -56,6 +56,12 @@ unsigned long klru_rights(struct klru_cache *c, const struct cred *cred, bool pr
 	return gen | rights;
 }
 
+/* Whether an attached descriptor could write, without counting a denial if not. */
+bool klru_may_write(struct klru_file *f)
+{
+	return f->opened_for & klru_rights(f->cache, f->cred, f->privileged) & KLRU_MAY_WRITE;
+}
+
 /* klru_access() without the shortcut. A @need of 0 asks for any right at all. */
 int klru_access_slow(struct klru_file *f, unsigned int need)
 {

@@ -47,6 +47,7 @@ struct klru_file {
 /* access.c */
 bool klru_is_privileged(void);
 unsigned long klru_rights(struct klru_cache *c, const struct cred *cred, bool privileged);
+bool klru_may_write(struct klru_file *f);
 int klru_access_slow(struct klru_file *f, unsigned int need);
 int klru_owner_from_user(struct klru_config *config, kuid_t uid, kgid_t gid,
 			 const struct cred *cred, bool privileged);

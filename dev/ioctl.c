@@ -148,7 +148,7 @@ static long do_attach(struct klru_file *f, union argument *a)
 
 	if (err)
 		return err;
-	if (f->opened_for & klru_rights(f->cache, f->cred, f->privileged) & KLRU_MAY_WRITE)
+	if (klru_may_write(f))
 		klru_offer_to_pay(f->cache, false);
 	return 0;
 }

@@ -130,9 +130,7 @@ static int subscribe(struct klru_file *f, const struct klru_subscribe *request)
 {
 	size_t bytes = roundup_pow_of_two(request->queue_bytes ?: KLRU_QUEUE_DEFAULT);
 	/* A large queue could cost many entries, which a mere reader may not remove. */
-	bool may_evict = bytes <= KLRU_QUEUE_DEFAULT ||
-			 (f->opened_for & klru_rights(f->cache, f->cred, f->privileged) &
-			  KLRU_MAY_WRITE);
+	bool may_evict = bytes <= KLRU_QUEUE_DEFAULT || klru_may_write(f);
 	struct klru_queue *q = klru_alloc_for(f->cache, sizeof(*q), may_evict);
 	int err;
 
