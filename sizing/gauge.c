@@ -69,6 +69,21 @@ bool klru_node_is_tight(int nid)
 	return node_lack(nid, WMARK_HIGH, BOOST);
 }
 
+/* The same for any node whose memory is all movable, and so holds no spans. */
+bool klru_movable_node_is_tight(void)
+{
+	int nid;
+
+	for_each_node_state(nid, N_MEMORY) {
+		struct zone *zone = &NODE_DATA(nid)->node_zones[ZONE_MOVABLE];
+
+		if (!node_state(nid, N_NORMAL_MEMORY) &&
+		    zone_page_state_snapshot(zone, NR_FREE_PAGES) <= high_wmark_pages(zone))
+			return true;
+	}
+	return false;
+}
+
 /* Whether a node has so much free that the kernel will not reclaim there soon. */
 bool klru_node_has_ample(int nid)
 {

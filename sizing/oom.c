@@ -69,7 +69,7 @@ static bool replenish(int nid)
 /* The allocation may still be bound to a node that has just too little. */
 static void give_a_little(void)
 {
-	bool tight = false;
+	bool tight = klru_movable_node_is_tight();
 	int nid;
 
 	for_each_node_state(nid, N_NORMAL_MEMORY) {
@@ -78,8 +78,8 @@ static void give_a_little(void)
 			release_on(nid, PROGRESS);
 		}
 	}
-	/* Or it needs pages in a row. Of several nodes, even movable ones, nothing says on which. */
-	if (!tight && num_node_state(N_MEMORY) == 1)
+	/* Or it needs pages in a row. Of several nodes, nothing says on which. */
+	if (!tight && num_node_state(N_NORMAL_MEMORY) == 1)
 		release_on(NUMA_NO_NODE, PROGRESS);
 }
 

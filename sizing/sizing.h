@@ -25,6 +25,7 @@ struct klru_files {
 
 size_t klru_node_lack(int nid, enum zone_watermarks mark);
 bool klru_node_is_tight(int nid);
+bool klru_movable_node_is_tight(void);
 bool klru_node_has_ample(int nid);
 bool klru_node_files_scarce(int nid);
 size_t klru_machine_shortage(void);
