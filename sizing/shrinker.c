@@ -125,6 +125,11 @@ static unsigned long count_objects(struct shrinker *unused, struct shrink_contro
 	return census.pages && reclaiming && !shortage(sc, &limited) ? 1 : census.pages;
 }
 
+static bool has_paused(struct klru_anchor *a)
+{
+	return jiffies - a->failed_at > FAILURE_GAP;
+}
+
 /* Reclaim that is under way goes on after the room is made, and is then like memory.reclaim's. */
 static void rest(struct klru_anchor *a)
 {
@@ -138,8 +143,10 @@ static void forget_failures(struct klru_anchor *a, void *limited)
 
 	while (memcg && memcg != limited)
 		memcg = parent_mem_cgroup(memcg);
-	if (memcg == limited) {
+	if (memcg == limited)
 		a->failures = 0;
+	if (memcg) {
+		a->proven &= !has_paused(a);
 		rest(a);
 	}
 	mem_cgroup_put(payer);
@@ -180,7 +187,7 @@ struct failure {
 
 static void count_failure(struct klru_anchor *a, void *arg)
 {
-	bool paused = jiffies - a->failed_at > FAILURE_GAP;
+	bool paused = has_paused(a);
 	struct failure *failure = arg;
 
 	if (paused || failure->evicted - a->evicted >= PROGRESS_PAGES) {
