@@ -158,7 +158,12 @@ void run_out_of_memory(void (*take)(int megabytes))
 
 	taker = take;
 	greedy = start_child(take_with_code_locked, 600);
-	wait_until(oom_kills() > kills);
+	/* The deadline is for a child that is stuck, and not for a slow guest. */
+	while (oom_kills() == kills) {
+		uint64_t more = read_field(VMSTAT, "nr_anon_pages") + 64 * MB / PAGE;
+
+		wait_until(oom_kills() > kills || read_field(VMSTAT, "nr_anon_pages") >= more);
+	}
 	check(kill_child(greedy));
 	check_eq(oom_kills(), kills + 1);
 }
