@@ -47,7 +47,7 @@ static size_t release_on(int nid, size_t bytes)
 	return klru_reclaim_in(&(struct klru_scope) { .nid = nid }, &d);
 }
 
-/* Bring a node up to its high watermark. Returns whether its caches gave anything. */
+/* Bring a node up to its high watermark. Returns false if it lacks and its caches gave nothing. */
 static bool replenish(int nid)
 {
 	unsigned long deadline = jiffies + OOM_TIME;
@@ -63,7 +63,7 @@ static bool replenish(int nid)
 		else if (time_before(jiffies, start + KLRU_WAIT_MAX))
 			break;
 	}
-	return gave;
+	return gave || !lack;
 }
 
 /* The allocation may still be bound to a node that has just too little. */
@@ -86,21 +86,21 @@ static void give_a_little(void)
 /* Returns whether the allocation has a chance now. */
 static bool give(void)
 {
-	bool suspects = false, gave = false;
+	bool suspects = false, relieved = false;
 	int nid;
 
 	for_each_node_state(nid, N_NORMAL_MEMORY) {
 		if (klru_node_lack(nid, WMARK_LOW)) {
 			suspects = true;
-			gave |= replenish(nid);
+			relieved |= replenish(nid);
 		}
 	}
-	if (!gave && retries >= RETRIES_FREE)
+	if (!relieved && retries >= RETRIES_FREE)
 		give_a_little();
 	if (suspects && !any_node_lacks(WMARK_LOW))
 		retries = 0;
-	/* Others may have freed the pages, such as the worker. */
-	return gave || !any_node_lacks(WMARK_MIN);
+	/* A lack that has only just begun is for the next call. Others may have freed pages too. */
+	return !suspects || relieved || !any_node_lacks(WMARK_MIN);
 }
 
 static void count_from(u64 used)

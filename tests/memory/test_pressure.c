@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Real memory: what a cache takes, and what it gives back. For a guest of 512 MB. */
+#include <sys/resource.h>
+
 #include "lib/cgroup.h"
 #include "lib/memory.h"
 
@@ -171,6 +173,36 @@ TEST(a_writer_that_refills_its_cache_does_not_put_off_the_kill)
 	start_workers(1, refill, create(.max_bytes = 100 * MB));
 	run_out_of_memory(take_memory);
 	stop_workers();
+}
+
+static void refill_fast(struct worker *w)
+{
+	for (uint64_t key = (uint64_t)w->index << 32; working(); key++) {
+		int err = put_bytes(w->fd, key, MB);
+
+		if (err != -ENOMEM)
+			check_ok(err);
+	}
+}
+
+static void take_behind_the_writers(int megabytes)
+{
+	take_memory(free_bytes() / MB - 30);
+	check_sys(setpriority(PRIO_PROCESS, 0, 5));
+	take_memory(megabytes);
+}
+
+TEST(writers_that_would_take_all_the_room_that_is_made_get_nobody_killed)
+{
+	int fd = create(.max_bytes = 150 * MB);
+	uint64_t kills = oom_kills();
+
+	need_small_guest();
+	fill_to_the_limit(fd, MB);
+	start_workers(4, refill_fast, fd);
+	run_child(take_behind_the_writers, 90);
+	stop_workers();
+	check_eq(oom_kills(), kills);
 }
 
 static void leave_full_cache(int megabytes)
