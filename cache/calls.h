@@ -151,7 +151,7 @@ int klru_relocate(struct klru_cache *c, const struct klru_probe *probe, gfp_t gf
 
 /*
  * An allocation of @need bytes for @c has given @err after so many @tries, or with
- * no error is about to be charged to a cgroup. Returns 0 if it should be tried again. The
+ * no error is about to be made. Returns 0 if it should be tried again. The
  * entry with the hash @keep stays. May sleep.
  */
 static inline int klru_find_memory(struct klru_cache *c, int err, size_t need, u64 keep,

@@ -42,7 +42,7 @@ static unsigned int take(struct klru_cache *c, size_t size, u32 hash, bool may_w
 	do
 		taken = klru_store_take(store, size, slots, count);
 	while (!taken && wait_for_compaction(c, may_wait && rounds++ < WAIT_ROUNDS));
-	if (taken || !may_wait || !rcu_access_pointer(store->account.memcg))
+	if (taken || !may_wait)
 		return taken;
 	klru_find_memory(c, 0, size, hash, 0);
 	return klru_store_take(store, size, slots, count);

@@ -25,8 +25,8 @@ static unsigned long scarce_below(unsigned long pages)
 	return min_t(unsigned long, pages / SCARCE_PART, PFN_DOWN(SCARCE_MAX));
 }
 
-/* What is wanted beyond a watermark. Each includes the one before. */
-enum margin { NO_MARGIN, BOOST, AMPLE };
+/* What is wanted beyond a watermark. The last two include the boost. */
+enum margin { NO_MARGIN, BOOST, RELIEF, AMPLE };
 
 static size_t node_lack(int nid, enum zone_watermarks mark, enum margin margin)
 {
@@ -43,7 +43,8 @@ static size_t node_lack(int nid, enum zone_watermarks mark, enum margin margin)
 		       READ_ONCE(zone->nr_reserved_highatomic) +
 		       zone_page_state(zone, NR_FREE_CMA_PAGES);
 		need += margin >= BOOST ? READ_ONCE(zone->watermark_boost) : 0;
-		need += margin >= AMPLE ? zone_managed_pages(zone) / AMPLE_PART : 0;
+		need += margin == RELIEF ? PFN_DOWN(2 * KLRU_RECLAIM_STEP) : 0;
+		need += margin == AMPLE ? zone_managed_pages(zone) / AMPLE_PART : 0;
 		if (free > need)
 			return 0;
 		if (zone_managed_pages(zone) > largest) {
@@ -82,6 +83,12 @@ bool klru_movable_node_is_tight(void)
 			return true;
 	}
 	return false;
+}
+
+/* Whether a node has more free than the caches would have given for a shortage. */
+bool klru_node_has_room(int nid)
+{
+	return !node_lack(nid, WMARK_HIGH, RELIEF);
 }
 
 /* Whether a node has so much free that the kernel will not reclaim there soon. */

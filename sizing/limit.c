@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Puts at a limit. At a cgroup's, the cache that is being written yields, once the kernel's
- * reclaim has not been enough. For the ceiling, see sizing/ceiling.c.
+ * Puts at a limit. At a cgroup's or the machine's, the cache that is being written yields,
+ * once the kernel's reclaim has not been enough. For the ceiling, see sizing/ceiling.c.
  */
 #include <linux/memcontrol.h>
 #include <linux/sched/signal.h>
@@ -13,6 +13,18 @@
 #define TRIES_MAX	32
 #define FREE_TRIES	2
 
+/* Give up the @need bytes that a put is about to take, so that the cache grows no more. */
+static void give_in_exchange(struct klru_cache *c, size_t need, enum klru_reach reach, u64 keep)
+{
+	struct klru_demand d = KLRU_DEMAND(need);
+
+	d.cache = c;
+	d.reach = reach;
+	d.exact = true;
+	d.keep = keep;
+	klru_reclaim(&d);
+}
+
 /*
  * The kernel enforces memory.high on the cgroup of the task that charges. For a
  * writer outside the payer's, this runs the work that it has for interrupts.
@@ -20,7 +32,6 @@
 static void relieve_high(struct klru_cache *c, struct mem_cgroup *payer, size_t need, u64 keep)
 {
 #ifdef CONFIG_MEMCG
-	struct klru_demand d = KLRU_DEMAND(need);
 	struct mem_cgroup *memcg;
 	unsigned long before;
 
@@ -33,14 +44,21 @@ static void relieve_high(struct klru_cache *c, struct mem_cgroup *payer, size_t 
 		flush_work(&memcg->high_work);
 	} while (page_counter_read(&memcg->memory) < before && !fatal_signal_pending(current));
 
-	/* What is left is under a floor, or no cache's. This one then at least grows no more. */
-	d.cache = c;
-	d.reach = KLRU_PAST_FLOOR;
-	d.exact = true;
-	d.keep = keep;
+	/* What is left is under a floor, or no cache's. */
 	if (klru_cgroup_over_high(payer) && klru_cgroup_files_scarce(memcg))
-		klru_reclaim(&d);
+		give_in_exchange(c, need, KLRU_PAST_FLOOR, keep);
 #endif
+}
+
+static void prepare_to_grow(struct klru_cache *c, struct mem_cgroup *payer, size_t need, u64 keep)
+{
+	if (payer) {
+		klru_offer_to_pay(c, true);
+		relieve_high(c, payer, need, keep);
+	}
+	/* A writer is often faster than reclaim, and would take all the room that it makes. */
+	if (klru_must_not_grow(need) && !klru_cgroup_protected(payer, false) && !klru_in_callback())
+		give_in_exchange(c, klru_charge_at_most(need), KLRU_TO_FLOOR, keep);
 }
 
 /* An allocation has failed with @err. */
@@ -74,12 +92,10 @@ int klru_make_memory(struct klru_cache *c, int err, size_t need, u64 keep, unsig
 	if (err == -EDQUOT)
 		return klru_relieve_ceiling(c, klru_charge_at_most(need), keep) ? 0 : err;
 	payer = klru_get_payer(&c->set.store.account);
-	if (err) {
+	if (err)
 		err = relieve_max(c, payer, err, need, keep, tries);
-	} else {
-		klru_offer_to_pay(c, true);
-		relieve_high(c, payer, need, keep);
-	}
+	else
+		prepare_to_grow(c, payer, need, keep);
 	mem_cgroup_put(payer);
 	return err;
 }

@@ -24,10 +24,13 @@
 #define RETRIES_FREE	4
 
 /* The notifier's callers hold oom_lock, which guards these. */
-static unsigned long last_return;
 static unsigned int retries;
-/* The bytes of all spans: the fewest in this shortage, and at the last return. */
-static u64 least_used, last_used;
+/* The fewest bytes that all spans have had in this shortage. */
+static u64 least_used;
+/* Likewise, but klru_must_not_grow() reads these with no lock. The last is of all spans. */
+static bool in_call;
+static unsigned long last_return;
+static unsigned long last_used;
 
 static bool any_node_lacks(enum zone_watermarks mark)
 {
@@ -121,10 +124,10 @@ static int oom_notify(struct notifier_block *block, unsigned long unused, void *
 	if (jiffies - last_return > OOM_TIME ||
 	    used > least_used + PFN_PHYS(totalram_pages() / REGROWN_PART))
 		count_from(used);
+	WRITE_ONCE(in_call, true);
 	flags = memalloc_noreclaim_save();
 	hopeful = give();
 	memalloc_noreclaim_restore(flags);
-	last_return = jiffies;
 
 	/* A writer could refill for ever what is given, and so put the kill off. */
 	used = atomic_long_read(&klru_all_span_bytes);
@@ -136,14 +139,27 @@ static int oom_notify(struct notifier_block *block, unsigned long unused, void *
 	} else {
 		count_from(used);
 	}
-	last_used = used;
+	WRITE_ONCE(last_used, used);
+	WRITE_ONCE(last_return, jiffies);
+	WRITE_ONCE(in_call, false);
 	return NOTIFY_OK;
+}
+
+/* Whether @bytes more for a cache would be taken from a process that may be killed for them. */
+bool klru_must_not_grow(size_t bytes)
+{
+	if (!READ_ONCE(in_call) &&
+	    (jiffies - READ_ONCE(last_return) > OOM_TIME ||
+	     atomic_long_read(&klru_all_span_bytes) + bytes <= READ_ONCE(last_used)))
+		return false;
+	return klru_node_files_scarce(numa_mem_id()) && !klru_node_has_room(numa_mem_id());
 }
 
 static struct notifier_block oom_notifier = { .notifier_call = oom_notify };
 
 void klru_oom_init(void)
 {
+	last_return = jiffies - OOM_TIME - 1;
 	register_oom_notifier(&oom_notifier);
 }
 

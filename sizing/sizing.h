@@ -26,6 +26,7 @@ struct klru_files {
 size_t klru_node_lack(int nid, enum zone_watermarks mark);
 bool klru_node_is_tight(int nid);
 bool klru_movable_node_is_tight(void);
+bool klru_node_has_room(int nid);
 bool klru_node_has_ample(int nid);
 bool klru_node_files_scarce(int nid);
 size_t klru_machine_shortage(void);
@@ -169,6 +170,7 @@ int klru_shrinker_init(void);
 void klru_shrinker_exit(void);
 
 /* oom.c */
+bool klru_must_not_grow(size_t bytes);
 void klru_oom_init(void);
 void klru_oom_exit(void);
 
