@@ -85,10 +85,15 @@ bool klru_movable_node_is_tight(void)
 	return false;
 }
 
-/* Whether a node has more free than the caches would have given for a shortage. */
-bool klru_node_has_room(int nid)
+/* Whether any node has more free than the caches would have given for a shortage. */
+bool klru_machine_has_room(void)
 {
-	return !node_lack(nid, WMARK_HIGH, RELIEF);
+	int nid;
+
+	for_each_node_state(nid, N_NORMAL_MEMORY)
+		if (!node_lack(nid, WMARK_HIGH, RELIEF))
+			return true;
+	return false;
 }
 
 /* Whether a node has so much free that the kernel will not reclaim there soon. */
@@ -122,6 +127,11 @@ struct klru_files klru_machine_files(void)
 	};
 }
 
+bool klru_machine_files_scarce(void)
+{
+	return klru_machine_files().pages < scarce_below(totalram_pages());
+}
+
 /* About how many reclaimed pages the kernel would know again. */
 unsigned long klru_pages_remembered(void)
 {
@@ -134,7 +144,7 @@ size_t klru_machine_shortage(void)
 	size_t total = 0;
 	int nid;
 
-	if (klru_machine_files().pages >= scarce_below(totalram_pages()))
+	if (!klru_machine_files_scarce())
 		return 0;
 	for_each_node_state(nid, N_NORMAL_MEMORY) {
 		size_t lack = klru_node_lack(nid, WMARK_HIGH);

@@ -52,13 +52,16 @@ static void relieve_high(struct klru_cache *c, struct mem_cgroup *payer, size_t 
 
 static void prepare_to_grow(struct klru_cache *c, struct mem_cgroup *payer, size_t need, u64 keep)
 {
+	size_t growth = klru_store_growth(&c->set.store, need);
+
 	if (payer) {
 		klru_offer_to_pay(c, true);
 		relieve_high(c, payer, need, keep);
 	}
 	/* A writer is often faster than reclaim, and would take all the room that it makes. */
-	if (klru_must_not_grow(need) && !klru_cgroup_protected(payer, false) && !klru_in_callback())
-		give_in_exchange(c, klru_charge_at_most(need), KLRU_TO_FLOOR, keep);
+	if (klru_must_not_grow(growth) && !klru_cgroup_protected(payer, false) &&
+	    !klru_in_callback())
+		give_in_exchange(c, growth, KLRU_TO_FLOOR, keep);
 }
 
 /* An allocation has failed with @err. */

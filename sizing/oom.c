@@ -148,11 +148,11 @@ static int oom_notify(struct notifier_block *block, unsigned long unused, void *
 /* Whether @bytes more for a cache would be taken from a process that may be killed for them. */
 bool klru_must_not_grow(size_t bytes)
 {
-	if (!READ_ONCE(in_call) &&
-	    (jiffies - READ_ONCE(last_return) > OOM_TIME ||
-	     atomic_long_read(&klru_all_span_bytes) + bytes <= READ_ONCE(last_used)))
-		return false;
-	return klru_node_files_scarce(numa_mem_id()) && !klru_node_has_room(numa_mem_id());
+	bool regrows = jiffies - READ_ONCE(last_return) <= OOM_TIME &&
+		       atomic_long_read(&klru_all_span_bytes) + bytes > READ_ONCE(last_used) &&
+		       klru_machine_files_scarce();
+
+	return (regrows || READ_ONCE(in_call)) && !klru_machine_has_room();
 }
 
 static struct notifier_block oom_notifier = { .notifier_call = oom_notify };

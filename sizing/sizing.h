@@ -26,9 +26,10 @@ struct klru_files {
 size_t klru_node_lack(int nid, enum zone_watermarks mark);
 bool klru_node_is_tight(int nid);
 bool klru_movable_node_is_tight(void);
-bool klru_node_has_room(int nid);
 bool klru_node_has_ample(int nid);
 bool klru_node_files_scarce(int nid);
+bool klru_machine_has_room(void);
+bool klru_machine_files_scarce(void);
 size_t klru_machine_shortage(void);
 struct klru_files klru_machine_files(void);
 unsigned long klru_pages_remembered(void);

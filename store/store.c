@@ -164,6 +164,15 @@ unsigned int klru_store_take(struct klru_store *st, size_t size, struct klru_ent
 	return taken;
 }
 
+/* The class of a new span for an entry of @size bytes. */
+static unsigned int class_for(struct klru_store *st, size_t size)
+{
+	unsigned int index = klru_class_of(size);
+
+	return is_pool(st, index) || class_at(st, index) ||
+	       klru_store_bytes(st, NUMA_NO_NODE) >= SMALL_CACHE_MAX ? index : 0;
+}
+
 /* Add a span, and take a slot of it for @e unless that is NULL. Returns its slots, or an error. */
 static int add_span(struct klru_store *st, size_t size, gfp_t gfp, struct klru_entry **e)
 {
@@ -173,9 +182,7 @@ static int add_span(struct klru_store *st, size_t size, gfp_t gfp, struct klru_e
 	int ret;
 
 	size = index ? klru_class_sizes[index].slot : size;
-	if (!is_pool(st, index) && !class_at(st, index) &&
-	    klru_store_bytes(st, NUMA_NO_NODE) < SMALL_CACHE_MAX)
-		index = 0;
+	index = class_for(st, size);
 	ret = class_at(st, index) ? 0 : add_class(st, index, gfp);
 	if (ret)
 		return ret;
@@ -193,11 +200,27 @@ static int add_span(struct klru_store *st, size_t size, gfp_t gfp, struct klru_e
 	return ret;
 }
 
+/* The slots that a pool grows by, or 0 if entries of @size bytes are of none. */
+static int pool_step(struct klru_store *st, size_t size)
+{
+	bool pool = is_pool(st, klru_class_of(size));
+
+	return pool ? min_t(size_t, POOL_STEP, POOL_STEP_BYTES / size) : 0;
+}
+
+/* About the bytes that klru_store_grow() would take. */
+size_t klru_store_growth(struct klru_store *st, size_t size)
+{
+	unsigned int index = class_for(st, size);
+
+	return max_t(size_t, index ? PAGE_SIZE << klru_class_sizes[index].order : size,
+		     pool_step(st, size) * size);
+}
+
 /* A slot in new memory for an entry of @size bytes, or an ERR_PTR. */
 struct klru_entry *klru_store_grow(struct klru_store *st, size_t size, gfp_t gfp)
 {
-	bool pool = is_pool(st, klru_class_of(size));
-	int wanted = pool ? min_t(size_t, POOL_STEP, POOL_STEP_BYTES / size) : 0;
+	int wanted = pool_step(st, size);
 	struct klru_entry *e = NULL;
 	int added = add_span(st, size, gfp, &e);
 

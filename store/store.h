@@ -182,6 +182,7 @@ void klru_store_exit(struct klru_store *st);
 bool klru_store_has_free(struct klru_store *st, size_t size);
 unsigned int klru_store_take(struct klru_store *st, size_t size, struct klru_entry **slots,
 			     unsigned int count);
+size_t klru_store_growth(struct klru_store *st, size_t size);
 struct klru_entry *klru_store_grow(struct klru_store *st, size_t size, gfp_t gfp);
 bool klru_store_free(struct klru_store *st, struct klru_entry *e, bool for_put);
 void klru_store_trim(struct klru_store *st);
